@@ -1,0 +1,171 @@
+"""Register-tiled matrix products for numba, written as portable LLVM vector code.
+
+BLAS spends longer packing a 40 x 40 matrix than multiplying by it, and numba's vectoriser does
+not keep a tile of sums in registers. These two intrinsics do; the other loops are plain numba.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import torch
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
+LANES = 16 if "+avx512f" in _FEATURES else 8
+HAS_BFLOAT16 = "+avx512bf16" in _FEATURES
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function, **options: bool) -> Function:
+    """Compile on first use. NaN and infinity keep their meaning, so that divergence shows."""
+    flags = {"contract", "reassoc", "arcp", "nsz"}
+    jit = numba.njit(fastmath=flags, error_model="numpy", nogil=True, **options)
+    return cast(Function, jit(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to each slice."""
+    return kernel(function, _nrt=False)
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Float32 zeros that start on a cache line, which NumPy does not promise."""
+    return torch.zeros(shape, dtype=torch.float32).numpy()
+
+
+def round_up(size: int, multiple: int) -> int:
+    return -(-size // multiple) * multiple
+
+
+class _BFloat(ir.Type):
+    def _to_string(self) -> str:
+        return "bfloat"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _BFloat)
+
+    def __hash__(self) -> int:
+        return hash(_BFloat)
+
+
+_BFLOAT_PAIRS = ir.VectorType(_BFloat(), 2 * LANES)
+
+
+class _Emitter:
+    """The few instructions that the tiles are made of. Offsets count 32-bit words."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.builder = builder
+        self.arguments = [
+            builder.bitcast(
+                context.make_array(kind)(context, builder, value).data,
+                ir.FloatType().as_pointer(),
+            )
+            if isinstance(kind, types.Array)
+            else context.cast(builder, value, kind, types.intp)
+            for kind, value in zip(signature.args, arguments, strict=True)
+        ]
+
+    def at(self, pointer: Any, index: Any, stride: Any = 1) -> Any:
+        index, stride = (cgutils.intp_t(x) if isinstance(x, int) else x for x in (index, stride))
+        return self.builder.gep(pointer, [self.builder.mul(index, stride)])
+
+    def load(self, pointer: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
+
+    def store(self, value: Any, pointer: Any) -> None:
+        self.builder.store(value, self.builder.bitcast(pointer, _VECTOR.as_pointer()), align=4)
+
+    def broadcast(self, pointer: Any) -> Any:
+        word = ir.IntType(32)
+        one = self.builder.insert_element(_VECTOR(None), self.builder.load(pointer), word(0))
+        return self.builder.shuffle_vector(one, one, ir.VectorType(word, LANES)(None))
+
+    def sums(self, rows: int, columns: int) -> list[list[Any]]:
+        zero = _VECTOR(None)
+        new = cgutils.alloca_once_value
+        return [[new(self.builder, zero) for _ in range(columns)] for _ in range(rows)]
+
+    def multiply_add(self, total: Any, x: Any, y: Any, bfloat16: bool = False) -> None:
+        operands = [x, y, self.builder.load(total)]
+        name = f"llvm.fmuladd.v{LANES}f32"
+        if bfloat16:
+            pairs = _BFLOAT_PAIRS
+            operands = [operands[2], self.builder.bitcast(x, pairs), self.builder.bitcast(y, pairs)]
+            name = "llvm.x86.avx512bf16.dpbf16ps.512"
+        kind = ir.FunctionType(_VECTOR, [operand.type for operand in operands])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        self.builder.store(self.builder.call(function, operands), total)
+
+
+def product_tile(rows: int, vectors: int) -> Any:
+    """An intrinsic for one tile of `a @ b`: `rows` rows by `vectors * LANES` columns.
+
+    Call it as `tile(a, a_start, a_stride, b, b_start, depth, out, out_start, out_stride)`, where
+    `b` is a contiguous (depth, vectors * LANES) panel. If `a` is uint16, every word of `a` and
+    `b` holds two bfloat16 that are neighbours in depth. The sums are always float32.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = _Emitter(context, builder, signature, arguments)
+        a, a_start, a_stride, b, b_start, depth, out, out_start, out_stride = emit.arguments
+        bfloat16 = signature.args[0].dtype == types.uint16
+        a_rows = [emit.at(emit.at(a, a_start), i, a_stride) for i in range(rows)]
+        sums = emit.sums(rows, vectors)
+        with cgutils.for_range(builder, depth) as loop:
+            b_row = emit.at(emit.at(b, b_start), loop.index, vectors * LANES)
+            columns = [emit.load(emit.at(b_row, j, LANES)) for j in range(vectors)]
+            for a_row, totals in zip(a_rows, sums, strict=True):
+                factor = emit.broadcast(emit.at(a_row, loop.index))
+                for total, column in zip(totals, columns, strict=True):
+                    emit.multiply_add(total, column, factor, bfloat16)
+        for i, totals in enumerate(sums):
+            out_row = emit.at(emit.at(out, out_start), i, out_stride)
+            for j, total in enumerate(totals):
+                emit.store(builder.load(total), emit.at(out_row, j, LANES))
+
+    return _nine_arguments(generate)
+
+
+def gram_tile(rows: int, columns: int) -> Any:
+    """An intrinsic for one tile of `out[i, j, :] += sum over t of a[t, i, :] * b[t, j, :]`.
+
+    Call it as `tile(a, a_start, b, b_start, time_stride, times, out, out_start, out_stride)`.
+    The last axis of all three arrays is LANES long.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = _Emitter(context, builder, signature, arguments)
+        a, a_start, b, b_start, time_stride, times, out, out_start, out_stride = emit.arguments
+        sums = emit.sums(rows, columns)
+        with cgutils.for_range(builder, times) as loop:
+            a_now = emit.at(emit.at(a, a_start), loop.index, time_stride)
+            b_now = emit.at(emit.at(b, b_start), loop.index, time_stride)
+            right = [emit.load(emit.at(b_now, j, LANES)) for j in range(columns)]
+            for i, totals in enumerate(sums):
+                left = emit.load(emit.at(a_now, i, LANES))
+                for total, column in zip(totals, right, strict=True):
+                    emit.multiply_add(total, left, column)
+        for i, totals in enumerate(sums):
+            out_row = emit.at(emit.at(out, out_start), i, out_stride)
+            for j, total in enumerate(totals):
+                place = emit.at(out_row, j, LANES)
+                emit.store(builder.fadd(emit.load(place), builder.load(total)), place)
+
+    return _nine_arguments(generate)
+
+
+def _nine_arguments(generate: Callable[..., None]) -> Any:
+    @intrinsic
+    def tile(_: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any, i: Any) -> Any:
+        return types.void(a, b, c, d, e, f, g, h, i), generate
+
+    return tile

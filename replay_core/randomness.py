@@ -1,0 +1,22 @@
+"""Independent random streams, each named by a seed and its purpose."""
+
+import zlib
+
+import numpy as np
+import torch
+
+
+def _sequence(seed: int, purpose: str, index: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(zlib.crc32(purpose.encode()), index))
+
+
+def numpy_stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
+    return np.random.default_rng(_sequence(seed, purpose, index))
+
+
+def stream_key(seed: int, purpose: str, index: int = 0) -> np.uint64:
+    return _sequence(seed, purpose, index).generate_state(1, np.uint64)[0]
+
+
+def torch_stream(seed: int, purpose: str, index: int = 0, device: str = "cpu") -> torch.Generator:
+    return torch.Generator(device).manual_seed(int(stream_key(seed, purpose, index)))

@@ -1,0 +1,109 @@
+"""The one file format: safetensors with a version and a checksum, written whole or not at all."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import platformdirs
+import safetensors
+import safetensors.numpy
+
+FORMAT_VERSION = 1
+
+
+class StoreError(RuntimeError):
+    """A stored file cannot be read or written. The message names it."""
+
+
+class Record(NamedTuple):
+    arrays: dict[str, np.ndarray]
+    metadata: dict[str, Any]
+    checksum: str
+
+
+def home() -> Path:
+    """The user's store: REPLAY_CORE_HOME, or the platform's folder for application data."""
+    chosen = os.environ.get("REPLAY_CORE_HOME")
+    return Path(chosen or platformdirs.user_data_dir("replay-core")).expanduser().absolute()
+
+
+def digest(value: Any) -> str:
+    """A SHA-256 of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def encode(arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> bytes:
+    arrays = {name: np.asarray(value, order="C") for name, value in arrays.items()}
+    texts = {name: json.dumps(value, sort_keys=True) for name, value in metadata.items()}
+    texts["format_version"] = str(FORMAT_VERSION)
+    return safetensors.numpy.save(arrays, texts | {"checksum": _checksum(arrays, texts)})
+
+
+def decode(data: bytes, name: object) -> Record:
+    """Check and unpack the contents of the file `name`."""
+    damaged = f"{name} is damaged, and was not used: {{}}. Delete or replace it, and run again."
+    try:
+        texts = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"]
+        version, expected = int(texts["format_version"]), texts.pop("checksum", None)
+        if version > FORMAT_VERSION:
+            raise StoreError(
+                f"{name} has format version {version}, but this replay-core reads up to version"
+                f" {FORMAT_VERSION}. Upgrade replay-core to open it."
+            )
+        arrays = safetensors.numpy.load(data)
+    except (ValueError, KeyError, TypeError, safetensors.SafetensorError):
+        cause = "it is cut short or garbled, so its checksum cannot be verified"
+        raise StoreError(damaged.replace("{}", cause)) from None
+    if _checksum(arrays, texts) != expected:
+        raise StoreError(damaged.replace("{}", "its contents do not match its checksum"))
+    return Record(arrays, {key: json.loads(text) for key, text in texts.items()}, expected)
+
+
+def read(path: Path) -> Record:
+    try:
+        return decode(path.read_bytes(), path)
+    except OSError as error:
+        raise StoreError(f"Cannot read {path}: {error.strerror}.") from error
+
+
+def write(path: Path, data: bytes, durable: bool = True) -> None:
+    """Replace `path` in one step. If `durable`, the data reaches the disk first."""
+    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+    with writing_to(path):
+        try:
+            with partial.open("wb") as stream:
+                stream.write(data)
+                if durable:
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            partial.replace(path)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Make the folder of `path`, and explain any failure to write there."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise StoreError(
+            f"Cannot write {path}: {error.strerror}. Free some space, or set REPLAY_CORE_HOME to"
+            " a folder that you can write to. What was stored before is unharmed."
+        ) from error
+
+
+def _checksum(arrays: dict[str, np.ndarray], texts: dict[str, str]) -> str:
+    contents = {
+        name: [value.dtype.name, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        for name, value in arrays.items()
+    }
+    return digest([contents, texts])

@@ -1,0 +1,75 @@
+"""Adam, optionally in the eigenbasis of a matrix's gradients: SOAP (Vyas et al., 2024).
+
+Place codes and hidden states are strongly correlated, so a few directions dominate each weight
+matrix's gradient. In the right basis Adam's per-coordinate scaling evens them out. PyTorch has
+no SOAP; and with all state in plain tensors, a checkpoint needs no pickle.
+"""
+
+import torch
+from torch import Tensor
+
+STATISTICS_EVERY, BASIS_EVERY = 4, 60
+
+
+class Adam:
+    """Adam for one parameter. `rotate` names the axes, 0 and/or 1, to precondition."""
+
+    def __init__(
+        self,
+        parameter: Tensor,
+        betas: tuple[float, float] = (0.9, 0.999),
+        epsilon: float = 1e-8,
+        rotate: tuple[int, ...] = (),
+        precision: torch.dtype = torch.float32,
+    ) -> None:
+        self.parameter, self.betas, self.epsilon = parameter, betas, epsilon
+        self.mean, self.square = torch.zeros_like(parameter), torch.zeros_like(parameter)
+        eyes = {axis: torch.eye(parameter.shape[axis], device=parameter.device) for axis in rotate}
+        self.covariances = {axis: 0 * eye for axis, eye in eyes.items()}
+        self.bases = {axis: eye.to(precision) for axis, eye in eyes.items()}
+
+    def memory(self) -> dict[str, Tensor]:
+        """All state, as tensors that may be overwritten in place."""
+        return (
+            {"mean": self.mean, "square": self.square}
+            | {f"covariance{axis}": value for axis, value in self.covariances.items()}
+            | {f"basis{axis}": value for axis, value in self.bases.items()}
+        )
+
+    @torch.no_grad()
+    def step(self, age: int, rate: float, decay: float = 0.0) -> None:
+        """Apply the parameter's gradient. `age` counts steps from 0, where Adam starts afresh."""
+        gradient = self.parameter.grad
+        assert gradient is not None
+        if age == 0:
+            self.mean.zero_()
+            self.square.zero_()
+        if self.bases:
+            self._track_bases(gradient, age)
+        gradient, (first, second) = self._rotated(gradient), self.betas
+        self.mean.lerp_(gradient, 1 - first)
+        self.square.mul_(second).addcmul_(gradient, gradient, value=1 - second)
+        unbias = (1 - second ** (age + 1)) ** 0.5
+        direction = self.mean / self.square.sqrt().add_(self.epsilon * unbias)
+        if decay:
+            self.parameter.mul_(1 - rate * decay)
+        size = rate * unbias / (1 - first ** (age + 1))
+        self.parameter.sub_(self._rotated(direction, back=True), alpha=size)
+
+    def _rotated(self, matrix: Tensor, back: bool = False) -> Tensor:
+        for axis, basis in self.bases.items():
+            matrix, basis = matrix.to(basis.dtype), basis.T if back else basis
+            matrix = matrix @ basis if axis else basis.T @ matrix
+        return matrix.float()
+
+    def _track_bases(self, gradient: Tensor, age: int) -> None:
+        if age % STATISTICS_EVERY == 0:
+            for axis, covariance in self.covariances.items():
+                rows = (gradient.T if axis else gradient).to(self.bases[axis].dtype)
+                covariance.lerp_((rows @ rows.T).float(), 0.05)
+        if age % BASIS_EVERY == 0 or age in (4, 12, 28):
+            mean = self._rotated(self.mean, back=True)
+            for axis, covariance in self.covariances.items():
+                # Sorted eigenvectors: the k-th second moment stays with the k-th strongest.
+                self.bases[axis].copy_(torch.linalg.eigh(covariance.cpu()).eigenvectors)
+            self.mean.copy_(self._rotated(mean))
