@@ -30,14 +30,18 @@ class Dynamics:
     def __post_init__(self) -> None:
         checked = {
             "friction": checks.number("friction", self.friction, 0, 1),
-            "adaptation_strength": checks.number("adaptation_strength", self.adaptation_strength, 0),
+            "adaptation_strength": checks.number(
+                "adaptation_strength", self.adaptation_strength, 0
+            ),
             "adaptation_tau": checks.positive("adaptation_tau", self.adaptation_tau),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
 
-def unroll(step: Callable[[State, int], State], start: State, dynamics: Dynamics) -> Iterator[State]:
+def unroll(
+    step: Callable[[State, int], State], start: State, dynamics: Dynamics
+) -> Iterator[State]:
     """Yield r(1), r(2), ... without end. `step(r, t)` is f, and brings its own noise."""
     state, velocity, adaptation = start, 0 * start, 0 * start
     inertia, strength = 1 - dynamics.friction, dynamics.adaptation_strength

@@ -21,11 +21,12 @@ CHUNK = 2**18  # state values decoded at once: all that memory ever holds of a r
 
 @dataclass(frozen=True)
 class Setting(Dynamics):
-    """Dynamics, and two controls that change the step itself: f becomes r + step_size (f - r),
-    and the noise's spread is multiplied by `noise_scale`."""
+    """Dynamics, and three controls that change the step itself: f becomes
+    r + step_size (f - r) - extra_leak r, and the noise's spread is multiplied by `noise_scale`."""
 
     step_size: float = 1.0
     noise_scale: float = 1.0
+    extra_leak: float = 0.0
 
 
 def awake_paths(model: Model, n_paths: int, steps: int = STEPS, purpose: str = "awake") -> Paths:
@@ -57,7 +58,9 @@ def replay_states(model: Model, paths: Paths, dynamics: Dynamics) -> Iterator[Te
         if controls.noise_scale != 1:
             noise = mean_noise + controls.noise_scale * (noise - mean_noise)
         after = network.step(state, noise)
-        return after if controls.step_size == 1 else state.lerp(after, controls.step_size)
+        if controls.step_size != 1:
+            after = state.lerp(after, controls.step_size)
+        return after - controls.extra_leak * state if controls.extra_leak else after
 
     start = model.initial_state(paths)
     return chain([start], unroll(step, start, dynamics))

@@ -11,7 +11,9 @@ TOLERANCE = 5e-4  # in field widths: 0.1 mm in the paper's box
 
 
 @inner_kernel
-def _top_three_centre(activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, keys: np.ndarray) -> tuple[f32, f32]:
+def _top_three_centre(
+    activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, keys: np.ndarray
+) -> tuple[f32, f32]:
     # Positive floats sort like their bits. With the cell's number in the low bits, a plain
     # integer maximum, which vectorises, finds the cell too.
     bits = activity.view(np.int32)

@@ -47,9 +47,14 @@ class NetworkSpec:
         """Where the network goes when the user trains it."""
         return files.home() / "networks" / f"{self.name}.safetensors"
 
-    def find(self) -> Path | None:
-        candidates = (SHIPPED / self.own_path.name, self.own_path)
-        return next((path for path in candidates if path.is_file()), None)
+    @property
+    def path(self) -> Path:
+        """The shipped file if there is one, or else the user's, which may not exist yet."""
+        shipped = SHIPPED / self.own_path.name
+        return shipped if shipped.is_file() else self.own_path
+
+    def load(self) -> "TrainedModel":
+        return from_record(self, files.read(self.path))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +75,18 @@ def to_bytes(spec: NetworkSpec, model: Model, losses: np.ndarray, notes: dict[st
     return files.encode(arrays, spec.origin | {"libraries": libraries} | notes)
 
 
-def from_record(spec: NetworkSpec, record: files.Record) -> TrainedModel:
+def checked(spec: NetworkSpec, record: files.Record) -> files.Record:
     stored = {key: record.metadata.get(key) for key in spec.origin}
     if files.digest(stored) != files.digest(spec.origin):
         raise files.StoreError(
             f"{spec.name}.safetensors holds another network than its name says, and was not used."
             " Delete it, and run again."
         )
-    tensors = {name: torch.tensor(value).float() for name, value in record.arrays.items()}
+    return record
+
+
+def from_record(spec: NetworkSpec, record: files.Record) -> TrainedModel:
+    tensors = {k: torch.tensor(v).float() for k, v in checked(spec, record).arrays.items()}
     landmarks, losses = tensors.pop("landmarks"), tensors.pop("losses").numpy()
     network = Model.untrained(spec.task, spec.recipe.architecture, spec.seed).network
     network.load_state_dict(tensors)

@@ -42,7 +42,7 @@ class Task(ABC):
     name: str
     grid: Grid
     masking: int
-    horizon: ClassVar[int]
+    horizon: int  # steps of a long replay
     default_paths: ClassVar[int]
 
     @abstractmethod
@@ -59,6 +59,9 @@ class Task(ABC):
     @abstractmethod
     def size(self) -> float:
         """The arena's scale of length."""
+
+    def check_steps(self, steps: int) -> None:  # noqa: B027
+        """Refuse a length of awake path that the task cannot supply."""
 
     def at_goal(self, paths: Paths) -> np.ndarray | None:
         """Where each path is at its goal, as (paths, steps + 1) booleans; None if it has none."""

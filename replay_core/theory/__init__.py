@@ -1,0 +1,1 @@
+"""Closed forms: scores, Langevin steps, and the linear theory of momentum and adaptation."""

@@ -1,0 +1,1 @@
+"""Recipes, trainers, and the resumable run around them."""

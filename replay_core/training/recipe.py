@@ -53,7 +53,9 @@ def make_recipe(
 ) -> Recipe:
     """The task's default recipe with the given changes. `replay_core.train` explains them."""
     reference = checks.one_of("recipe", recipe, ("default", "reference")) == "reference"
-    activation = checks.one_of("activation", activation, ("relu", "tanh", "leaky_relu", "plain_relu"))
+    activation = checks.one_of(
+        "activation", activation, ("relu", "tanh", "leaky_relu", "plain_relu")
+    )
     if not isinstance(leak, bool):
         raise InputError(f"leak must be True or False, but got {leak!r}.")
     if isinstance(task, Maze):
@@ -65,7 +67,7 @@ def make_recipe(
         if reference:
             stages, batch, rate = (15_000 // task.masking,) * task.masking, 200, 1e-3
         else:
-            stages, batch, rate = _quick_stages(task), 32, 2e-3
+            stages, batch, rate = _quick_stages(task), 32, 4e-3 if task.biased else 3e-3
         optimiser = "adam" if reference else "soap"
     architecture = Architecture(
         units=own_units if units is None else checks.count("units", units, 2, "units"),
@@ -81,8 +83,10 @@ def make_recipe(
 
 
 def _quick_stages(task: OpenField) -> tuple[int, ...]:
-    total = 2400 if task.biased else 3600
-    return (total // 2 // (task.masking - 1),) * (task.masking - 1) + (total // 2,)
+    """70 % of the steps are at the final masking."""
+    total = 2000 if task.biased else 3600
+    early = round(0.3 * total / (task.masking - 1))
+    return (early,) * (task.masking - 1) + (total - early * (task.masking - 1),)
 
 
 def _curriculum(

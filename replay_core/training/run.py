@@ -68,9 +68,9 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     for epoch in progress(range(first, total), label, total, first):
         losses[epoch] = loss = trainer.step(epoch)
         recent = losses[max(0, epoch - PATIENCE) : epoch + 1]
-        if not math.isfinite(loss) and epoch >= min(PATIENCE, total - 1):
-            if not np.isfinite(recent).any():
-                raise InputError(f"{label}: the loss is not finite at epoch {epoch}. Lower noise.")
+        late = epoch >= min(PATIENCE, total - 1)
+        if not math.isfinite(loss) and late and not np.isfinite(recent).any():
+            raise InputError(f"{label}: the loss is not finite at epoch {epoch}. Lower the noise.")
         if time.monotonic() - saved_at > interval:
             arrays = {name: tensor.float().cpu().numpy() for name, tensor in state.items()}
             seconds = earlier_seconds + time.monotonic() - started

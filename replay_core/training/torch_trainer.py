@@ -1,12 +1,14 @@
 """Trainers on torch tensors: the reference recipe, and the quick one for place cells."""
 
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
 from ..model import Model
 from ..randomness import numpy_stream, stream_key, torch_stream
 from ..tasks.base import STEPS, Paths
-from ..tasks.fields import BOX
+from ..tasks.fields import BOX, OpenField
 from .gradients import FAST_PRECISION, PlacePass, autograd_loss
 from .optimisers import Adam
 from .recipe import Recipe, training_batch
@@ -53,19 +55,22 @@ class AdamTrainer:
 
 
 SCORE_EVERY = 4
-WARM_UP = 0.03
-SHORT = 0.0
+WARM_UP, SHORT_PATHS = 0.03, 0.6  # shares of the run
+READOUT_SHRINK = 0.1
 ROTATED_AXES = {"recurrent.weight": (0, 1), "readout.weight": (1,), "encoder.weight": (1,)}
-RELATIVE_RATES = {
-    "recurrent.weight": 1.0,
-    "recurrent.bias": 0.1,
-    "input.weight": 5.0,
-    "readout.weight": 0.1,
-    "encoder.weight": 1.0,
-}
-DECAYS = {}
-INITIAL = {"readout.weight": 0.1}
-BETAS = (0.9, 0.99)
+
+
+class Tuning(NamedTuple):
+    """Learning rates relative to the recurrent weights', and the encoder's weight decay."""
+
+    input: float
+    readout: float
+    encoder: float
+    encoder_decay: float
+    bias: float = 0.1
+
+
+BIASED_TUNING, UNBIASED_TUNING = Tuning(20, 0.3, 2, 0.1), Tuning(40, 0.5, 1, 0.3)
 
 
 class SoapTrainer(AdamTrainer):
@@ -76,16 +81,24 @@ class SoapTrainer(AdamTrainer):
         self.fused = PlacePass(model, recipe.batch) if recipe.engine == "fused" else None
         # Displacements grow with the arena, so the input weights must shrink with it.
         shrink = BOX / model.task.size
-        self.rates = RELATIVE_RATES | {"input.weight": RELATIVE_RATES["input.weight"] * shrink}
         model.network.input.weight.data *= shrink
-        for name, parameter in model.network.named_parameters():
-            parameter.data *= INITIAL.get(name, 1.0)
+        model.network.readout.weight.data *= READOUT_SHRINK
+        assert isinstance(model.task, OpenField)
+        tuning = BIASED_TUNING if model.task.biased else UNBIASED_TUNING
+        self.decays = {"encoder.weight": tuning.encoder_decay}
+        self.rates = {
+            "recurrent.weight": 1.0,
+            "recurrent.bias": tuning.bias,
+            "input.weight": tuning.input * shrink,
+            "readout.weight": tuning.readout,
+            "encoder.weight": tuning.encoder,
+        }
 
     def step(self, epoch: int) -> float:
         masking, seed = self.recipe.stage(epoch)[0], self.model.seed
         paths = training_batch(self.model, self.recipe, epoch)
         done = (epoch + 0.5) / sum(self.recipe.epochs)
-        if done < SHORT:
+        if done < SHORT_PATHS:
             paths = Paths(paths.positions[:, : STEPS // 2 + 1], paths.routes)
         phase = int(numpy_stream(seed, "loss phase", epoch).integers(SCORE_EVERY))
         scored = slice(phase, None, SCORE_EVERY)
@@ -101,9 +114,9 @@ class SoapTrainer(AdamTrainer):
             size = float(gradient.norm())
             if 0 < size < float("inf"):  # one exploding batch is skipped, and ends nothing
                 gradient /= size
-                optimiser.step(epoch, rate * self.rates[name], DECAYS.get(name, 0.0))
+                optimiser.step(epoch, rate * self.rates[name], self.decays.get(name, 0.0))
         return loss
 
     def _optimiser(self, name: str, parameter: Tensor) -> Adam:
         precision = FAST_PRECISION if self.recipe.engine == "fused" else torch.float32
-        return Adam(parameter, BETAS, 1e-8, ROTATED_AXES.get(name, ()), precision)
+        return Adam(parameter, (0.9, 0.99), 1e-8, ROTATED_AXES.get(name, ()), precision)

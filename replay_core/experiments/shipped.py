@@ -1,0 +1,37 @@
+"""Which networks come with the package."""
+
+from typing import Any
+
+from ..store.networks import NetworkSpec
+from ..tasks import get_task
+from ..tasks.base import Task
+from ..tasks.mazes import Maze
+from ..training.recipe import make_recipe
+
+MAZES = ("tmaze", "triangle")
+RATS = ("rat_biased", "rat_unbiased")
+RICHER_RATS = ("ratinabox_biased", "ratinabox_unbiased", "tanni")
+VERDICT_SEEDS = range(20)
+
+
+def default_seeds(task: Task) -> range:
+    return range(5 if task.name in MAZES + RATS else 3 if task.name in RICHER_RATS else 1)
+
+
+def unmasked(maze: Maze) -> dict[str, Any]:
+    """Training settings for a network that trains as long as the usual one, but only at k = 1."""
+    return {"masking": 1, "epochs": sum(maze.epochs)}
+
+
+def shipped_specs() -> list[NetworkSpec]:
+    specs: list[NetworkSpec] = []
+    for task in map(get_task, (*MAZES, *RATS, *RICHER_RATS, "sargolini")):
+        seeds = default_seeds(task)
+        kinds: list[tuple[dict[str, Any], range]] = [({}, seeds)]
+        if isinstance(task, Maze):
+            kinds = [({}, VERDICT_SEEDS), ({"leak": False}, VERDICT_SEEDS), (unmasked(task), seeds)]
+        if task.name in MAZES + RATS:
+            kinds.append(({"activation": "tanh"}, seeds))
+        for settings, kind_seeds in kinds:
+            specs += [NetworkSpec(task, make_recipe(task, **settings), seed) for seed in kind_seeds]
+    return specs

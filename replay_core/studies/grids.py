@@ -1,0 +1,100 @@
+"""Sweeps over friction and strength, as tables and as phrases."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..experiments.sweep import AWAKE, Sweep
+from ..running import Setting
+from ..tasks.base import FAST_DIVISOR
+from . import stack
+
+
+def strength_label(setting: Setting) -> str:
+    """Such as '0.02'; or '0.5/99' in the fast reading, whose numerator is the paper's b."""
+    strength = setting.adaptation_strength
+    papers = strength * FAST_DIVISOR
+    if strength and setting.adaptation_tau == 1 and abs(papers - round(papers, 1)) < 1e-9:
+        return f"{papers:.3g}/{FAST_DIVISOR}"
+    return f"{strength:g}"
+
+
+def setting_label(setting: Setting) -> str:
+    return f"λ = {setting.friction:g}, b = {strength_label(setting)}"
+
+
+def corners(sweep: Sweep) -> list[Setting]:
+    """Of a grid: neither modifier, the most momentum, the most adaptation, and both."""
+    frictions, strengths = (sweep.frictions[0], sweep.frictions[-1]), sweep.strengths
+    points = [sweep.at(f, b) for b in (strengths[0], strengths[-1]) for f in frictions]
+    return list(dict.fromkeys(points))
+
+
+def with_metric(sweeps: Sequence[Sweep], metric: str) -> list[Sweep]:
+    """The sweeps for whose task `metric` is defined."""
+    return [sweep for sweep in sweeps if np.isfinite(sweep.pooled(metric, AWAKE))]
+
+
+def _value(sweep: Sweep, metric: str, setting: Setting | None) -> str:
+    value, failures = sweep.pooled(metric, setting), sweep.failures(setting)
+    shown = f"{value:.3g}" if np.isfinite(value) else "none"
+    return f"{shown} ({failures})" if failures else shown
+
+
+def effects(sweeps: Sequence[Sweep], metric: str) -> str:
+    """A Markdown list: each task's pooled `metric` awake, and at the corners of its grid."""
+    lines = []
+    for sweep in with_metric(sweeps, metric):
+        plain, *others = corners(sweep)
+        parts = [f"{_value(sweep, metric, plain)} at {setting_label(plain)}"]
+        before = sweep.per_seed(metric, plain)
+        for setting in others:
+            after = sweep.per_seed(metric, setting)
+            up, down = np.sum(after > before), np.sum(after < before)
+            seeds = f"{'higher' if up >= down else 'lower'} in {max(up, down)} of {len(after)}"
+            parts.append(f"{_value(sweep, metric, setting)} at {setting_label(setting)}, {seeds}")
+        awake = _value(sweep, metric, AWAKE)
+        lines.append(f"- **{sweep.label}** (awake {awake}): {'; '.join(parts)}.")
+    return "\n".join(lines)
+
+
+def corner_table(sweeps: Sequence[Sweep], columns: dict[str, str]) -> pd.DataFrame:
+    """Pooled metrics, under the headings that `columns` gives them, awake and at each corner."""
+    return stack(
+        {"Task": sweep.label, "Setting": setting_label(setting) if setting else "awake"}
+        | {heading: sweep.pooled(metric, setting) for metric, heading in columns.items()}
+        | {"Failed seeds": sweep.failures(setting)}
+        for sweep in sweeps
+        for setting in (AWAKE, *corners(sweep))
+    )
+
+
+def readings_table(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
+    """What each reading's strongest adaptation does to arrival, with the least momentum."""
+    rows = []
+    for name, sweeps in readings.items():
+        for sweep in with_metric(sweeps, "reach_time"):
+            setting = sweep.at(strength=sweep.strengths[-1])
+            rows.append(
+                {"Task": sweep.label, "Reading": name, "b": strength_label(setting)}
+                | {"τ": setting.adaptation_tau, "Arrive": sweep.pooled("reach_fraction", setting)}
+                | {"Median of arrivals (%)": sweep.change("reach_time", setting)}
+                | {"Restricted mean (%)": sweep.change("reach_time_restricted", setting)}
+                | {"Failed seeds": sweep.failures(setting)}
+            )
+    return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def over_friction(sweeps: Sequence[Sweep], metric: str, heading: str) -> pd.DataFrame:
+    """One metric over friction at the least adaptation, replay and awake, for each seed."""
+    return stack(
+        {"Task": sweep.label, "source": name, "seed": np.array(sweep.seeds), "Friction λ": friction}
+        | {
+            heading: sweep.per_seed(metric, setting),
+            "diverged": sweep.per_seed("diverged", setting),
+        }
+        for sweep in sweeps
+        for friction in sweep.frictions
+        for name, setting in (("replay", sweep.at(friction)), ("awake", AWAKE))
+    )

@@ -1,0 +1,86 @@
+"""A real animal's track as a task: early behaviour to train on, late behaviour to test on."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import InputError
+from ..tracking import Track
+from .base import STEPS, Paths
+from .fields import BOX, OpenField
+
+TRAINING_SHARE = 0.8
+LEAST_TRAINING_STEPS = 10 * STEPS
+STRIDE = 0.02 / BOX  # the reference walk's mean step, in arena sizes
+
+
+class Recording(OpenField):
+    """Windows of a `Track`, resampled every `step` seconds and split in time.
+
+    By default the step is the one, to one digit, at which the animal covers as much of its arena
+    per step as the paper's rat does. The first 80 % of the samples train the network.
+    """
+
+    def __init__(self, name: str, track: Track, step: float | None = None) -> None:
+        self.name, self.track = name, track
+        self._bounds = np.array([track.positions.min(axis=0), track.positions.max(axis=0)])
+        width, height = np.ptp(self._bounds, axis=0)
+        if min(width, height) < max(width, height) / 100:
+            raise InputError(f"The track spans {width:.3g} by {height:.3g} m: it is not 2D.")
+        self.step = self._matching_step() if step is None else checks.positive("step", step)
+
+        stretches = track.segments(self.step)
+        self.positions = np.concatenate(stretches)
+        self.split = int(TRAINING_SHARE * len(self.positions))
+        ends = np.cumsum([len(stretch) for stretch in stretches])
+        cuts, index = np.union1d(ends, self.split), np.arange(len(self.positions))
+        # For each sample, how many steps follow it before a gap or the split.
+        self._ahead = cuts[np.searchsorted(cuts, index, side="right")] - index - 1
+
+        training, held_out = (len(self._firsts(STEPS, part)) for part in (True, False))
+        if training < LEAST_TRAINING_STEPS or held_out < STEPS:
+            raise InputError(
+                f"Too little data: at a step of {self.step:g} s, {name!r} has {training:,} windows"
+                f" of {STEPS} unbroken steps to train on and {held_out:,} to test on, but needs"
+                f" {LEAST_TRAINING_STEPS:,} and {STEPS}. Use a longer recording, a shorter step,"
+                " or a larger max_gap."
+            )
+        self._longest = int(self._ahead[self.split :].max())
+        self.horizon = max(STEPS, min(self.horizon, self._longest // 2))
+        raw = np.column_stack([track.times, track.positions]).astype("<f8")
+        self._checksum = hashlib.sha256(raw.tobytes()).hexdigest()
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self._bounds
+
+    def identity(self) -> dict[str, Any]:
+        return {"track": self._checksum, "max_gap": float(self.track.max_gap), "step": self.step}
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        self.check_steps(steps)
+        windows = rng.choice(self._firsts(steps, training), (n_paths, 1)) + np.arange(steps + 1)
+        return Paths(self.positions[windows], np.zeros(n_paths, int))
+
+    def check_steps(self, steps: int) -> None:
+        if steps > self._longest:
+            raise InputError(
+                f"steps is {steps:,}, but the longest held-out stretch of {self.name!r} has"
+                f" {self._longest:,}."
+            )
+
+    def _firsts(self, steps: int, training: bool) -> np.ndarray:
+        firsts = np.flatnonzero(self._ahead >= steps)
+        return firsts[(firsts < self.split) == training]
+
+    def _matching_step(self) -> float:
+        probe = 0.2  # seconds: long enough that the tracker's jitter does not count as speed
+        moves = np.concatenate([np.diff(part, axis=0) for part in self.track.segments(probe)])
+        distance = np.linalg.norm(moves, axis=1).sum()
+        if not distance:
+            raise InputError(f"Too little data: {self.name!r} has no unbroken stretch of movement.")
+        return float(f"{STRIDE * self.size * probe * len(moves) / distance:.1g}")
