@@ -34,7 +34,8 @@ class Model:
             landmarks = rng.normal(0, task.barcode_size, (len(task.routes), architecture.units))
         else:
             assert isinstance(task, OpenField)
-            landmarks = rng.uniform(*task.bounds, (architecture.place_cells, 2))
+            low, high = task.bounds
+            landmarks = rng.uniform(low, high, (architecture.place_cells, 2))
         network = NoisyRNN(architecture, torch_stream(seed, "weights"))
         return cls(task, seed, network, torch.tensor(landmarks, dtype=torch.float32))
 

@@ -34,11 +34,9 @@ class Bench:
 
     def _awake(self) -> dict:
         model = self.model
-        paths = awake_paths(model, ERROR_PATHS, purpose="tracking")
-        believed = track(model, paths, len(model.recipe.epochs)).positions
         last = model.losses[-min(FINAL_EPOCHS, model.recipe.epochs[-1]) :]
         return self._describe(self.awake) | {
-            "position_error": np.linalg.norm(believed - paths.positions, axis=-1)[:, 1:].mean(),
+            "position_error": position_error(model),
             "final_loss": last.mean(dtype=float),
             "reference": self.reference.positions.astype(np.float32)[: self._kept_paths],
         }
@@ -95,6 +93,13 @@ class Bench:
     def _kept_paths(self) -> int | None:
         """Only the sliced distance is pooled over paths, so only open fields keep theirs."""
         return None if self.model.place_cells else 0
+
+
+def position_error(model: TrainedModel) -> float:
+    """The mean distance from the true position, on fresh paths at the final masking."""
+    paths = awake_paths(model, ERROR_PATHS, purpose="tracking")
+    believed = track(model, paths, len(model.recipe.epochs)).positions
+    return float(np.linalg.norm(believed - paths.positions, axis=-1)[:, 1:].mean())
 
 
 def wasserstein(

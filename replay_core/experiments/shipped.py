@@ -18,9 +18,9 @@ def default_seeds(task: Task) -> range:
     return range(5 if task.name in MAZES + RATS else 3 if task.name in RICHER_RATS else 1)
 
 
-def unmasked(maze: Maze) -> dict[str, Any]:
+def unmasked(epochs: tuple[int, ...]) -> dict[str, Any]:
     """Training settings for a network that trains as long as the usual one, but only at k = 1."""
-    return {"masking": 1, "epochs": sum(maze.epochs)}
+    return {"masking": 1, "epochs": sum(epochs)}
 
 
 def shipped_specs() -> list[NetworkSpec]:
@@ -29,7 +29,11 @@ def shipped_specs() -> list[NetworkSpec]:
         seeds = default_seeds(task)
         kinds: list[tuple[dict[str, Any], range]] = [({}, seeds)]
         if isinstance(task, Maze):
-            kinds = [({}, VERDICT_SEEDS), ({"leak": False}, VERDICT_SEEDS), (unmasked(task), seeds)]
+            kinds = [
+                ({}, VERDICT_SEEDS),
+                ({"leak": False}, VERDICT_SEEDS),
+                (unmasked(task.epochs), seeds),
+            ]
         if task.name in MAZES + RATS:
             kinds.append(({"activation": "tanh"}, seeds))
         for settings, kind_seeds in kinds:

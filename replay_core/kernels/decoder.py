@@ -1,5 +1,7 @@
 """Least-squares positions from place activity, by damped Gauss-Newton steps."""
 
+from typing import Any
+
 import numpy as np
 from numpy import float32 as f32
 
@@ -33,7 +35,7 @@ def _top_three_centre(
 @inner_kernel
 def _fit_at(
     activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, x: f32, y: f32, bump: np.ndarray
-) -> tuple[float, float, float, float]:
+) -> tuple[Any, Any, Any, Any]:
     """At (x, y): the squared error less |activity|^2, the Gauss-Newton step, and |code|^2."""
     total = mean_x = mean_y = f32(0)
     for i in range(len(xs)):
@@ -51,7 +53,7 @@ def _fit_at(
         pull_x, pull_y = pull_x + along_x * miss, pull_y + along_y * miss
         xx, xy, yy = xx + along_x * along_x, xy + along_x * along_y, yy + along_y * along_y
     # A weak bump makes the error surface flatter than Gauss-Newton assumes, by this ratio.
-    height = min(max(shared / own, 0.1), 10.0)
+    height = min(max(float(shared / own), 0.1), 10.0)
     determinant = (float(xx) * yy - float(xy) * xy + 1e-18) * height
     step_x, step_y = yy * pull_x - xy * pull_y, xx * pull_y - xy * pull_x
     return own - 2.0 * shared, step_x / determinant, step_y / determinant, own

@@ -10,7 +10,7 @@ starts, so that their history stays in the cache. All weights sit in one matrix,
 so one product makes a step and one makes every gradient. A last row holds the leak's logits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -113,7 +113,7 @@ def _start(problem: Problem, block: int, inverse: np.ndarray, work: Workspace) -
 
 
 @inner_kernel
-def _forward(problem: Problem, block: int, work: Workspace) -> float:
+def _forward(problem: Problem, block: int, work: Workspace) -> Any:
     """Run one block with the noise found in `work.deltas`; return its share of the loss."""
     states, deltas, product, retention = work.states, work.deltas, work.product, work.retention
     size, steps, side = retention.size, len(states) - 1, work.weights.shape[1]

@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-_FEATURES = numba.config.CPU_FEATURES
+_FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 _FEATURES = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8
 HAS_BFLOAT16 = "+avx512bf16" in _FEATURES
@@ -24,7 +24,7 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(function: Function, **options: bool) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use. NaN and infinity keep their meaning, so that divergence shows."""
     flags = {"contract", "reassoc", "arcp", "nsz"}
     jit = numba.njit(fastmath=flags, error_model="numpy", nogil=True, **options)

@@ -1,5 +1,7 @@
 """How far one set of paths is from another."""
 
+from typing import Any
+
 import numpy as np
 
 from ..kernels.simd import kernel
@@ -13,7 +15,8 @@ def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
     W^2 = |m1 - m2|^2 + tr C1 + tr C2 - 2 tr (C1^1/2 C2 C1^1/2)^1/2. With C = X^T X, the last
     trace is the nuclear norm of X1 X2^T, which stays exact when the covariances are singular.
     """
-    means, factors = [], []
+    means: list[np.ndarray] = []
+    factors: list[Any] = []
     for paths in (first, second):
         flat = paths.reshape(len(paths), -1).astype(float)
         means.append(flat.mean(axis=0))

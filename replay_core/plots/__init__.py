@@ -1,0 +1,39 @@
+"""A table or paths in, a figure out."""
+
+from .grids import metric_lines, reach_maps, region_histograms, survival_curves, time_courses
+from .maps import oscillation_map, regime_maps
+from .paths import (
+    exploring_paths,
+    overview,
+    place_fields,
+    region_traces,
+    replay_paths,
+    track,
+    tracking,
+)
+from .tables import curves, loss_curves, mean_and_spread, paired_dots, trade_off
+from .verdicts import effects_by_seed, seed_picking
+
+__all__ = [
+    "curves",
+    "effects_by_seed",
+    "exploring_paths",
+    "loss_curves",
+    "mean_and_spread",
+    "metric_lines",
+    "oscillation_map",
+    "overview",
+    "paired_dots",
+    "place_fields",
+    "reach_maps",
+    "regime_maps",
+    "region_histograms",
+    "region_traces",
+    "replay_paths",
+    "seed_picking",
+    "survival_curves",
+    "time_courses",
+    "track",
+    "tracking",
+    "trade_off",
+]

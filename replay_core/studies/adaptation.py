@@ -51,18 +51,33 @@ def outcomes(
                     row[name] = 100 * np.sqrt(np.mean(gap**2)) / mode.mu
                 row["late_mean"] = paths[:, -steps // 4 :].mean()
                 row["predicted_mean"] = mode.stationary_mean
-                row["damping"], row["score_coefficient"] = _fitted(mode, early)
+                row["damping"], row["score_coefficient"] = fit_equation(mode, seed)
             rows.append(row)
     return stack(rows)
 
 
-def _fitted(mode: AdaptedMode, noise: np.ndarray) -> tuple[float, float]:
-    """Regress the simulated r'' on r', S, r and the noise. This assumes neither equation."""
+def fit_equation(mode: AdaptedMode, seed: int) -> tuple[float, float]:
+    """The damping and the score's coefficient, by regression of the simulated r'' on r', S, r
+    and the noise. This assumes neither equation."""
+    noise = _noise(seed, 20, 50)
     paths = mode.coupled(noise)
     r, speed = paths[:, :-2], np.diff(paths)[:, :-1]
     terms = [speed, -mode.leakage * (r - mode.mu), r, noise[:, :-1], noise[:, 1:]]
     fit = np.linalg.lstsq(np.stack(terms, -1).reshape(-1, 5), np.diff(paths, 2).ravel())[0]
     return -fit[0], fit[1]
+
+
+def mean_shift(table: pd.DataFrame, modes: Sequence[AdaptedMode]) -> pd.DataFrame:
+    """The late means in `outcomes`, beside the closed form."""
+    strengths = np.linspace(0, 1.1 * max(mode.strength for mode in modes), 100)
+    theory = [replace(modes[0], strength=strength).stationary_mean for strength in strengths]
+    simulated = {"Strength b": table.adaptation_strength, "Late mean of r": table.late_mean}
+    return stack(
+        [
+            {"source": "simulated", "seed": table.seed, "diverged": table.diverged} | simulated,
+            {"source": "theory", "Strength b": strengths, "Late mean of r": theory},
+        ]
+    )
 
 
 def oscillation_map(leakage: float) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -92,17 +107,22 @@ def memory(
     modes: Sequence[AdaptedMode], seeds: Sequence[int], n_paths: int, steps: int
 ) -> pd.DataFrame:
     """The partial correlation of the future with the past, given the present, over the lag."""
-    parts = []
+    parts: list[dict] = []
+    lags = LAGS[steps / 6 > LAGS]
     for mode in modes:
-        label, measured = f"b = {mode.strength:g}", []
+        label = f"b = {mode.strength:g}"
+        measured: list[dict] = []
         for seed in seeds:
             paths = mode.coupled(_noise(seed, n_paths, steps))[:, steps // 2 :]
             if (abs(paths) < 1e3).all():
-                values = [_partial_correlation(paths - paths.mean(), lag) for lag in LAGS]
+                values = [_partial_correlation(paths - paths.mean(), lag) for lag in lags]
                 measured.append({"strength": label, "seed": seed, "Partial correlation": values})
         if measured:
-            theory = {"strength": "theory", "Partial correlation": list(map(mode.memory, LAGS))}
-            parts += [part | {"b": mode.strength, "Lag": LAGS} for part in (*measured, theory)]
+            theory: dict = {
+                "strength": "theory",
+                "Partial correlation": list(map(mode.memory, lags)),
+            }
+            parts += [part | {"b": mode.strength, "Lag": lags} for part in (*measured, theory)]
     return stack(parts)
 
 

@@ -14,6 +14,8 @@ from . import stack
 from .jacobians import linearise
 
 FAITHFUL_SHARE = 0.8
+ANIMAL_COMPRESSION = 20  # Denovellis et al. (2021)
+RECORDED_EXPONENT = 0.86  # from the analysis code of Krause and Drugowitsch (2022)
 FRICTION, COMPRESSION = "Friction λ", "Compression"
 FAITHFUL = "Share of faithful paths"
 
@@ -124,3 +126,59 @@ def best_by_change(table: pd.DataFrame) -> pd.DataFrame:
             | {"Diverges at λ, median": broken.median()}
         )
     return stack(rows)
+
+
+def describe_limits(sweep: Sweep, table: pd.DataFrame) -> str:
+    """A paragraph on one task's rows of `limits`."""
+    own, trip = table[table.Task == sweep.label], sweep.pooled("reach_time", AWAKE)
+    best = own["Largest faithful compression"].dropna()
+    text = f"**{sweep.label}.** No network is faithful at any friction."
+    if len(best):
+        text = (
+            f"**{sweep.label}.** Among the {len(best)} of {len(own)} networks that are ever"
+            f" faithful, the largest faithful compression is {best.min():.2f} to {best.max():.2f}"
+            f" times. That leaves a factor of {ANIMAL_COMPRESSION / best.max():.0f} to the"
+            f" {ANIMAL_COMPRESSION} seen in animals."
+        )
+    if trip > 0:
+        ceiling = max(trip / compressed_time(trip, f) for f in np.linspace(0.01, 1, 100))
+        text += (
+            f" Even a steady drift could compress these {trip:.0f} steps only {ceiling:.1f}-fold."
+        )
+    broken = own.dropna(subset="Diverges at λ")
+    if len(broken):
+        predicted, observed = broken["Unstable below λ, predicted"], broken["Diverges at λ"]
+        text += (
+            f" The Jacobians predict instability below λ = {predicted.mean():.2f} on average, and"
+            f" replay diverges at {observed.mean():.2f}. For single networks the prediction is off"
+            f" by {(predicted - observed).abs().mean():.2f} on average."
+        )
+    return text
+
+
+def exponents(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """The displacement exponent of replay over friction, with the values to compare it to."""
+    parts = []
+    for sweep in sweeps:
+        awake = sweep.pooled("displacement_exponent", AWAKE)
+        marks = {"awake": awake, "recorded replay": RECORDED_EXPONENT, "random walk": 0.5}
+        for friction in sweep.frictions:
+            shared, setting = {"Task": sweep.label, FRICTION: friction}, sweep.at(friction)
+            values = sweep.per_seed("displacement_exponent", setting)
+            own = {"seed": np.array(sweep.seeds), "diverged": 1.0 * np.isnan(values)}
+            parts.append(shared | own | {"source": "replay", "Exponent α": values})
+            parts += [shared | {"source": name, "Exponent α": mark} for name, mark in marks.items()]
+    return stack(parts)
+
+
+def describe_exponent(sweep: Sweep) -> str:
+    whole = [sweep.at(f) for f in sweep.frictions if not sweep.failures(sweep.at(f))]
+    values = {s.friction: sweep.pooled("displacement_exponent", s) for s in whole}
+    if not values:
+        return f"**{sweep.label}.** Some replay failed at every friction."
+    first, highest = whole[0].friction, max(values, key=values.__getitem__)
+    return (
+        f"**{sweep.label}.** The exponent is {sweep.pooled('displacement_exponent', AWAKE):.2f}"
+        f" awake, and {values[first]:.2f} in replay at λ = {first:g}. Among the frictions at which"
+        f" no network fails, it is highest at λ = {highest:g}, with {values[highest]:.2f}."
+    )

@@ -1,4 +1,4 @@
-"""Sweeps over friction and strength, as tables and as phrases."""
+"""Sweeps over friction and strength, as tables."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,8 @@ from ..experiments.sweep import AWAKE, Sweep
 from ..running import Setting
 from ..tasks.base import FAST_DIVISOR
 from . import stack
+
+CORNER_NAMES = ("plain replay", "momentum", "adaptation", "both")
 
 
 def strength_label(setting: Setting) -> str:
@@ -22,6 +24,10 @@ def strength_label(setting: Setting) -> str:
 
 def setting_label(setting: Setting) -> str:
     return f"λ = {setting.friction:g}, b = {strength_label(setting)}"
+
+
+def corner_name(setting: Setting) -> str:
+    return CORNER_NAMES[2 * (setting.adaptation_strength > 0) + (setting.friction < 1)]
 
 
 def corners(sweep: Sweep) -> list[Setting]:
@@ -39,24 +45,28 @@ def with_metric(sweeps: Sequence[Sweep], metric: str) -> list[Sweep]:
 def _value(sweep: Sweep, metric: str, setting: Setting | None) -> str:
     value, failures = sweep.pooled(metric, setting), sweep.failures(setting)
     shown = f"{value:.3g}" if np.isfinite(value) else "none"
-    return f"{shown} ({failures})" if failures else shown
+    return f"{shown}, {failures}" if failures else shown
 
 
-def effects(sweeps: Sequence[Sweep], metric: str) -> str:
-    """A Markdown list: each task's pooled `metric` awake, and at the corners of its grid."""
-    lines = []
+def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.DataFrame:
+    """Each task's pooled `metric`, awake and at the corners of its grid; with the number of
+    seeds that moved the same way from the first corner."""
+    rows = []
     for sweep in with_metric(sweeps, metric):
         plain, *others = corners(sweep)
-        parts = [f"{_value(sweep, metric, plain)} at {setting_label(plain)}"]
-        before = sweep.per_seed(metric, plain)
+        tau = f", τ = {plain.adaptation_tau:g}" if name_tau else ""
+        row = {"Task": sweep.label + tau, "Awake": _value(sweep, metric, AWAKE)}
+        row[corner_name(plain).capitalize()] = _value(sweep, metric, plain)
         for setting in others:
-            after = sweep.per_seed(metric, setting)
-            up, down = np.sum(after > before), np.sum(after < before)
-            seeds = f"{'higher' if up >= down else 'lower'} in {max(up, down)} of {len(after)}"
-            parts.append(f"{_value(sweep, metric, setting)} at {setting_label(setting)}, {seeds}")
-        awake = _value(sweep, metric, AWAKE)
-        lines.append(f"- **{sweep.label}** (awake {awake}): {'; '.join(parts)}.")
-    return "\n".join(lines)
+            change = sweep.per_seed(metric, setting) - sweep.per_seed(metric, plain)
+            sign = np.sign(sweep.pooled(metric, setting) - sweep.pooled(metric, plain))
+            arrow = {1: "↑", -1: "↓"}.get(sign, "")
+            seeds = f" ({np.sum(change * sign > 0)}/{len(change)}\u00a0{arrow})" if arrow else ""
+            name = corner_name(setting).capitalize()
+            name = f"{name}, {setting_label(setting)}" if name in row else name
+            row[name] = _value(sweep, metric, setting) + seeds
+        rows.append(row)
+    return pd.DataFrame(rows).fillna("")
 
 
 def corner_table(sweeps: Sequence[Sweep], columns: dict[str, str]) -> pd.DataFrame:
@@ -84,17 +94,3 @@ def readings_table(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
                 | {"Failed seeds": sweep.failures(setting)}
             )
     return stack(sorted(rows, key=lambda row: row["Task"]))
-
-
-def over_friction(sweeps: Sequence[Sweep], metric: str, heading: str) -> pd.DataFrame:
-    """One metric over friction at the least adaptation, replay and awake, for each seed."""
-    return stack(
-        {"Task": sweep.label, "source": name, "seed": np.array(sweep.seeds), "Friction λ": friction}
-        | {
-            heading: sweep.per_seed(metric, setting),
-            "diverged": sweep.per_seed("diverged", setting),
-        }
-        for sweep in sweeps
-        for friction in sweep.frictions
-        for name, setting in (("replay", sweep.at(friction)), ("awake", AWAKE))
-    )

@@ -87,7 +87,7 @@ def formula_errors(over_time: pd.DataFrame) -> pd.DataFrame:
 
 
 def curvature(process: OrnsteinUhlenbeck, seed: int, n_paths: int) -> float:
-    """The per cent of a cubic fit to the Monte Carlo score that a straight line does not explain."""
+    """The per cent of a cubic fit to the Monte Carlo score that a line leaves unexplained."""
     signal, state = _noisy_states(process, seed, n_paths)
     standard = (state - state.mean(axis=0)) / state.std(axis=0)
     # Hermite polynomials are orthogonal under a Gaussian, so their shares add up.
@@ -99,7 +99,7 @@ def curvature(process: OrnsteinUhlenbeck, seed: int, n_paths: int) -> float:
 def replay_in_one_dimension(
     seeds: Sequence[int], n_paths: int = 500
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The paper's first figure: mean and SD over time; and each seed's end and distance to awake."""
+    """The paper's first figure: mean and SD over time; and each run's end and distance."""
     process, courses, outcomes = OrnsteinUhlenbeck(), [], []
     times = process.dt * np.arange(STEPS + 1)
     for seed in seeds:
@@ -113,3 +113,8 @@ def replay_in_one_dimension(
             ends = {"awake_end": awake[:, -1].mean(), "end": replay[:, -1].mean()}
             outcomes.append(label | ends | {"wasserstein": gaussian_wasserstein(replay, awake)})
     return stack(courses), stack(outcomes)
+
+
+def final_means(process: OrnsteinUhlenbeck, seeds: Sequence[int]) -> list[float]:
+    """Where simulated paths end, on average."""
+    return [_noisy_states(process, seed, 200)[0][:, -1].mean() for seed in seeds]

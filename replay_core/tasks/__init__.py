@@ -28,7 +28,7 @@ def get_task(task: str | Task) -> Task:
 
 
 def label(task: Task) -> str:
-    return LABELS.get(task.name, task.name)
+    return LABELS.get(task.name, task.name.replace("_", " ").capitalize())
 
 
 @cache

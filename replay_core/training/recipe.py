@@ -16,6 +16,8 @@ from ..tasks.base import STEPS, Paths, Task
 from ..tasks.fields import OpenField
 from ..tasks.mazes import Maze
 
+ACTIVATIONS = ("relu", "tanh", "leaky_relu", "plain_relu")
+RECIPES = ("default", "reference")
 REVISION = 1
 """Part of every network's key. Raise it when the same recipe would train a different network."""
 
@@ -52,10 +54,8 @@ def make_recipe(
     device: str = "cpu",
 ) -> Recipe:
     """The task's default recipe with the given changes. `replay_core.train` explains them."""
-    reference = checks.one_of("recipe", recipe, ("default", "reference")) == "reference"
-    activation = checks.one_of(
-        "activation", activation, ("relu", "tanh", "leaky_relu", "plain_relu")
-    )
+    reference = checks.one_of("recipe", recipe, RECIPES) == "reference"
+    activation = checks.one_of("activation", activation, ACTIVATIONS)
     if not isinstance(leak, bool):
         raise InputError(f"leak must be True or False, but got {leak!r}.")
     if isinstance(task, Maze):

@@ -83,6 +83,12 @@ class SoapTrainer(AdamTrainer):
         shrink = BOX / model.task.size
         model.network.input.weight.data *= shrink
         model.network.readout.weight.data *= READOUT_SHRINK
+        if recipe.architecture.activation == "tanh":
+            # Near 0 a tanh is linear, and cannot multiply a movement by a position.
+            biases = torch.randn(
+                recipe.architecture.units, generator=torch_stream(model.seed, "bias")
+            )
+            model.network.recurrent.bias.data.copy_(biases)
         assert isinstance(model.task, OpenField)
         tuning = BIASED_TUNING if model.task.biased else UNBIASED_TUNING
         self.decays = {"encoder.weight": tuning.encoder_decay}

@@ -1,0 +1,49 @@
+title: "Replay, with leak and momentum"
+author: the replay-core developers, after Casco-Rodriguez, Krishna and Baraniuk
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [results, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [references.bib]
+
+execute:
+  # The notebook cache cannot see edits to replay_core. The package has a cache that can.
+  execute_notebooks: force
+  timeout: -1
+  stderr_output: remove
+
+parse:
+  myst_enable_extensions: [colon_fence, dollarmath, smartquotes]
+
+sphinx:
+  config:
+    # Listed in full, to leave out thebe and comments, which name outside hosts.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx_book_theme
+      - sphinx_copybutton
+      - sphinx_external_toc
+      - sphinxcontrib.bibtex
+      - replay_core.site
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    myst_heading_anchors: 3
+    mathjax_path: mathjax/tex-svg-full.js
+    mathjax3_config:
+      options:
+        enableMenu: false  # some of its items download more code
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    default_role: code
+    autodoc_typehints: none
+    add_module_names: false
+    toc_object_entries: false
+    html_theme_options:
+      use_download_button: true
+      use_fullscreen_button: false
+      navigation_with_keys: false  # the arrow keys belong to the sliders
+      home_page_in_toc: true

@@ -1,0 +1,90 @@
+// The replay update for a maze network, as in replay_core.dynamics. It touches no page.
+"use strict";
+
+window.Replay = class Replay {
+  // `noise` holds standard normals, in the order step, path, unit.
+  constructor(maze, network, { friction, strength, tau }, noise) {
+    Object.assign(this, { maze, network, friction, strength, tau, noise });
+    this.paths = maze.routes.length;
+    this.weights = Float64Array.from(network.weights);
+    this.state = Float64Array.from(network.starts);
+    this.velocity = new Float64Array(this.state.length);
+    this.adaptation = new Float64Array(this.state.length);
+    this.positions = new Float64Array((maze.horizon + 1) * this.paths * 2);
+    this.arrivals = new Array(this.paths).fill(Infinity);
+    this.time = 0;
+    this.diverged = false;
+    this.decode();
+  }
+
+  // Seeded, so that every setting meets the same noise.
+  static normals(count, seed = 1) {
+    const uniform = () => {
+      seed = (seed + 0x9e3779b9) | 0;
+      let bits = Math.imul(seed ^ (seed >>> 16), 0x85ebca6b);
+      bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
+      return (((bits ^ (bits >>> 16)) >>> 0) + 0.5) / 2 ** 32;
+    };
+    const values = new Float32Array(count);
+    for (let i = 0; i < count; i++) {
+      values[i] = Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform());
+    }
+    return values;
+  }
+
+  position(step, path) {
+    const at = (step * this.paths + path) * 2;
+    return [this.positions[at], this.positions[at + 1]];
+  }
+
+  runTo(step) {
+    while (this.time < Math.min(step, this.maze.horizon) && !this.diverged) this.advance();
+    return this;
+  }
+
+  advance() {
+    const { units, bias, retention, slope, noise: noiseSize } = this.network;
+    const { state, velocity, adaptation, weights, noise, friction, strength, tau } = this;
+    const change = new Float64Array(units);
+    for (let first = 0; first < state.length; first += units) {
+      for (let i = 0; i < units; i++) {
+        let drive = bias[i] + noiseSize * noise[this.time * state.length + first + i];
+        for (let j = 0; j < units; j++) drive += weights[i * units + j] * state[first + j];
+        change[i] = (retention[i] - 1) * state[first + i] + (drive > 0 ? drive : slope * drive);
+      }
+      for (let i = 0, k = first; i < units; i++, k++) {
+        const before = state[k];
+        velocity[k] = (1 - friction) * velocity[k] + change[i];
+        state[k] = before + velocity[k] - adaptation[k];
+        adaptation[k] += (strength * before - adaptation[k]) / tau;
+      }
+    }
+    this.time += 1;
+    this.decode();
+  }
+
+  decode() {
+    const { units, readout, readoutBias } = this.network;
+    const { routes, goals, radii, centre, blownUp } = this.maze;
+    routes.forEach((route, path) => {
+      let [x, y] = readoutBias;
+      for (let i = 0; i < units; i++) {
+        x += readout[i] * this.state[path * units + i];
+        y += readout[units + i] * this.state[path * units + i];
+      }
+      this.positions.set([x, y], (this.time * this.paths + path) * 2);
+      if (Math.hypot(x - goals[route][0], y - goals[route][1]) < radii[route]) {
+        this.arrivals[path] = Math.min(this.arrivals[path], this.time);
+      }
+      if (!(Math.hypot(x - centre[0], y - centre[1]) < blownUp)) this.diverged = true;
+    });
+  }
+
+  // The share of paths that have arrived so far, and the median of their reach times.
+  reach() {
+    const times = this.arrivals.filter(Number.isFinite).sort((a, b) => a - b);
+    const middle = (times.length - 1) / 2;
+    const median = (times[Math.floor(middle)] + times[Math.ceil(middle)]) / 2;
+    return { share: times.length / this.paths, median };
+  }
+};

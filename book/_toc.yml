@@ -1,0 +1,35 @@
+format: jb-book
+root: index
+parts:
+  - caption: Theory
+    chapters:
+      - file: background
+      - file: score_analysis
+      - file: leakage_ablation
+      - file: adaptation_sde
+  - caption: Replay
+    chapters:
+      - file: underdamped_replay
+      - file: place_cells
+      - file: exploration
+      - file: tanh_networks
+      - file: replication
+  - caption: Beyond the paper
+    chapters:
+      - file: real_rats
+      - file: adaptation_regimes
+      - file: compression_limits
+      - file: your_own_data
+  - caption: Manual
+    chapters:
+      - file: docs/rerunning
+      - file: docs/tracking-files
+      - file: docs/how-to
+      - file: docs/cluster
+      - file: docs/store
+      - file: docs/training
+      - file: docs/benchmarks
+      - file: docs/architecture
+      - file: api
+      - file: status
+      - file: bibliography

@@ -1,0 +1,1 @@
+"""What the notebooks share: checked parameters, saved figures and tables, and computed prose."""

@@ -1,0 +1,40 @@
+"""Tables as HTML. Every cell is escaped unless the book itself has marked it as `Html`."""
+
+from html import escape
+from numbers import Integral, Real
+
+import numpy as np
+import pandas as pd
+
+
+class Html(str):
+    """Markup that the book made, as opposed to text."""
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Html):
+        return str(value)
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        number = float(value)
+        if not np.isfinite(number):
+            return "–"
+        return (f"{number:,.0f}" if 100 <= abs(number) < 1e7 else f"{number:.3g}").replace("-", "−")
+    # In spans of their own, two dollar signs cannot pair up as mathematics in a notebook.
+    return escape(str(value)).replace("$", "<span>$</span>")
+
+
+def link(text: str, target: str) -> Html:
+    return Html(f'<a href="{escape(target)}">{_cell(text)}</a>')
+
+
+def table_html(table: pd.DataFrame, caption: str = "") -> str:
+    head = "".join(f'<th scope="col">{_cell(name)}</th>' for name in table.columns)
+    rows = "".join(
+        "<tr>" + "".join(f"<td>{_cell(value)}</td>" for value in row) + "</tr>"
+        for row in table.itertuples(index=False)
+    )
+    title = f'<p class="table-title">{_cell(caption)}</p>' if caption else ""
+    return (
+        f'<div class="results tex2jax_ignore mathjax_ignore">{title}<div tabindex="0">'
+        f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div></div>"
+    )

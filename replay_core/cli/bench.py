@@ -1,0 +1,145 @@
+"""`replay-core bench`: each fast path against a plain baseline, on one core, in the same run."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count, islice
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import checks
+from ..api import train
+from ..dynamics import Dynamics
+from ..kernels.simd import HAS_BFLOAT16
+from ..machine import one_thread, processor
+from ..model import Model
+from ..place_cells import PlaceCells
+from ..progress import progress
+from ..randomness import torch_stream
+from ..running import awake_paths, replay_states
+from ..store.networks import NetworkSpec
+from ..tasks import get_task
+from ..tasks.base import STEPS, Task
+from ..training.gradients import autograd_loss
+from ..training.recipe import Recipe, make_recipe, training_batch
+from ..training.run import make_trainer
+
+REFERENCE_STEPS = 15_000
+
+
+def bench(seconds: float) -> None:
+    checks.positive("--seconds", seconds)
+    print(f"One core of: {processor()}; bfloat16: {'yes' if HAS_BFLOAT16 else 'no'}\n", flush=True)
+    with one_thread():
+        _mazes(seconds)
+        _decoder(seconds)
+        _rats(seconds)
+
+
+def _median_time(work: Callable[[], object], seconds: float) -> float:
+    work()  # compiles, and fills the caches
+    times: list[float] = []
+    while sum(times) < seconds or len(times) < 3:
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+def _plain_step(task: Task, recipe: Recipe) -> Callable[[], None]:
+    """A training step as anyone would write it: autograd and torch's Adam, on paths at hand."""
+    model, generator = Model.untrained(task, recipe.architecture, 0), torch_stream(0, "bench")
+    adam = torch.optim.Adam(model.network.parameters(), recipe.learning_rate)
+    paths = training_batch(model, recipe, 0)
+
+    def step() -> None:
+        noise = model.network.draw_noise(STEPS * recipe.batch, generator).unflatten(0, (STEPS, -1))
+        adam.zero_grad()
+        autograd_loss(model, paths, task.masking, noise).backward()
+        adam.step()
+
+    return step
+
+
+def _product_rate(seconds: float) -> float:
+    """Operations a second in a large float32 matrix product: the better of NumPy and torch."""
+    square = torch.randn(768, 768)
+    array = square.numpy()
+    best = min(
+        _median_time(work, seconds / 3) for work in (lambda: square @ square, lambda: array @ array)
+    )
+    return 2 * 768**3 / best
+
+
+def _mazes(seconds: float) -> None:
+    limit = _product_rate(seconds)
+    print(f"Large float32 matrix product: {limit / 1e9:.0f} GFLOP/s")
+    for task in map(get_task, ("tmaze", "triangle")):
+        recipe = make_recipe(task)
+        plain, fused = _median_time(_plain_step(task, recipe), seconds), _fused_time(task, seconds)
+        units = recipe.architecture.units
+        # Three products a step (forward, backward, weight gradient), of two operations a weight.
+        operations = 6 * STEPS * recipe.batch * (units + 2) * (units + 3)
+        print(
+            f"{task.name}: autograd {1e3 * plain:.1f} ms an epoch, fused {1e3 * fused:.2f} ms:"
+            f" {plain / fused:.0f} times faster, at {100 * operations / fused / limit:.0f} %"
+            f" of that product's rate ({fused * sum(recipe.epochs):.0f} s a network)",
+            flush=True,
+        )
+
+
+def _fused_time(task: Task, seconds: float) -> float:
+    recipe = make_recipe(task)
+    trainer, epochs = make_trainer(NetworkSpec(task, recipe, 0)), count()
+    return _median_time(lambda: trainer.step(next(epochs) % sum(recipe.epochs)), seconds)
+
+
+def decode_by_adam(cells: PlaceCells, activity: Tensor, steps: int = 51) -> Tensor:
+    """The authors' decoder: Adam on the squared error, from the mean of the top three cells."""
+    positions = cells.centres[activity.topk(3).indices].mean(dim=-2).requires_grad_()
+    adam = torch.optim.Adam([positions], lr=0.01)
+    for _ in range(steps):
+        adam.zero_grad()
+        (cells.encode(positions) - activity).square().sum().backward()
+        adam.step()
+    return positions.detach()
+
+
+def _decoder(seconds: float) -> None:
+    model = train("rat_unbiased")
+    cells, run = model.place_cells, replay_states(model, awake_paths(model, 20), Dynamics())
+    assert cells
+    activity = model.network.readout(torch.cat(list(islice(run, STEPS))))
+    plain = _median_time(lambda: decode_by_adam(cells, activity), seconds)
+    ours = _median_time(lambda: cells.decode(activity), seconds)
+    each = 1e6 / len(activity)
+    print(
+        f"decoder: 51 Adam steps {each * plain:.0f} µs a position,"
+        f" Gauss-Newton {each * ours:.2f} µs: {plain / ours:.0f} times faster",
+        flush=True,
+    )
+
+
+def _rats(seconds: float) -> None:
+    """A whole default run, unless time is short: then a scaled-down one, scaled up again."""
+    tasks = [get_task("rat_biased"), get_task("rat_unbiased")]
+    step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
+    print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
+    for task in tasks:
+        recipe = make_recipe(task)
+        shorter = replace(
+            recipe, epochs=tuple(max(1, int(n * min(1, seconds / 3))) for n in recipe.epochs)
+        )
+        started = time.perf_counter()
+        trainer = make_trainer(NetworkSpec(task, shorter, 0))
+        for epoch in progress(range(sum(shorter.epochs)), task.name, sum(shorter.epochs)):
+            trainer.step(epoch)
+        whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(shorter.epochs)
+        how = "a whole run" if shorter == recipe else "estimated from a short run"
+        print(
+            f"{task.name}: {whole:.0f} s ({how}):"
+            f" {step * REFERENCE_STEPS / whole:.0f} times cheaper",
+            flush=True,
+        )

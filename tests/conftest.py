@@ -1,0 +1,81 @@
+import os
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+import torch
+from hypothesis import settings
+
+from replay_core.store import files
+
+ROOT = Path(__file__).parent.parent
+USUAL_STORE = files.home()
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("quick")
+torch.set_num_threads(1)
+
+
+@pytest.fixture(scope="session")
+def scratch_store(tmp_path_factory):
+    return tmp_path_factory.mktemp("store")
+
+
+@pytest.fixture(autouse=True)
+def store(request, scratch_store, monkeypatch):
+    """Full-size tests share the book's cache. The others leave nothing in the user's store."""
+    home = USUAL_STORE if request.node.get_closest_marker("slow") else scratch_store
+    monkeypatch.setenv("REPLAY_CORE_HOME", str(home))
+    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
+    return home
+
+
+@pytest.fixture
+def empty_store(store, tmp_path, monkeypatch):
+    monkeypatch.setenv("REPLAY_CORE_HOME", str(tmp_path / "store"))
+    return tmp_path / "store"
+
+
+def run(*command, check=True, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert not (check and result.returncode), result.stdout[-3000:] + result.stderr[-3000:]
+    return result
+
+
+def install(source, folder):
+    """A new environment with `source` installed. It borrows the libraries, but not the checkout."""
+    venv.create(folder, symlinks=True)
+    packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
+    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    python = folder / "bin" / "python"
+    flags = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed"]
+    run(python, "-m", "pip", "install", *flags, source, cwd=folder)
+    return folder / "bin", packages / "replay_core"
+
+
+def contents(folder):
+    kept = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    return {path: path.stat().st_mtime_ns for path in kept if path.is_file()}
+
+
+def build_book(python, folder, **options):
+    program = "from jupyter_book.cli.main import main; main()"
+    return run(python, "-c", program, "build", "book", cwd=folder, **options)
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """The site as a user makes it: from a wheel, by `replay-core init`, outside the checkout."""
+    work = tmp_path_factory.mktemp("installed")
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", work, ROOT)
+    programs, package = install(next(work.glob("*.whl")), work / "env")
+    before = contents(package)
+    run(programs / "replay-core", "init", work / "copy", cwd=work)
+    environment = os.environ | {"REPLAY_CORE_HOME": str(USUAL_STORE)}
+    log = build_book(programs / "python", work / "copy", env=environment)
+    assert "Training " not in log.stderr, "the shipped networks should be enough"
+    assert contents(package) == before, "the package wrote inside its own folder"
+    return work / "copy" / "_build" / "html"

@@ -1,0 +1,75 @@
+"""The verdict rule, and the verdicts that the book's prose relies on."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from replay_core.claims import gather, report, theory_evidence
+from replay_core.claims.rule import HIGHER, LOWER, judge, verdicts
+from replay_core.experiments.shipped import MAZES, RATS
+from replay_core.experiments.sweep import AWAKE
+from replay_core.studies import rats
+from replay_core.studies.design import Design
+from replay_core.tasks import get_task
+
+DESIGN = Design([get_task(name) for name in MAZES + RATS])
+
+
+@given(st.integers(0, 1000), st.integers(3, 20))
+def test_the_interval_is_scipys_and_reversed_data_fails(seed, n):
+    values = np.random.default_rng(seed).uniform(1, 1.5, n)
+    result = judge(values, HIGHER)
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    assert (result.low, result.high) == pytest.approx(tuple(expected))
+    assert (result.verdict, result.n_agree) == ("holds", n)
+    assert judge(-values, HIGHER).verdict == judge(values, LOWER).verdict == "fails"
+    assert judge(values, HIGHER, threshold=3).verdict == "fails"
+
+
+@pytest.mark.parametrize("n", [5, 20])
+def test_noise_is_inconclusive_nineteen_times_in_twenty(n):
+    found = verdicts(np.random.default_rng(0).normal(size=(20_000, n)), HIGHER)
+    assert np.mean(found == "inconclusive") == pytest.approx(0.95, abs=0.005)
+
+
+def test_few_seeds_or_many_failures_are_inconclusive_and_no_effect_fails():
+    clear = [1, 1.01, 1.02, 1.03]
+    assert judge(np.array([*clear, np.nan]), HIGHER)[3:] == (4, 4, 1, "holds")
+    for values in ([*clear, np.nan, np.inf], clear[:2], clear[:1], [np.nan] * 3):
+        assert judge(np.array(values), HIGHER).verdict == "inconclusive"
+    assert judge(np.zeros(5), HIGHER).verdict == "fails"
+
+
+def test_every_pick_of_five_is_tried():
+    assert len({tuple(pick) for pick in report.subsets(20)}) == 15_504
+    assert report.subsets(1000).shape == (report.MOST_SUBSETS, 5)
+
+
+def test_the_verdicts_on_the_theory():
+    table = report.claims_table(theory_evidence()).set_index("claim").verdict
+    misprinted = ["ou_variance_printed", "adaptation_equation_printed"]
+    misprinted += ["adaptation_negative_damping", "adaptation_negative_score"]
+    assert set(table[misprinted]) == {"fails"} and set(table.drop(misprinted)) == {"holds"}
+
+
+@pytest.mark.slow
+def test_the_main_verdicts_at_the_defaults():
+    table = report.claims_table(gather(DESIGN).evidence)
+    assert set(table.query("task in @MAZES and claim == 'momentum_shortens_reach'").n_seeds) == {20}
+    found = table.set_index(["claim", "task", "reading"]).verdict
+    for key, verdict in MAIN_VERDICTS.items():
+        assert found[key] == verdict, key
+
+
+MAIN_VERDICTS = {}
+
+
+@pytest.mark.slow
+def test_the_rat_networks_meet_their_calibration_targets():
+    plans = (DESIGN.plan(get_task(name), [rats.PLAIN], usual_paths=200) for name in RATS)
+    sweeps = DESIGN.fill(plans)
+    assert set(rats.beside_the_authors(sweeps).Met) == {"yes"}
+    for sweep in sweeps:
+        assert sweep.per_seed("position_error", AWAKE).max() <= rats.ERROR_TARGETS[sweep.task.name]

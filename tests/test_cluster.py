@@ -1,0 +1,79 @@
+"""A real Dask scheduler and two worker processes on loopback, each with a store of its own."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import replay_core as rc
+from replay_core.experiments import workers
+
+distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
+STUDY = {"tasks": "tmaze", "seeds": range(4), "epochs": 3000, "n_paths": 12, "steps": 100}
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def launch(name, program, *arguments):
+        environment = os.environ | {"REPLAY_CORE_HOME": str(tmp_path / name)}
+        command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        processes.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+
+    processes, card = [], tmp_path / "scheduler.json"
+    try:
+        launch("scheduler", "scheduler", "--port", "0", "--scheduler-file", card)
+        while not (card.exists() and card.read_text().endswith("}")):
+            assert processes[0].poll() is None
+            time.sleep(0.1)
+        address = json.loads(card.read_text())["address"]
+        for name in ("first", "second"):
+            launch(name, "worker", address, "--nthreads", "1", "--no-nanny")
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, processes[1]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_the_table_equals_the_local_one(kill, cluster, empty_store, tmp_path):
+    address, worker = cluster
+    with ThreadPoolExecutor() as pool:
+        remote = pool.submit(rc.run, scheduler=address, **STUDY)
+        while kill and not list(tmp_path.glob("first/networks/*.lock")):
+            assert not remote.done(), remote.exception()
+            time.sleep(0.02)
+        if kill:
+            worker.kill()
+        table = remote.result(timeout=300)
+    trained = [
+        len(list(tmp_path.glob(f"{name}/networks/*.safetensors"))) for name in ("first", "second")
+    ]
+    assert trained == [0, 4] if kill else min(trained) > 0
+    assert len(list(empty_store.glob("networks/*.safetensors"))) == 4
+    shutil.rmtree(empty_store)
+    pd.testing.assert_frame_equal(table, rc.run(workers=1, **STUDY), check_exact=True)
+
+
+def test_a_scheduler_that_does_not_answer_is_named(empty_store, monkeypatch):
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 1)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(rc.InputError, match=f"No Dask scheduler answers at '{address}'"):
+            rc.run(scheduler=address, **STUDY)
+
+
+def test_a_worker_with_other_code_refuses_the_job():
+    with pytest.raises(rc.InputError, match="another version"):
+        workers._if_same_code("another fingerprint", print, ())

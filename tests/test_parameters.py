@@ -1,0 +1,228 @@
+"""Parameters: as people type them, through papermill, and each with an effect."""
+
+import json
+import sys
+from functools import cache
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+import torch
+from conftest import ROOT, run
+
+import replay_core as rc
+from replay_core.book import chapter
+from replay_core.book.markup import table_html
+from replay_core.book.parameters import READERS, read_parameters
+
+NOTEBOOKS = {path.stem: path for path in sorted((ROOT / "book").glob("*.ipynb"))}
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "meant"),
+    [
+        ("seeds", 7, [7]),
+        ("seeds", "0, 2-4", [0, 2, 3, 4]),
+        ("seeds", "[1, 1, 2]", [1, 2]),
+        ("frictions", "1,0.8", [1, 0.8]),
+        ("frictions", "1 0.8", [1, 0.8]),
+        ("frictions", 0.5, [0.5]),
+        ("adaptation_strengths", ["1e-4", "1/99"], [1e-4, 1 / 99]),
+        ("adaptation_tau", "None", None),
+        ("leak", "false", False),
+        ("leak", "FALSE", False),
+        ("leak", "True", True),
+        ("tasks", "T-maze", ["tmaze"]),
+        ("tasks", "rat biased", ["rat_biased"]),
+        ("tasks", "['tmaze', 'Rat-Biased']", ["tmaze", "rat_biased"]),
+        ("tasks", "tmaze triangle", ["tmaze", "triangle"]),
+        ("activation", "ReLU", "relu"),
+        ("n_paths", "1e3", 1000),
+        ("epochs", "10,5,5", [10, 5, 5]),
+        ("output_dir", 2024, "2024"),
+    ],
+)
+def test_what_people_type_is_understood(name, typed, meant):
+    assert read_parameters({name: typed}) == {name: meant}
+
+
+@pytest.mark.parametrize(
+    ("name", "typed"),
+    [
+        ("seeds", 1.5), ("seeds", []), ("seeds", "0-99999999999"), ("seeds", True), ("seeds", "4-2"),
+        ("frictions", "0,8"), ("frictions", "high"), ("adaptation_tau", -1), ("adaptation_tau", "1,2"),
+        ("leak", "maybe"), ("n_paths", 0), ("steps", 10**9), ("units", 2.5), ("noise", "nan"),
+    ],
+)  # fmt: skip
+def test_what_cannot_be_meant_is_refused_by_name(name, typed):
+    with pytest.raises(rc.InputError, match=name):
+        read_parameters({name: typed})
+
+
+def test_a_users_text_stays_text_in_a_table():
+    html = table_html(pd.DataFrame({"<b>": ["<script>alert(1)</script> $x$"]}), "<i>")
+    assert not any(raw in html for raw in ("<script>", "<b>", "<i>", "$x$"))
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_is_stored_clean_and_explains_each_parameter(name):
+    cells = nbformat.read(NOTEBOOKS[name], 4).cells
+    assert not any(cell.get("outputs") for cell in cells)
+    (declared,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", []))
+    found = papermill.inspect_notebook(str(NOTEBOOKS[name]))
+    assert len(found) == len(declared.source.splitlines()) and found.keys() <= READERS.keys()
+    assert all(len(entry["help"]) > 5 for entry in found.values()) and "output_dir" in found
+
+
+def run_papermill(name, folder, *arguments, **options):
+    command = [sys.executable, "-m", "papermill", NOTEBOOKS[name], "out.ipynb", *arguments]
+    return run(*command, cwd=folder, **options)
+
+
+def test_a_misspelled_parameter_stops_the_run_at_its_first_cell(tmp_path):
+    result = run_papermill("exploration", tmp_path, "-p", "friction", "0.5", check=False)
+    assert (
+        result.returncode
+        and "Unknown parameter 'friction'. Did you mean 'frictions'?" in result.stderr
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["out.ipynb"]
+
+
+def test_papermill_from_another_folder_with_typed_values(tmp_path):
+    arguments = ["-p", "tasks", "T-maze", "-p", "seeds", "7", "-p", "frictions", "1,0.8"]
+    arguments += ["-p", "leak", "FALSE", "-y", "adaptation_strengths: [1e-4]", "-p", "n_paths", "8"]
+    run_papermill("underdamped_replay", tmp_path, *arguments, "-p", "output_dir", "my results")
+    table = pd.read_csv(tmp_path / "my results" / "results.csv").query("condition == 'replay'")
+    columns = ["task", "leak", "friction", "adaptation_strength"]
+    assert table[columns].drop_duplicates().values.tolist() == [
+        ["tmaze", False, f, 1e-4] for f in (1, 0.8)
+    ]
+    assert set(table.seed.dropna()) == {7}
+    settings = json.loads((tmp_path / "my results" / "settings.json").read_text())
+    assert settings["parameters"]["seeds"] == [7] and len(settings["networks"]) == 1
+    assert (tmp_path / "my results" / "reach.png").stat().st_size > 5000
+
+
+# Below, notebooks run in this process, because a kernel for each of some 200 runs is too slow.
+@pytest.fixture
+def execute(tmp_path, monkeypatch):
+    monkeypatch.setattr(chapter, "display", lambda *_: None)
+
+    @cache
+    def execute_once(name, parameters, draw):
+        folder = tmp_path / str(execute_once.cache_info().misses)
+        namespace = {}
+        with monkeypatch.context() as patch:
+            if not draw:
+                patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+            for cell in nbformat.read(NOTEBOOKS[name], 4).cells:
+                if cell.cell_type == "code":
+                    exec(cell.source, namespace)
+                if "parameters" in cell.metadata.get("tags", []):
+                    given = json.loads(parameters) | {"output_dir": str(folder), "workers": 1}
+                    namespace |= {key: given[key] for key in given.keys() & namespace.keys()}
+        return {path.name: path.read_text() for path in folder.glob("*.csv")}
+
+    return lambda name, draw=False, **given: execute_once(name, json.dumps(given), draw)
+
+
+def smallest(name):
+    """One seed and one point of the grid."""
+    rat = name in ("place_cells", "real_rats", "your_own_data")
+    settings = {"seeds": 0, "n_paths": 4, "steps": 100, "frictions": 0.9}
+    settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
+    return settings | ({"n_paths": 50} if name in ("background", "score_analysis") else {})
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.filterwarnings("error")
+def test_one_seed_and_one_grid_point_still_draw(name, execute):
+    assert len(execute(name, draw=True, **smallest(name))["results.csv"].splitlines()) > 2
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_replay_that_all_diverges_still_draws(name, execute):
+    wild = {"frictions": [0.05, 0], "adaptation_strengths": [5], "adaptation_tau": 0.3}
+    results = execute(name, draw=True, **smallest(name) | wild)["results.csv"]
+    assert name in ("background", "score_analysis", "leakage_ablation") or "diverged,1.0" in results
+
+
+CHANGES = {
+    "seeds": 1, "frictions": 0.8, "adaptation_strengths": 0.002, "adaptation_tau": 7, "n_paths": 6,
+    "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
+    "reading": "slow",
+}  # fmt: skip
+TRAINING_CHANGES = {"leak": False, "units": 6, "noise": 0.02, "masking": 2, "epochs": 8}
+TRAINING_CHANGES |= {"recipe": "reference"}
+# These say where and how to run. Other tests show that they take effect, and change no result.
+PLUMBING = {"output_dir", "workers", "scheduler", "device"}
+FILE_CHANGES = {"frame_rate": 25, "pixels_per_metre": 400, "body_part": "tail", "max_gap": 0.1}
+FILE_CHANGES |= {"individual": "two", "likelihood_threshold": 0.4, "time_step": 0.05}
+
+
+def measured(outputs):
+    """What a run found, without the columns that merely repeat its settings."""
+    if "masking.csv" in outputs:
+        return outputs["masking.csv"] + outputs["densities.csv"]
+    return [line.rpartition(",")[2] for line in outputs["results.csv"].splitlines()]
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_each_parameter_changes_the_result(name, execute):
+    base, declared = smallest(name), papermill.inspect_notebook(str(NOTEBOOKS[name])).keys()
+    changes = CHANGES | {
+        "tasks": {"tmaze": "triangle", "rat_biased": "rat_unbiased"}[base["tasks"]]
+    }
+    training = TRAINING_CHANGES | {"activation": "relu" if name == "tanh_networks" else "tanh"}
+    if name == "your_own_data":  # only seed 0 is shipped
+        training["seeds"] = changes.pop("seeds")
+        declared -= {*FILE_CHANGES, "trajectory_file", "length_unit"}
+    for key in sorted(declared - PLUMBING):
+        usual = base | ({"units": 4, "epochs": 6} if key in training else {})
+        changed = usual | {key: (changes | training)[key]}
+        assert measured(execute(name, **usual)) != measured(execute(name, **changed)), key
+
+
+def test_each_file_parameter_changes_the_result(execute, tmp_path):
+    xy = rc.read_track("sargolini").positions[:6000]
+    parts = [(animal, part) for animal in ("one", "two") for part in ("nose", "tail")]
+    likelihood = np.where(np.arange(6000) % 500 < 8, 0.5, 1)[:, None]
+    blocks = [np.hstack([300 * xy + 20 * np.sin(n * xy), likelihood]) for n in range(4)]
+    labels = [("net", *part, axis) for part in parts for axis in ("x", "y", "likelihood")]
+    columns = pd.MultiIndex.from_tuples(
+        labels, names=["scorer", "individuals", "bodyparts", "coords"]
+    )
+    pd.DataFrame(np.hstack(blocks), columns=columns).to_csv(tmp_path / "dlc.csv")
+    pd.DataFrame({"t": np.arange(6000) / 50, "x": 300 * xy[:, 0], "y": 300 * xy[:, 1]}).to_csv(
+        tmp_path / "plain.csv", index=False
+    )
+
+    def result(**settings):
+        small = smallest("your_own_data") | {"units": 4, "epochs": 6, "time_step": 0.04}
+        return measured(execute("your_own_data", **small | settings))
+
+    usual = {
+        "trajectory_file": str(tmp_path / "dlc.csv"),
+        "frame_rate": 50,
+        "pixels_per_metre": 300,
+    }
+    usual |= {"body_part": "nose", "individual": "one"}
+    for key, value in FILE_CHANGES.items():
+        assert result(**usual) != result(**usual | {key: value}), key
+    plain = {"trajectory_file": str(tmp_path / "plain.csv")}
+    assert result(**usual) != result(**plain, length_unit="cm") != result(**plain, length_unit="mm")
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
+def test_the_device_and_the_scheduler_reach_the_work(execute, empty_store):
+    with pytest.raises(rc.InputError, match="device 'cuda'"):
+        execute("leakage_ablation", **smallest("leakage_ablation"), device="cuda")
+    with pytest.raises(rc.InputError, match="Dask"):
+        execute("leakage_ablation", **smallest("leakage_ablation"), scheduler="nonsense://")
+
+
+def test_a_chapter_refuses_a_task_that_it_cannot_serve(execute):
+    with pytest.raises(rc.InputError, match="needs a maze, but tasks has 'tanni'"):
+        execute("adaptation_regimes", tasks="tanni")

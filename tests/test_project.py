@@ -1,0 +1,123 @@
+"""The command line, the install, the docs' examples, and the traps in the tool chain."""
+
+import json
+import re
+import shutil
+import sys
+import tomllib
+
+import nbformat
+import numpy as np
+import pytest
+import yaml
+from conftest import ROOT, build_book, install, run
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import replay_core as rc
+from replay_core.cli import main
+
+
+def test_the_lock_and_the_conda_environment_agree_with_the_project():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    lines = (ROOT / "requirements.lock").read_text().splitlines()
+    pins = [Requirement(line) for line in lines if not line.startswith("#")]
+    locked = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in pins}
+    extras = [text for group in project["optional-dependencies"].values() for text in group]
+    for wanted in map(Requirement, project["dependencies"] + extras):
+        assert locked[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+    assert locked["jupyter-book"].startswith("1.") and locked["torch"] == "2.13.0"
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert {"pip": ["-r requirements.lock", "-e ."]} in conda
+
+
+def test_the_api_reference_covers_the_public_names():
+    documented = re.findall(
+        r"auto\w+:: (?:replay_core\.)?(\w+)", (ROOT / "book/api.md").read_text()
+    )
+    assert sorted(documented) == sorted(rc.__all__)
+
+
+def test_the_how_to_runs():
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to.md").read_text(), re.DOTALL)
+    spaces = []
+    for example in examples:
+        # Shorter training is the only change.
+        exec(re.sub(r"epochs=[\d_]+", "epochs=30", example), space := {})
+        spaces.append(space)
+    shipped, maze, walls, module = spaces
+    assert set(shipped["table"].friction.dropna()) == {1, 0.7}
+    assert set(maze["table"].task) == {"plus"} and "reach_time" in set(maze["table"].metric)
+    x, y = walls["walk"].sample(20, np.random.default_rng(0)).positions.T
+    crossings = ((x[1:] > 0.5) != (x[:-1] > 0.5)) & (y[1:] < 0.55)
+    assert not crossings.any() and walls["paths"].positions.shape[::2] == (10, 2)
+    assert module["states"].shape == (50, 201, 16)
+
+
+def test_train_stores_named_networks(empty_store, capsys):
+    assert main(["train", "T-maze", "--seeds", "3-4", "--epochs", "30", "--workers", "1"]) == 0
+    assert len(list(empty_store.glob("networks/tmaze-*.safetensors"))) == 2
+    assert main(["train", "tmase"]) == 1
+    assert "Did you mean 'tmaze'?" in capsys.readouterr().err
+
+
+def test_train_makes_shipped_networks_again_and_compares(empty_store, capsys):
+    assert main(["train", "tmaze", "--shipped", "--seeds", "12"]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if "-seed12-" in line]
+    assert len(rows) == len(list(empty_store.glob("retrained/*/*.safetensors"))) == 2
+    for _, error, shipped_error, *_ in rows:
+        assert float(error) == pytest.approx(float(shipped_error), rel=0.5)
+
+
+def test_init_never_overwrites_an_edit(tmp_path, capsys):
+    assert main(["init", str(tmp_path)]) == main(["init", str(tmp_path)]) == 0
+    (tmp_path / "book/index.ipynb").write_text("my edit")
+    assert main(["init", str(tmp_path)]) == 1 and "index.ipynb exists" in capsys.readouterr().err
+    assert (tmp_path / "book/index.ipynb").read_text() == "my edit"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="needs a git checkout")
+def test_an_install_from_a_git_url_has_the_book_and_the_networks(tmp_path):
+    programs, package = install(f"git+{ROOT.as_uri()}", tmp_path / "env")
+    run(programs / "replay-core", "init", "copy", cwd=tmp_path)
+    assert {"_config.yml", "book", "docs"} == {path.name for path in (tmp_path / "copy").iterdir()}
+    assert json.loads((tmp_path / "copy/book/index.ipynb").read_text())["cells"]
+    listing = run(programs / "replay-core", "train", "triangle", "--seeds", "0", cwd=tmp_path)
+    assert str(package / "networks") in listing.stdout
+
+
+@pytest.fixture
+def small_book(tmp_path):
+    """A book of one notebook, under the real configuration."""
+    shutil.copy(ROOT / "_config.yml", tmp_path)
+    (tmp_path / "book").mkdir()
+    shutil.copy(ROOT / "book/references.bib", tmp_path / "book")
+    (tmp_path / "book/_toc.yml").write_text("format: jb-book\nroot: page\n")
+
+    def write(prose, code):
+        cells = [nbformat.v4.new_markdown_cell(f"# Page\n{prose}"), nbformat.v4.new_code_cell(code)]
+        metadata = nbformat.read(ROOT / "book/index.ipynb", 4).metadata
+        nbformat.write(
+            nbformat.v4.new_notebook(cells=cells, metadata=metadata), tmp_path / "book/page.ipynb"
+        )
+        return tmp_path
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("prose", "code", "cause"),
+    [("", "1 / 0", "ZeroDivisionError"), ("{eq}`missing`", "1", "equation not found")],
+)
+def test_a_failing_cell_or_a_warning_fails_the_build(prose, code, cause, small_book):
+    result = build_book(sys.executable, small_book(prose, code), check=False)
+    assert result.returncode and cause in result.stdout + result.stderr
+
+
+def test_a_second_build_sees_edited_code_and_uses_our_own_kernel(small_book):
+    folder = small_book("", "import sys\nprint(open('../code.txt').read(), sys.prefix)")
+    for text in ("older", "newer"):
+        (folder / "code.txt").write_text(text)
+        build_book(sys.executable, folder)
+        assert f"{text} {sys.prefix}" in (folder / "_build/html/page.html").read_text()

@@ -1,0 +1,140 @@
+"""The replay update, and the table of results."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+import replay_core as rc
+from replay_core.experiments.runner import fill, plan
+from replay_core.experiments.workers import Workers
+from replay_core.running import Setting, awake_paths, replay_from
+from replay_core.studies.jacobians import linearise
+
+SMALL = {"n_paths": 12, "steps": 100}
+KEYS = ["task", "seed", "condition", "friction", "adaptation_strength", "metric"]
+
+
+def test_the_update_is_the_papers_step_by_step():
+    r, v, c, expected = 0.3, 0.0, 0.0, [0.3]
+    for t in range(30):
+        v = 0.4 * v + np.sin(r + t) - r
+        r, c = r + v - c, c + (0.2 * r - c) / 7
+        expected.append(r)
+    dynamics = rc.Dynamics(0.6, 0.2, 7)
+    arrays = rc.simulate(lambda r, t: np.sin(r + t), np.array([0.3]), 30, dynamics)
+    tensors = rc.simulate(lambda r, t: torch.sin(r + t), torch.tensor([0.3]), 30, dynamics)
+    np.testing.assert_allclose(arrays[0], expected)
+    np.testing.assert_allclose(tensors[0], expected, atol=1e-4)
+
+
+def test_the_first_state_decodes_to_the_start_and_carries_the_route():
+    model = rc.train("triangle")
+    paths = awake_paths(model, 6)
+    state = model.initial_state(paths)
+    np.testing.assert_allclose(model.network.readout(state), paths.positions[:, 0], atol=1e-5)
+    assert torch.pdist(state).min() > 1
+
+
+def test_settings_share_their_noise():
+    model = rc.train("triangle")
+    plain, nearly = (rc.replay(model, rc.Dynamics(f), **SMALL).positions for f in (1, 1 - 1e-5))
+    assert 0 < abs(plain - nearly).max() < 1e-3 < plain[::6].std(axis=0).mean()
+
+
+def test_the_controls_change_the_step_as_they_say():
+    model = rc.train("tmaze")
+    paths = awake_paths(model, 4)
+    bias = model.network.readout.bias.numpy()
+
+    def first_move(**control):
+        positions = replay_from(model, paths, Setting(**control), 1).positions
+        return positions[:, 1] - positions[:, 0]
+
+    plain, leaked = first_move(), 0.1 * (paths.positions[:, 0] - bias)
+    np.testing.assert_allclose(first_move(step_size=2), 2 * plain, atol=1e-5)
+    np.testing.assert_allclose(first_move(extra_leak=0.1), plain - leaked, atol=1e-5)
+    quiet = first_move(noise_scale=0)
+    assert abs(first_move(noise_scale=3) - quiet).mean() > 2 * abs(plain - quiet).mean()
+
+
+def test_the_jacobian_of_a_noiseless_network_predicts_a_small_nudge():
+    model = rc.train("tmaze", epochs=300, noise=0, activation="tanh")
+    linear, nudge = linearise(model), 1e-2 * torch.linspace(-1, 1, 20)
+    state, quiet = torch.tensor(linear.state[:1]).float(), torch.zeros(20)
+    change = model.network.step(state + nudge, quiet) - model.network.step(state - nudge, quiet)
+    np.testing.assert_allclose(change[0] / 2, linear.jacobian[0] @ nudge.numpy(), atol=2e-4)
+
+
+def test_results_do_not_depend_on_workers_or_order(empty_store):
+    def table(seeds, frictions, workers):
+        shutil.rmtree(empty_store, ignore_errors=True)
+        result = rc.run("tmaze", seeds, frictions=frictions, workers=workers, epochs=60, **SMALL)
+        return result.sort_values(KEYS, ignore_index=True)
+
+    first, second = table([0, 1], [1, 0.8], 1), table([1, 0], [0.8, 1], 2)
+    pd.testing.assert_frame_equal(
+        first.dropna(subset="seed"), second.dropna(subset="seed"), check_exact=True
+    )
+    pd.testing.assert_frame_equal(first, second, rtol=1e-12)
+
+
+def test_the_table_has_a_row_for_each_seed_and_one_pooled():
+    table = rc.run("T-maze", [0, 2], frictions=[1], adaptation_strengths=[0], workers=1, **SMALL)
+    assert set(table.condition) == {"awake", "replay", "training"} and table.leak.all()
+    assert not table.duplicated(KEYS).any()
+    needed = {"final_loss", "position_error", "wasserstein", "path_length", "regions_visited"}
+    assert needed | {"reach_time", "reach_fraction"} <= set(table.metric)
+    lengths = table.query("condition == 'replay' and metric == 'path_length'")
+    direct = [rc.metrics.path_length(rc.replay(rc.train("tmaze", s), **SMALL)[0]) for s in (0, 2)]
+    assert lengths.seed.isna().tolist() == [False, False, True]
+    assert lengths.value.tolist() == pytest.approx([*np.mean(direct, axis=1), np.mean(direct)])
+
+
+def test_a_diverged_replay_is_flagged_and_kept_out_of_the_pool():
+    half, all_ = Setting(1, 0.5, 100), Setting(0.0)
+    (sweep,) = fill([plan("tmaze", range(5), [half, all_], 24)], Workers(1))
+    diverged, lengths = sweep.per_seed("diverged", half), sweep.per_seed("path_length", half)
+    assert 0 < diverged.sum() < 5 and (np.isnan(lengths) == (diverged == 1)).all()
+    assert sweep.pooled("path_length", half) == pytest.approx(np.nanmean(lengths))
+    assert sweep.failures(all_) == "5/5 diverged" and np.isnan(sweep.pooled("wasserstein", all_))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"frictions": [1, 1.2]}, r"friction must be in \[0, 1\]"),
+        ({"frictions": [float("nan")]}, "friction must be a finite number"),
+        ({"adaptation_tau": -1}, "adaptation_tau must be above 0"),
+        ({"tasks": ["tmaze", "triangel"]}, "Unknown task 'triangel'. Did you mean 'triangle'"),
+        ({"units": 10**6}, "past the limit"),
+        ({"n_paths": 10**6}, "past the limit"),
+        ({"steps": 10**6}, "past the limit"),
+        ({"n_paths": 10**4, "steps": 10**4}, "past the limit"),
+        ({"frictions": [1] * 101, "adaptation_strengths": [0] * 101}, "past the limit"),
+        ({"seeds": [-1]}, "seed must be at least 0"),
+        ({"leak": "false"}, "leak must be True or False"),
+        ({"epochs": [10, 10], "masking": 3}, "one for each k"),
+        ({"device": "gpu"}, "Unknown device"),
+    ],
+)
+def test_bad_settings_are_refused_before_any_training(settings, message, empty_store):
+    with pytest.raises(rc.InputError, match=message):
+        rc.run(**{"tasks": "tmaze", "seeds": [99]} | settings)
+    assert not empty_store.exists()
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
+def test_a_missing_device_is_named():
+    with pytest.raises(rc.InputError, match="Cannot train on device 'cuda'"):
+        rc.train("tmaze", device="cuda")
+
+
+def test_the_autograd_path_learns_as_the_kernel_does():
+    fused, plain = (
+        rc.train("tmaze", epochs=[30], recipe=r).losses for r in ("default", "reference")
+    )
+    np.testing.assert_allclose(fused, plain, rtol=0.02)
+    assert plain[-1] < plain[0]

@@ -1,0 +1,220 @@
+"""The built site, read as files and driven in headless Chromium on loopback."""
+
+import io
+import re
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from bs4 import BeautifulSoup
+from conftest import ROOT, USUAL_STORE
+
+import replay_core as rc
+from replay_core.randomness import torch_stream
+from replay_core.site.live import N_PATHS
+
+pytestmark = pytest.mark.slow
+CHAPTERS = [path.stem for path in sorted((ROOT / "book").glob("*.ipynb"))]
+
+
+@pytest.fixture(scope="module")
+def pages(site):
+    paths = (path for path in site.rglob("*.html") if "_static" not in path.parts)
+    return {path: BeautifulSoup(path.read_text(), "html.parser") for path in paths}
+
+
+def test_every_link_image_and_anchor_exists(pages):
+    for path, page in pages.items():
+        for tag in page.select("[href], [src]"):
+            url = urlsplit(tag.get("href", tag.get("src")))
+            if url.scheme or url.netloc:
+                assert tag.name == "a", f"{path.name} loads {url.geturl()}"
+                continue
+            target = (path.parent / unquote(url.path)).resolve() if url.path else path
+            assert target.is_file(), f"{path.name}: {url.geturl()}"
+            assert not url.fragment or pages[target].find(id=url.fragment), f"{path.name}: {url}"
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_chapter_has_its_sources_and_no_clutter(name, site, pages):
+    article = pages[site / f"{name}.html"].article
+    figures = article.select("figure")
+    assert figures and len(figures) == len(article.select("img"))
+    for figure in figures:
+        caption = figure.figcaption.get_text()
+        assert re.match(r"\s*Fig\. \d+", caption) and "paper" in caption
+        assert len(figure.img["alt"]) > 30 and figure.select_one("a[href^='code/']")
+        data = (site / figure.select_one("a[href$='.csv']")["href"]).read_text()
+        assert len(pd.read_csv(io.StringIO(data), low_memory=False)) > 1
+    text = article.get_text()
+    assert article.select_one("a[href$='.ipynb']") and f"papermill book/{name}.ipynb" in text
+    assert not article.select(".stderr, .stream, .traceback, details[open]")
+    outputs = " ".join(part.get_text() for part in article.select(".cell_output"))
+    assert not re.search(r"\bnan\b|\binf\b|it/s|Warning|nothing to show", outputs)
+
+
+def test_no_page_shows_a_local_path(site, pages):
+    for local in (site.parent.parent.parent, ROOT, USUAL_STORE, Path.home() / "."):
+        assert not [path.name for path, page in pages.items() if f"{local}/" in page.get_text()]
+
+
+def test_each_of_the_papers_figures_has_a_counterpart(pages):
+    captions = " ".join(c.get_text() for page in pages.values() for c in page.select("figcaption"))
+    mentions = re.findall(r"paper.s Figures? (\d+)(?: and (\d+))?", captions)
+    assert {int(number) for pair in mentions for number in pair if number} == set(range(1, 16))
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if not program:
+        pytest.skip("no Chromium or Chrome on PATH; install one to test the site in a browser")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        yield playwright.chromium.launch(executable_path=program, args=flags)
+
+
+@pytest.fixture(scope="module")
+def address(site):
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=site))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield f"http://127.0.0.1:{server.server_port}/"
+    server.shutdown()
+
+
+@pytest.fixture
+def visit(browser, address):
+    """Open a page. Any console error, failed load or outside request fails the test."""
+    problems, contexts = [], []
+
+    def refuse(route):
+        problems.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def open_page(name="index.html", base=address, **options):
+        contexts.append(browser.new_context(**options))
+        page = contexts[-1].new_page()
+        page.route(lambda url: not url.startswith(base), refuse)
+        page.on("pageerror", lambda error: problems.append(f"{name}: {error}"))
+        page.on(
+            "console",
+            lambda m: m.type == "error" and problems.append(f"{name}: {m.text} {m.location}"),
+        )
+        page.goto(base + name)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not problems
+
+
+PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True}
+TYPESET = "() => window.MathJax?.startup?.promise.then(() => null)"
+
+
+def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
+    for path in pages:
+        page = visit(path.relative_to(site).as_posix(), **PHONE)
+        page.evaluate(TYPESET)
+        assert not page.locator("[data-mjx-error], .math:not(:has(svg))").count(), path.name
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth)"), path.name
+        assert page.evaluate("document.documentElement.scrollWidth") <= 376, path.name
+        page.evaluate("document.querySelectorAll('pre, code').forEach(code => code.remove())")
+        assert not re.search(r"\\[(\[a-z]|\$|\{(eq|doc|cite|ref)", page.inner_text("body")), (
+            path.name
+        )
+        page.close()
+
+
+def test_the_site_works_from_a_file(visit, site):
+    page = visit("background.html", base=f"{site.as_uri()}/")
+    page.evaluate(TYPESET)
+    assert page.locator(".math svg").count() > 20
+    assert visit(base=f"{site.as_uri()}/").locator(".live canvas").is_visible()
+
+
+def test_figures_keep_their_colours_in_the_dark_theme(visit):
+    page = visit("exploration.html", color_scheme="dark")
+    assert page.get_attribute("html", "data-theme") == "dark"
+    style = "image => [getComputedStyle(image).filter, getComputedStyle(image).backgroundColor]"
+    assert page.locator("figure img").first.evaluate(style) == ["none", "rgb(255, 255, 255)"]
+
+
+@pytest.mark.parametrize(("task", "seed"), [("tmaze", 0), ("tmaze", 4), ("triangle", 1)])
+def test_the_browsers_paths_match_the_packages(task, seed, visit):
+    page, model, steps = visit(reduced_motion="reduce"), rc.train(task, seed), 100
+    generator, units = torch_stream(seed, "replay noise"), model.network.architecture.units
+    noise = [torch.randn(N_PATHS, units, generator=generator) for _ in range(steps)]
+    page.evaluate(
+        "text => { window.noise = JSON.parse(text) }", str(torch.cat(noise).flatten().tolist())
+    )
+    program = """([task, seed, friction, strength, tau]) => {
+        const maze = replayData.mazes[task];
+        const replay = new Replay(maze, maze.networks[seed], { friction, strength, tau }, noise);
+        return Array.from(replay.runTo(100).positions.slice(0, 101 * replay.paths * 2));
+    }"""
+    for setting in ([1, 0, 1], [0.7, 0, 1], [0.8, 1 / 99, 1], [0.9, 0.02, 50]):
+        theirs = np.reshape(page.evaluate(program, [task, seed, *setting]), (steps + 1, N_PATHS, 2))
+        ours = rc.replay(model, rc.Dynamics(*setting), n_paths=N_PATHS, steps=steps).positions
+        np.testing.assert_allclose(theirs.swapaxes(0, 1), ours, atol=1e-4, rtol=0)
+
+
+def picture(page):
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate("document.querySelector('.live canvas').toDataURL()")
+
+
+def test_every_control_changes_the_paths_by_keyboard(visit):
+    page = visit(reduced_motion="reduce")
+    seen, plain_reach = [picture(page)], float(page.inner_text("#live-reach").split()[0])
+    presses = {"friction": "PageDown", "strength": "PageUp", "tau": "End"}
+    for control, key in (presses | {"network": "ArrowDown", "maze": "ArrowUp"}).items():
+        page.press(f"#live-{control}", key)
+        seen.append(picture(page))
+        if control == "friction":
+            assert float(page.inner_text("#live-reach").split()[0]) < plain_reach
+    for reading in ("fast", "slow", "printed", "none"):
+        page.press(f"[data-reading={reading}]", "Enter")
+        seen.append(picture(page))
+        assert page.get_attribute(f"[data-reading={reading}]", "aria-pressed") == "true"
+    assert len(set(seen)) == len(seen)
+
+
+def test_a_diverged_replay_says_so_on_a_phone(visit):
+    page = visit(reduced_motion="reduce", **PHONE)
+    page.tap("[data-reading=printed]")
+    picture(page)
+    assert (
+        "Diverged" in page.inner_text(".live-warning") and page.inner_text("#live-arrived") == "–"
+    )
+
+
+def test_it_plays_unless_motion_is_reduced(visit):
+    visit().wait_for_function("+document.querySelector('#live-step').textContent > 10")
+    calm = visit(reduced_motion="reduce")
+    first = picture(calm)
+    calm.wait_for_timeout(300)
+    assert picture(calm) == first and calm.inner_text("#live-play") == "Play"
+
+
+def test_without_scripts_there_is_a_still_picture(visit):
+    page = visit(java_script_enabled=False)
+    assert page.locator("#fig-live img").is_visible() and not page.locator("canvas").count()
+    assert not visit().locator("#fig-live img").is_visible()

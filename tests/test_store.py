@@ -1,0 +1,224 @@
+"""Nothing stored is lost or misread. The processes here are real, and so are the kills."""
+
+import json
+import os
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+from conftest import run
+
+import replay_core as rc
+from replay_core.experiments.shipped import shipped_specs
+from replay_core.store import cache, files
+from replay_core.store.networks import SHIPPED, NetworkSpec
+from replay_core.tasks import get_task
+from replay_core.training.recipe import make_recipe
+
+TINY = {"units": 4, "epochs": 30}
+TRAIN = "import sys, json, replay_core; replay_core.train(sys.argv[1], **json.loads(sys.argv[2]))"
+
+
+def spec_of(task="tmaze", seed=0, **settings):
+    return NetworkSpec(get_task(task), make_recipe(get_task(task), **settings), seed)
+
+
+def start(task, settings, prelude=""):
+    environment = os.environ | {"REPLAY_CORE_CHECKPOINT_SECONDS": "0.05"}
+    command = [sys.executable, "-c", prelude + TRAIN, task, json.dumps(settings)]
+    return subprocess.Popen(command, env=environment)
+
+
+def assert_same_as_unbroken(task, settings, store):
+    resumed = rc.train(task, **settings)
+    shutil.rmtree(store)
+    unbroken = rc.train(task, **settings)
+    np.testing.assert_array_equal(resumed.losses, unbroken.losses)
+    torch.testing.assert_close(
+        resumed.network.state_dict(), unbroken.network.state_dict(), rtol=0, atol=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("task", "settings"),
+    [
+        ("tmaze", {"epochs": 4000}),
+        ("tmaze", {"epochs": 60, "recipe": "reference"}),
+        ("rat_biased", {"epochs": 200, "units": 32}),
+    ],
+)
+def test_a_killed_run_resumes_to_the_same_weights(task, settings, empty_store, monkeypatch):
+    path = spec_of(task, **settings).own_path
+    checkpoint, process = path.with_suffix(".checkpoint"), start(task, settings)
+    while not (checkpoint.exists() and files.read(checkpoint).metadata["epoch"] > 5):
+        assert process.poll() is None, "it finished before it could be killed"
+        time.sleep(0.01)
+    process.kill()
+    process.wait()
+    assert not path.exists()
+    saved, firsts = files.read(checkpoint).metadata["epoch"], []
+
+    def spy(epochs, *_):
+        firsts.append(epochs[0])
+        return epochs
+
+    monkeypatch.setattr("replay_core.training.run.progress", spy)
+    assert_same_as_unbroken(task, settings, empty_store)
+    assert firsts == [saved, 0]
+
+
+def test_a_kill_while_saving_leaves_no_half_written_network(empty_store):
+    settings = {"epochs": 1000}
+    prelude = (
+        "import os, pathlib; rename = pathlib.Path.replace\n"
+        "def die(source, target):\n"
+        "    if target.suffix != '.safetensors': return rename(source, target)\n"
+        "    os.truncate(source, 100); os.kill(os.getpid(), 9)\n"
+        "pathlib.Path.replace = die\n"
+    )
+    assert start("tmaze", settings, prelude).wait() == -9
+    assert {path.suffix for path in empty_store.glob("*/*")} >= {".checkpoint", ".partial"}
+    rc.train("tmaze", **settings)
+    assert {path.suffix for path in empty_store.glob("*/*")} - {".lock"} == {".safetensors"}
+    assert_same_as_unbroken("tmaze", settings, empty_store)
+
+
+def test_two_runs_can_want_the_same_network(empty_store):
+    processes = [start("tmaze", {"epochs": 3000}) for _ in range(2)]
+    assert [process.wait() for process in processes] == [0, 0]
+    assert_same_as_unbroken("tmaze", {"epochs": 3000}, empty_store)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: data[:-1],
+        lambda data: data[:50],
+        lambda data: b"",
+        lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:],
+        lambda data: data.replace(b'"seed":"0"', b'"seed":"1"'),
+    ],
+)
+def test_a_damaged_file_is_named_and_never_used(damage, empty_store):
+    rc.train("tmaze", **TINY)
+    path = spec_of(**TINY).path
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    for use in (lambda: rc.train("tmaze", **TINY), lambda: rc.run("tmaze", [0], **TINY)):
+        with pytest.raises(rc.StoreError, match=f"{path.name} is damaged.*checksum"):
+            use()
+    assert path.read_bytes() == damaged
+
+
+def test_a_file_under_the_wrong_name_is_refused(empty_store):
+    rc.train("tmaze", **TINY)
+    shutil.copy(spec_of(**TINY).path, spec_of(seed=1, **TINY).path)
+    with pytest.raises(rc.StoreError, match="holds another network"):
+        rc.train("tmaze", 1, **TINY)
+
+
+def test_a_newer_format_is_refused_by_name(empty_store, monkeypatch):
+    with monkeypatch.context() as future:
+        future.setattr(files, "FORMAT_VERSION", 2)
+        rc.train("tmaze", **TINY)
+    with pytest.raises(rc.StoreError, match=r"tmaze-.* has format version 2.*Upgrade"):
+        rc.train("tmaze", **TINY)
+
+
+def test_a_version_1_file_is_still_found_and_read(empty_store):
+    (fixture,) = (Path(__file__).parent / "fixtures" / "version-1").glob("*.safetensors")
+    (empty_store / "networks").mkdir(parents=True)
+    shutil.copy(fixture, empty_store / "networks")
+    model, record = rc.train("tmaze", **TINY), files.read(fixture)
+    assert model.checksum == record.checksum and record.metadata["format_version"] == 1
+    assert {"recipe", "seed", "libraries"} <= record.metadata.keys()
+    np.testing.assert_array_equal(model.network.recurrent.weight, record.arrays["recurrent.weight"])
+    assert len(model.losses) == 30 and np.isfinite(rc.replay(model).positions[:, :10]).all()
+
+
+def test_a_full_disk_gives_a_clear_error_and_harms_nothing(empty_store):
+    kept = rc.train("tmaze", **TINY).checksum
+    command = [sys.executable, "-c", "from replay_core.cli import main; exit(main())", "train"]
+    result = run(
+        *command, "tmaze", "--seeds", "1", "--epochs", "30",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)), check=False,
+    )  # fmt: skip
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    assert "Cannot write" in result.stderr and "REPLAY_CORE_HOME" in result.stderr
+    assert len(list(empty_store.glob("*/*.safetensors*"))) == 1 and not list(
+        empty_store.glob("*/*.partial")
+    )
+    assert rc.train("tmaze", **TINY).checksum == kept
+
+
+def test_a_store_that_cannot_be_written_is_refused_before_training(empty_store):
+    if os.geteuid():
+        empty_store.mkdir(0o500)
+    else:
+        empty_store.touch()  # permissions do not stop root, but a file in the folder's place does
+    with pytest.raises(rc.StoreError, match=r"Cannot write .*REPLAY_CORE_HOME"):
+        rc.train("triangle", epochs=10**7)
+
+
+def test_everything_that_shapes_a_network_is_in_its_key():
+    changes = [{"seed": 1}, {"units": 21}, {"noise": 0.06}, {"masking": 2}, {"epochs": 100}]
+    changes += [
+        {"leak": False},
+        {"activation": "tanh"},
+        {"recipe": "reference"},
+        {"device": "cuda"},
+    ]
+    specs = [spec_of(**change) for change in [{}, *changes]]
+    specs.append(NetworkSpec(rc.Maze("tmaze", [[(0, 0), (1, 1)]]), specs[0].recipe, 0))
+    assert len({spec.name.rpartition("-")[2] for spec in specs}) == len(specs)
+    assert spec_of(units=20, epochs=22_000, masking=3).name == specs[0].name
+
+
+def test_the_cache_is_used_until_the_code_or_the_weights_change(empty_store, monkeypatch):
+    def measure():
+        rc.run("tmaze", [0], frictions=[1], adaptation_strengths=[0], n_paths=4, **TINY)
+        return {path: path.stat().st_mtime_ns for path in empty_store.glob("cache/*/*")}
+
+    first = measure()
+    assert len(first) == 2 and measure() == first
+
+    record = files.read(path := spec_of(**TINY).path)
+    record.arrays["recurrent.bias"] = record.arrays["recurrent.bias"] + 0.01
+    files.write(path, files.encode(record.arrays, record.metadata))
+    assert len(measure()) == 4
+
+    monkeypatch.setattr(cache, "code_fingerprint", lambda: "edited")
+    assert len(measure()) == 6
+
+
+def test_the_fingerprint_sees_every_module_that_a_measurement_imports(tmp_path):
+    copy = shutil.copytree(
+        cache.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("networks")
+    )
+    assert cache.source_fingerprint(copy) == cache.SOURCE
+    (copy / "dynamics.py").write_text("# edited")
+    assert cache.source_fingerprint(copy) != cache.SOURCE
+    loaded = run(
+        sys.executable, "-c", "import sys, replay_core; print(*sys.modules)"
+    ).stdout.split()
+    assert {name for name in cache.UNCACHED if f"replay_core.{name}" in loaded} == {"tracking"}
+
+
+def test_a_damaged_measurement_is_named_and_made_again(empty_store):
+    cache.save("key", {"value": np.arange(3)})
+    (path,) = empty_store.glob("cache/*/*")
+    path.write_bytes(path.read_bytes()[:-1])
+    with pytest.warns(UserWarning, match=path.name):
+        assert cache.load("key") is None
+
+
+def test_the_shipped_networks_are_exactly_those_listed_and_are_whole():
+    specs = shipped_specs()
+    assert {spec.path for spec in specs} == set(SHIPPED.iterdir())
+    assert sum(spec.path.stat().st_size for spec in specs) <= 60e6
+    assert all(len(spec.load().losses) == sum(spec.recipe.epochs) for spec in specs)
