@@ -51,8 +51,9 @@ def test_what_people_type_is_understood(name, typed, meant):
 @pytest.mark.parametrize(
     ("name", "typed"),
     [
-        ("seeds", 1.5), ("seeds", []), ("seeds", "0-99999999999"), ("seeds", True), ("seeds", "4-2"),
-        ("frictions", "0,8"), ("frictions", "high"), ("adaptation_tau", -1), ("adaptation_tau", "1,2"),
+        ("seeds", 1.5), ("seeds", []), ("seeds", "0-99999999999"), ("seeds", True),
+        ("seeds", "4-2"), ("frictions", "0,8"), ("frictions", "high"),
+        ("adaptation_tau", -1), ("adaptation_tau", "1,2"),
         ("leak", "maybe"), ("n_paths", 0), ("steps", 10**9), ("units", 2.5), ("noise", "nan"),
     ],
 )  # fmt: skip
