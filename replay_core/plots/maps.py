@@ -20,7 +20,7 @@ def oscillation_map(points: pd.DataFrame, border: pd.DataFrame) -> Plot:
         part = points[points.response == name]
         axes.plot(part[TAU], part[STRENGTH], marker, color=colour, label=f"{name}, simulated")
     axes.plot(border[TAU], border[STRENGTH], label="predicted border", **REFERENCE)
-    axes.set(xscale="log", yscale="log", xlabel=TAU, ylabel=STRENGTH, ylim=(6e-5, 0.5))
+    axes.set(xscale="log", yscale="log", xlabel=TAU, ylabel=STRENGTH, ylim=(6e-4, 0.8))
     legend_below(figure)
     return Plot(figure, pd.concat([points, border]))
 

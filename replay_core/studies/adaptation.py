@@ -87,7 +87,7 @@ def oscillation_map(leakage: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     """
     rows = []
     for tau in np.geomspace(2, 300, 12):
-        for strength in np.geomspace(1e-4, 0.3, 12):
+        for strength in np.geomspace(1e-3, 0.5, 10):
             mode = AdaptedMode(leakage, strength, tau)
             # Started beside a rest point at 0, so that rounding does not hide a faint ringing.
             crossings = _crossings(replace(mode, mu=0, sigma=1))
