@@ -75,8 +75,7 @@ def metric_lines(sweeps: Sequence[Sweep], metric: str, label: str) -> Plot | Non
         _strength_legend(each, count)
         for setting in (AWAKE, *sweep.settings):
             values = [*sweep.per_seed(metric, setting), sweep.pooled(metric, setting)]
-            seeds_and_pool = [*map(str, sweep.seeds), ""]
-            rows.append(_columns(sweep, setting) | {"seed": seeds_and_pool, metric: values})
+            rows.append(_columns(sweep, setting) | {"seed": [*sweep.seeds, None], metric: values})
     return Plot(figure, stack(rows))
 
 
@@ -165,6 +164,7 @@ def time_courses(sweeps: Sequence[Sweep], name: str, label: str) -> Plot:
         each.set(title=title, xlabel="Step")
         if index % columns == 0:
             each.set_ylabel(label)
+        if index % columns == 0 and len(each.lines) > 1:
             each.legend(ncols=2, fontsize=9, labelspacing=0.1, handlelength=1, columnspacing=0.7)
     return Plot(figure, stack(rows).drop_duplicates())
 

@@ -12,4 +12,5 @@ def stack(parts: Iterable[dict[str, Any]]) -> pd.DataFrame:
     for part in parts:
         scalars = all(pd.api.types.is_scalar(value) for value in part.values())
         frames.append(pd.DataFrame(part, index=[0] if scalars else None))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    table = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    return table.astype({"seed": "Int64"}) if "seed" in table else table
