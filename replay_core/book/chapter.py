@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import torch
 from IPython.display import HTML, Image, Markdown, display
+from threadpoolctl import threadpool_limits
 
 from ..checks import InputError
 from ..experiments.sweep import Sweep, tidy
@@ -46,6 +48,9 @@ class Chapter:
     ) -> None:
         self.name, self.parameters = name, read_parameters(namespace)
         namespace.update(self.parameters)
+        # A chapter's own sums are small. On a busy machine, threads wait far longer than they work.
+        torch.set_num_threads(1)
+        threadpool_limits(1)
         given = {key: value for key, value in self.parameters.items() if value is not None}
         tasks = [get_task(task) for task in given.get("tasks", ())]
         if unfit := [task.name for task in tasks if not isinstance(task, kind)]:

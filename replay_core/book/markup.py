@@ -34,7 +34,8 @@ def table_html(table: pd.DataFrame, caption: str = "") -> str:
         for row in table.itertuples(index=False)
     )
     title = f'<p class="table-title">{_cell(caption)}</p>' if caption else ""
+    note = f"<small>{_cell(table.attrs['note'])}</small>" if "note" in table.attrs else ""
     return (
         f'<div class="results tex2jax_ignore mathjax_ignore">{title}<div tabindex="0">'
-        f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div></div>"
+        f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{note}</div>"
     )

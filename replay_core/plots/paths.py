@@ -26,15 +26,23 @@ from .style import BLUE, COLOURS, GREY, INK, ORANGE, Plot, legend_below, note, p
 MOST_SEEDS = 5
 
 
-def _arena(axes: Axes, task: Task) -> None:
+def _view(task: Task) -> np.ndarray:
+    """The lower left and the upper right corner of a panel."""
     if isinstance(task, Maze):
-        points = np.concatenate(task.routes)
-        low, high = points.min(axis=0) - 0.22 * task.size, points.max(axis=0) + 0.22 * task.size
+        points, margin = np.concatenate(task.routes), 0.22 * task.size
+    else:
+        assert isinstance(task, OpenField)
+        points, margin = task.bounds, 0.04 * task.size
+    return np.array([points.min(axis=0) - margin, points.max(axis=0) + margin])
+
+
+def _arena(axes: Axes, task: Task) -> None:
+    low, high = _view(task)
+    if isinstance(task, Maze):
         for goal, radius in zip(task.goals, task.reach_radii, strict=True):
             axes.add_patch(Circle(goal, radius, fill=False, color=INK, linewidth=0.8, zorder=3))
     else:
         assert isinstance(task, OpenField)
-        low, high = task.bounds[0] - 0.04 * task.size, task.bounds[1] + 0.04 * task.size
         width, height = np.ptp(task.bounds, axis=0)
         axes.add_patch(Rectangle(task.bounds[0], width, height, fill=False, color=GREY))
         for radius in GOAL_RING if task.biased else ():
@@ -67,7 +75,9 @@ def _title(setting: Setting | None) -> str:
 
 def _paths_at_corners(sweep: Sweep, steps: int) -> tuple:
     settings = [AWAKE, *corners(sweep)]
-    figure, axes = panels(6 if len(settings) == 5 else len(settings), 3, 2.25, extra=0)
+    width, height = np.ptp(_view(sweep.task), axis=0)
+    row = 0.5 + min(1.9, 2 * height / width)
+    figure, axes = panels(6 if len(settings) == 5 else len(settings), 3, row, extra=0)
     if len(settings) == 5:  # replay as a two-by-two grid, beside awake
         axes.pop(3).remove()
     models, rows = [sweep.model(seed) for seed in sweep.seeds[:MOST_SEEDS]], []

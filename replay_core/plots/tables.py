@@ -83,7 +83,7 @@ def loss_curves(table: pd.DataFrame) -> Plot:
         each.set(title=task, xlabel="Epoch", ylabel="Training loss", yscale="log")
         if part.Loss.min() > 0.01:
             each.set_yticks([0.02, 0.05, 0.1, 0.2, 0.5, 1])
-            each.set_ylim(0.85 * part.Loss.min(), 1.2 * part.Loss.max())
+            each.set_ylim(0.85 * part.Loss.min(), 1.2 * min(part.Loss.max(), 25 * part.Loss.min()))
             each.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     legend_below(figure)
     return Plot(figure, table)

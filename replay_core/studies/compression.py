@@ -76,7 +76,7 @@ def limits(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     rows = []
     for sweep in sweeps:
         for seed, table in trade_off([sweep]).groupby("seed", sort=False):
-            critical = critical_friction(linearise(sweep.model(seed)).eigenvalues)
+            critical = critical_friction(linearise(sweep.model(int(seed))).eigenvalues)
             best = table.loc[table[FAITHFUL] >= FAITHFUL_SHARE, COMPRESSION].max()
             rows.append(
                 {"Task": sweep.label, "seed": seed, "Largest faithful compression": best}

@@ -49,8 +49,8 @@ def _value(sweep: Sweep, metric: str, setting: Setting | None) -> str:
 
 
 def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.DataFrame:
-    """Each task's pooled `metric`, awake and at the corners of its grid; with the number of
-    seeds that moved the same way from the first corner."""
+    """Each task's pooled `metric`, awake and at the corners of its grid; with the numbers of
+    seeds that rose and fell from the first corner."""
     rows = []
     for sweep in with_metric(sweeps, metric):
         plain, *others = corners(sweep)
@@ -59,14 +59,16 @@ def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.
         row[corner_name(plain).capitalize()] = _value(sweep, metric, plain)
         for setting in others:
             change = sweep.per_seed(metric, setting) - sweep.per_seed(metric, plain)
-            sign = np.sign(sweep.pooled(metric, setting) - sweep.pooled(metric, plain))
-            arrow = {1: "↑", -1: "↓"}.get(sign, "")
-            seeds = f" ({np.sum(change * sign > 0)}/{len(change)}\u00a0{arrow})" if arrow else ""
+            counts = {"↑": np.sum(change > 0), "↓": np.sum(change < 0)}
+            moved = "\u00a0".join(f"{count}{arrow}" for arrow, count in counts.items() if count)
+            seeds = f" ({moved})" if moved else ""
             name = corner_name(setting).capitalize()
             name = f"{name}, {setting_label(setting)}" if name in row else name
             row[name] = _value(sweep, metric, setting) + seeds
         rows.append(row)
-    return pd.DataFrame(rows).fillna("")
+    table = pd.DataFrame(rows).fillna("")
+    table.attrs["note"] = "Seeds pooled. Arrows count the seeds that rose or fell from plain replay."
+    return table
 
 
 def corner_table(sweeps: Sequence[Sweep], columns: dict[str, str]) -> pd.DataFrame:
