@@ -8,7 +8,7 @@ book: $(READY)
 	$(BIN)/jupyter-book build book
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 quick: $(READY)
 	$(BIN)/python -m pytest tests -m "not slow"

@@ -19,6 +19,14 @@ settings.load_profile("quick")
 torch.set_num_threads(1)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Two queues for `make test`. The notebooks fill the cache that the slow tests then use."""
+    for item in items:
+        full_size = item.path.suffix == ".ipynb" or item.get_closest_marker("slow")
+        item.add_marker(pytest.mark.xdist_group("book" if full_size else "quick"))
+
+
 @pytest.fixture(scope="session")
 def scratch_store(tmp_path_factory):
     return tmp_path_factory.mktemp("store")

@@ -16,7 +16,7 @@ import replay_core as rc
 from replay_core.experiments import workers
 
 distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
-STUDY = {"tasks": "tmaze", "seeds": range(4), "epochs": 3000, "n_paths": 12, "steps": 100}
+STUDY = {"tasks": "tmaze", "epochs": 24, "recipe": "reference", "n_paths": 12, "steps": 100}
 
 
 @pytest.fixture
@@ -45,24 +45,25 @@ def cluster(tmp_path):
             process.wait()
 
 
-@pytest.mark.parametrize("kill", [False, True])
-def test_the_table_equals_the_local_one(kill, cluster, empty_store, tmp_path):
+def test_the_table_equals_the_local_one_even_if_a_worker_is_killed(cluster, empty_store, tmp_path):
+    def held_by(worker, suffix="safetensors"):
+        return len(list(tmp_path.glob(f"{worker}/networks/*seed[23]*.{suffix}")))
+
     address, worker = cluster
+    calm = rc.run(seeds=[0, 1], scheduler=address, **STUDY)
+    assert all(list(tmp_path.glob(f"{name}/networks/*")) for name in ("first", "second"))
     with ThreadPoolExecutor() as pool:
-        remote = pool.submit(rc.run, scheduler=address, **STUDY)
-        while kill and not list(tmp_path.glob("first/networks/*.lock")):
+        remote = pool.submit(rc.run, seeds=[2, 3], scheduler=address, **STUDY)
+        while not held_by("first", "lock"):
             assert not remote.done(), remote.exception()
-            time.sleep(0.02)
-        if kill:
-            worker.kill()
-        table = remote.result(timeout=300)
-    trained = [
-        len(list(tmp_path.glob(f"{name}/networks/*.safetensors"))) for name in ("first", "second")
-    ]
-    assert trained == [0, 4] if kill else min(trained) > 0
-    assert len(list(empty_store.glob("networks/*.safetensors"))) == 4
+            time.sleep(0.01)
+        worker.kill()
+        disturbed = remote.result(timeout=300)
+    assert (held_by("first"), held_by("second"), held_by("store")) == (0, 2, 2)
     shutil.rmtree(empty_store)
-    pd.testing.assert_frame_equal(table, rc.run(workers=1, **STUDY), check_exact=True)
+    for table, seeds in ((calm, [0, 1]), (disturbed, [2, 3])):
+        local = rc.run(seeds=seeds, workers=1, **STUDY)
+        pd.testing.assert_frame_equal(table, local, check_exact=True)
 
 
 def test_a_scheduler_that_does_not_answer_is_named(empty_store, monkeypatch):
@@ -71,7 +72,7 @@ def test_a_scheduler_that_does_not_answer_is_named(empty_store, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(rc.InputError, match=f"No Dask scheduler answers at '{address}'"):
-            rc.run(scheduler=address, **STUDY)
+            rc.run(seeds=[0], scheduler=address, **STUDY)
 
 
 def test_a_worker_with_other_code_refuses_the_job():

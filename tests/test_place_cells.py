@@ -58,7 +58,7 @@ def test_a_recording_is_split_in_time():
     for training in (True, False):
         points = task.sample(50, rng, training=training).positions.reshape(-1, 2)
         assert np.mean([tuple(point) in early for point in points]) == pytest.approx(
-            training, abs=0.01
+            float(training), abs=0.01
         )
 
 

@@ -132,6 +132,12 @@ def test_a_missing_device_is_named():
         rc.train("tmaze", device="cuda")
 
 
+def test_training_that_blows_up_is_an_error_and_stores_nothing(empty_store):
+    with pytest.raises(rc.InputError, match="loss is not finite"):
+        rc.train("tmaze", noise=1e38, epochs=8, recipe="reference")
+    assert not list(empty_store.glob("*/*.safetensors"))
+
+
 def test_the_autograd_path_learns_as_the_kernel_does():
     fused, plain = (
         rc.train("tmaze", epochs=[30], recipe=r).losses for r in ("default", "reference")

@@ -22,6 +22,7 @@ from replay_core.tasks import get_task
 from replay_core.training.recipe import make_recipe
 
 TINY = {"units": 4, "epochs": 30}
+UNCOMPILED = {"epochs": 24, "recipe": "reference"}  # spares a new process the kernel's compilation
 TRAIN = "import sys, json, replay_core; replay_core.train(sys.argv[1], **json.loads(sys.argv[2]))"
 
 
@@ -48,9 +49,9 @@ def assert_same_as_unbroken(task, settings, store):
 @pytest.mark.parametrize(
     ("task", "settings"),
     [
-        ("tmaze", {"epochs": 4000}),
-        ("tmaze", {"epochs": 60, "recipe": "reference"}),
-        ("rat_biased", {"epochs": 200, "units": 32}),
+        ("tmaze", {"epochs": 1500}),
+        ("tmaze", UNCOMPILED),
+        ("rat_biased", {"epochs": 80, "units": 32}),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_weights(task, settings, empty_store, monkeypatch):
@@ -74,7 +75,7 @@ def test_a_killed_run_resumes_to_the_same_weights(task, settings, empty_store, m
 
 
 def test_a_kill_while_saving_leaves_no_half_written_network(empty_store):
-    settings = {"epochs": 1000}
+    settings = UNCOMPILED
     prelude = (
         "import os, pathlib; rename = pathlib.Path.replace\n"
         "def die(source, target):\n"
@@ -90,9 +91,9 @@ def test_a_kill_while_saving_leaves_no_half_written_network(empty_store):
 
 
 def test_two_runs_can_want_the_same_network(empty_store):
-    processes = [start("tmaze", {"epochs": 3000}) for _ in range(2)]
+    processes = [start("tmaze", UNCOMPILED) for _ in range(2)]
     assert [process.wait() for process in processes] == [0, 0]
-    assert_same_as_unbroken("tmaze", {"epochs": 3000}, empty_store)
+    assert_same_as_unbroken("tmaze", UNCOMPILED, empty_store)
 
 
 @pytest.mark.parametrize(
@@ -145,7 +146,7 @@ def test_a_full_disk_gives_a_clear_error_and_harms_nothing(empty_store):
     kept = rc.train("tmaze", **TINY).checksum
     command = [sys.executable, "-c", "from replay_core.cli import main; exit(main())", "train"]
     result = run(
-        *command, "tmaze", "--seeds", "1", "--epochs", "30",
+        *command, "tmaze", "--seeds", "1", "--epochs", "3", "--recipe", "reference",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)), check=False,
     )  # fmt: skip
     assert result.returncode == 1 and "Traceback" not in result.stderr

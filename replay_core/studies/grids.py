@@ -67,7 +67,9 @@ def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.
             row[name] = _value(sweep, metric, setting) + seeds
         rows.append(row)
     table = pd.DataFrame(rows).fillna("")
-    table.attrs["note"] = "Seeds pooled. Arrows count the seeds that rose or fell from plain replay."
+    table.attrs["note"] = (
+        "Seeds pooled. Arrows count the seeds that rose or fell from plain replay."
+    )
     return table
 
 

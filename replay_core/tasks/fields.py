@@ -22,7 +22,7 @@ class OpenField(Task):
     """A rectangle of place cells. A biased rat heads for a ring around its centre."""
 
     horizon = 500
-    default_paths = 48
+    default_paths = 40
     biased: bool = False
 
     @property

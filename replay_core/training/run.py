@@ -65,12 +65,15 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     interval = float(os.environ.get("REPLAY_CORE_CHECKPOINT_SECONDS", 20))
     started = saved_at = time.monotonic()
     label = f"Training {spec.task.name}, seed {spec.seed}"
+    patience = min(PATIENCE, total // 4)
     for epoch in progress(range(first, total), label, total, first):
         losses[epoch] = loss = trainer.step(epoch)
-        recent = losses[max(0, epoch - PATIENCE) : epoch + 1]
-        late = epoch >= min(PATIENCE, total - 1)
-        if not math.isfinite(loss) and late and not np.isfinite(recent).any():
-            raise InputError(f"{label}: the loss is not finite at epoch {epoch}. Lower the noise.")
+        recent = losses[max(0, epoch - patience) : epoch + 1]
+        if not math.isfinite(loss) and epoch >= patience and not np.isfinite(recent).any():
+            raise InputError(
+                f"{label}: the loss is not finite at epoch {epoch}. Try less noise, more epochs"
+                " or another number of units."
+            )
         if time.monotonic() - saved_at > interval:
             arrays = {name: tensor.float().cpu().numpy() for name, tensor in state.items()}
             seconds = earlier_seconds + time.monotonic() - started

@@ -56,6 +56,7 @@ class AdamTrainer:
 
 SCORE_EVERY = 4
 WARM_UP, SHORT_PATHS = 0.03, 0.6  # shares of the run
+LEAST_WARM_UP = 60  # steps: SOAP's first changes of basis can make very long moves
 READOUT_SHRINK = 0.1
 ROTATED_AXES = {"recurrent.weight": (0, 1), "readout.weight": (1,), "encoder.weight": (1,)}
 
@@ -113,7 +114,8 @@ class SoapTrainer(AdamTrainer):
         else:
             loss = self._autograd(paths, masking, epoch, scored)
 
-        rate = self.recipe.learning_rate * min(done / WARM_UP, (1 - done) / (1 - WARM_UP))
+        warm_up = max(WARM_UP, LEAST_WARM_UP / sum(self.recipe.epochs))
+        rate = self.recipe.learning_rate * min(done / warm_up, (1 - done) / (1 - WARM_UP))
         for name, optimiser in self.optimisers.items():
             gradient = optimiser.parameter.grad
             assert gradient is not None
