@@ -15,6 +15,27 @@ from replay_core.studies.design import Design
 from replay_core.tasks import get_task
 
 DESIGN = Design([get_task(name) for name in MAZES + RATS])
+# A claim, the rows meant (all, if empty), and their verdict.
+MAIN_VERDICTS = [
+    ("leak_lowers_loss", "", "holds"),
+    ("leak_helps_more_under_masking", "task == 'tmaze'", "holds"),
+    ("momentum_shortens_reach", "task != 'triangle'", "holds"),
+    ("momentum_shortens_reach", "task == 'triangle'", "fails"),
+    ("momentum_beats_awake", "task != 'tmaze'", "fails"),
+    ("adaptation_lengthens_reach", "", "holds"),
+    ("adaptation_shortens_reach", "", "holds"),
+    ("momentum_counters_slowing", "", "holds"),
+    ("momentum_raises_path_length", "", "holds"),
+    ("momentum_raises_displacement", "", "holds"),
+    ("momentum_raises_variance", "task == 'rat_biased'", "fails"),
+    ("momentum_raises_wasserstein", "task in @MAZES", "holds"),
+    ("adaptation_raises_wasserstein", "task in @MAZES", "holds"),
+    ("adaptation_raises_wasserstein", "task == 'rat_biased'", "fails"),
+    ("momentum_restores_fidelity", "task == 'triangle' and reading == 'fast'", "holds"),
+    ("momentum_restores_fidelity", "task == 'tmaze' and reading == 'slow'", "fails"),
+    ("adaptation_raises_regions", "reading == 'slow'", "holds"),
+    ("momentum_keeps_regions", "task == 'tmaze' and reading == 'slow'", "fails"),
+]
 
 
 @given(st.integers(0, 1000), st.integers(3, 20))
@@ -58,12 +79,11 @@ def test_the_verdicts_on_the_theory():
 def test_the_main_verdicts_at_the_defaults():
     table = report.claims_table(gather(DESIGN).evidence)
     assert set(table.query("task in @MAZES and claim == 'momentum_shortens_reach'").n_seeds) == {20}
-    found = table.set_index(["claim", "task", "reading"]).verdict
-    for key, verdict in MAIN_VERDICTS.items():
-        assert found[key] == verdict, key
-
-
-MAIN_VERDICTS = {}
+    for claim, where, verdict in MAIN_VERDICTS:
+        found = table[table.claim == claim].query(where or "task == task").verdict
+        assert set(found) == {verdict}, (claim, where)
+    reach = table.query("claim == 'momentum_shortens_reach'")
+    assert set(reach.paper_verdict) == {"holds"}
 
 
 @pytest.mark.slow

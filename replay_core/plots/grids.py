@@ -165,7 +165,8 @@ def time_courses(sweeps: Sequence[Sweep], name: str, label: str) -> Plot:
         if index % columns == 0:
             each.set_ylabel(label)
         if index % columns == 0 and len(each.lines) > 1:
-            each.legend(ncols=2, fontsize=9, labelspacing=0.1, handlelength=1, columnspacing=0.7)
+            tight: dict = {"labelspacing": 0.1, "handlelength": 1, "columnspacing": 0.7}
+            each.legend(ncols=2, fontsize=9, frameon=True, edgecolor="none", **tight)
     return Plot(figure, stack(rows).drop_duplicates())
 
 
@@ -182,7 +183,7 @@ def _per_corner(
                 shown = draw(each, sweep, np.concatenate(values), index, style)
                 rows.append(_columns(sweep, setting) | shown)
         failed = [s for s in corners(sweep) if sweep.failures(s)]
-        note(each, "\n".join(f"{setting_label(s)}: {sweep.failures(s)}" for s in failed))
+        note(each, "\n".join(f"{corner_name(s)}:\n{sweep.failures(s)}" for s in failed), 0.36)
         each.set_title(sweep.label)
     legend_below(figure, columns=5)
     return figure, stack(rows)

@@ -97,13 +97,13 @@ def mark_failures(axes: Axes, xs: Sequence[float], colour: Any, row: int = 0) ->
         axes.plot([], [], "x", color=INK, label="a seed failed")
 
 
-def note(axes: Axes, text: str) -> None:
+def note(axes: Axes, text: str, height: float = 0.02) -> None:
     """Say inside a panel what is missing from it."""
     if text:
         box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
         axes.text(
             0.5,
-            0.02,
+            height,
             text,
             transform=axes.transAxes,
             ha="center",

@@ -73,6 +73,19 @@ def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.
     return table
 
 
+def arrivals_by_seed(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """A row for each of the first ten seeds: its loss, and its arrivals at the first corner."""
+    columns = {
+        f"{sweep.label}: {name}": pd.Series(sweep.per_seed(metric, setting), sweep.seeds)
+        for sweep in with_metric(sweeps, "reach_fraction")
+        for name, metric, setting in (
+            ("loss", "final_loss", AWAKE),
+            ("arrive", "reach_fraction", sweep.at()),
+        )
+    }
+    return pd.DataFrame(columns).head(10).rename_axis("Seed").reset_index()
+
+
 def corner_table(sweeps: Sequence[Sweep], columns: dict[str, str]) -> pd.DataFrame:
     """Pooled metrics, under the headings that `columns` gives them, awake and at each corner."""
     return stack(

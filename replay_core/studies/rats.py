@@ -34,7 +34,10 @@ def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
                 rows.append(
                     {"Task": sweep.label, "Measure": name, "Authors": theirs, "Ours": ours}
                     | {"Single seeds": f"{seeds.min():.3g} to {seeds.max():.3g}"}
-                    | {"Gap": f"{gap:+.1f} %", "Target": f"± {tolerance} %"}
+                    | {
+                        "Gap": f"{gap:+.1f}\u00a0%".replace("-", "−"),
+                        "Target": f"±{tolerance}\u00a0%",
+                    }
                     | {"Met": "yes" if abs(gap) <= tolerance else "no"}
                 )
     return stack(rows)
