@@ -132,9 +132,10 @@ def execute(tmp_path, monkeypatch):
 def smallest(name):
     """One seed and one point of the grid."""
     rat = name in ("place_cells", "real_rats", "your_own_data")
-    settings = {"seeds": 0, "n_paths": 4, "steps": 100, "frictions": 0.9}
+    settings = {"seeds": 0, "steps": 100, "frictions": 0.9}
     settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
-    return settings | ({"n_paths": 50} if name in ("background", "score_analysis") else {})
+    n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12
+    return settings | {"n_paths": n_paths}
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -151,7 +152,7 @@ def test_replay_that_all_diverges_still_draws(name, execute):
 
 
 CHANGES = {
-    "seeds": 1, "frictions": 0.8, "adaptation_strengths": 0.002, "adaptation_tau": 7, "n_paths": 6,
+    "seeds": 1, "frictions": 0.8, "adaptation_strengths": 0.002, "adaptation_tau": 7, "n_paths": 18,
     "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
     "reading": "slow",
 }  # fmt: skip

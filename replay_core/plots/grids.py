@@ -14,7 +14,6 @@ from ..studies.grids import (
     CORNER_NAMES,
     corner_name,
     corners,
-    setting_label,
     strength_label,
     with_metric,
 )

@@ -16,7 +16,8 @@ LIVE_SCRIPTS = ("live/networks.js", "live/replay.js", "live/figure.js")
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    app.warningiserror = True
+    app.keep_going = True  # Sphinx then lists every warning, and fails if there was one
+    app.add_config_value("comments_config", None, "")  # Jupyter Book sets it, used or not
     os.environ[SITE_BUILD] = "1"
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # our own kernel, not a user's of the same name
     app.connect("env-get-outdated", _every_page)
