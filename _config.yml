@@ -42,7 +42,10 @@ sphinx:
     autodoc_typehints: none
     add_module_names: false
     toc_object_entries: false
+    html_context:
+      default_mode: auto
     html_theme_options:
+      navbar_persistent: []  # the sidebar has the search box
       use_download_button: true
       use_fullscreen_button: false
       navigation_with_keys: false  # the arrow keys belong to the sliders

@@ -53,13 +53,37 @@ def test_ratinabox_walks_are_seeded_and_leave_the_global_generator_alone(empty_s
 
 
 def test_a_recording_is_split_in_time():
-    task, rng = get_task("sargolini"), np.random.default_rng(0)
+    task, rng = get_task("tanni"), np.random.default_rng(0)
     early = {tuple(point) for point in task.positions[: task.split]}
     for training in (True, False):
         points = task.sample(50, rng, training=training).positions.reshape(-1, 2)
         assert np.mean([tuple(point) in early for point in points]) == pytest.approx(
             float(training), abs=0.01
         )
+
+
+def test_a_short_recording_trains_on_early_windows_moved_whole_within_the_arena():
+    task = get_task("sargolini")
+    moves = np.diff(task.positions, axis=0)
+    for training in (True, False):
+        paths = task.sample(30, np.random.default_rng(0), training=training).positions
+        firsts = np.array([abs(moves - (path[1] - path[0])).sum(1).argmin() for path in paths])
+        windows = task.positions[firsts[:, None] + np.arange(101)]
+        np.testing.assert_allclose(np.diff(paths, axis=1), np.diff(windows, axis=1), atol=1e-12)
+        assert (firsts + 100 < task.split).all() if training else (firsts >= task.split).all()
+        assert (abs(paths - windows).mean() > task.field_width / 4) == training
+        np.testing.assert_allclose(paths.clip(*task.bounds), paths, atol=1e-12)
+
+
+def test_no_window_crosses_a_gap_and_too_little_data_is_refused():
+    track = rc.read_track("sargolini")
+    late = track.times > 200
+    broken = rc.track_from_arrays(track.times + 60 * late, track.positions + 5 * late[:, None])
+    task = rc.Recording("broken", broken, step=0.08)
+    paths = task.sample(3000, np.random.default_rng(0), training=True).positions
+    assert abs(np.diff(paths, axis=1)).max() < 0.2
+    with pytest.raises(rc.InputError, match="Too little data: at a step of 1 s"):
+        rc.Recording("brief", track, step=1)
 
 
 @pytest.mark.parametrize("name", ["rat_biased", "tanni"])

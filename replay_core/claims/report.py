@@ -14,7 +14,7 @@ from ..studies import stack
 from ..tasks import LABELS
 from . import catalogue
 from .empirical import ANY_READING, Findings
-from .rule import LOWER, Evidence, verdicts
+from .rule import LOWER, Evidence, Judgement, verdicts
 
 HEADLINES = {
     "leak_lowers_loss": "Leak: loss",
@@ -26,6 +26,10 @@ HEADLINES = {
     "masking_improves_replay": "Masking: Wasserstein",
     "root_two_hurts": "No √2: Wasserstein",
 }
+COLUMNS = [
+    *("claim", "task", "reading", *Judgement._fields, "paper_effect", "paper_verdict"),
+    *("statement", "measure", "unit", "claimed", "figure"),
+]
 PICKED = 5
 MOST_SUBSETS = 20_000
 SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
@@ -51,7 +55,7 @@ def claims_table(evidence: Sequence[Evidence]) -> pd.DataFrame:
             theirs = each.judged(each.papers)
             papers = {"paper_effect": theirs.effect, "paper_verdict": theirs.verdict}
         rows.append(row | each.judged()._asdict() | papers | details | {"figure": claim.figure})
-    return stack(rows)
+    return stack(rows).reindex(columns=COLUMNS)  # a small grid may test no claim at all
 
 
 def _badge(verdict: str, text: str = "") -> str:

@@ -12,8 +12,8 @@ ROUTE_POINTS = 64
 def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
     """The 2-Wasserstein distance between Gaussians fitted to two sets of flattened paths.
 
-    W^2 = |m1 - m2|^2 + tr C1 + tr C2 - 2 tr (C1^1/2 C2 C1^1/2)^1/2. With C = X^T X, the last
-    trace is the nuclear norm of X1 X2^T, which stays exact when the covariances are singular.
+    `W^2 = |m1 - m2|^2 + tr C1 + tr C2 - 2 tr (C1^1/2 C2 C1^1/2)^1/2`. With `C = X^T X`, the last
+    trace is the nuclear norm of `X1 X2^T`, which stays exact when the covariances are singular.
     """
     means: list[np.ndarray] = []
     factors: list[Any] = []

@@ -10,7 +10,7 @@ def path_length(paths: np.ndarray) -> np.ndarray:
 
 
 def mean_displacement(paths: np.ndarray) -> np.ndarray:
-    """E |x(t) - x(0)| at each time (McNamee et al., 2021): (times,)."""
+    """`E |x(t) - x(0)|` at each time (McNamee et al., 2021): (times,)."""
     moved = paths - paths[:, :1]
     return np.sqrt(moved[..., 0] ** 2 + moved[..., 1] ** 2).mean(axis=0)
 

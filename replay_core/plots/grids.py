@@ -75,6 +75,8 @@ def metric_lines(sweeps: Sequence[Sweep], metric: str, label: str) -> Plot | Non
         for setting in (AWAKE, *sweep.settings):
             values = [*sweep.per_seed(metric, setting), sweep.pooled(metric, setting)]
             rows.append(_columns(sweep, setting) | {"seed": [*sweep.seeds, None], metric: values})
+    if any(sweep.failures(setting) for sweep in sweeps for setting in sweep.settings):
+        figure.supxlabel("× A seed diverged or fell silent here, and is left out.", size=10)
     return Plot(figure, stack(rows))
 
 

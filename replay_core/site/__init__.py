@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 from ..book.chapter import SITE_BUILD
@@ -20,11 +21,18 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("comments_config", None, "")  # Jupyter Book sets it, used or not
     os.environ[SITE_BUILD] = "1"
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # our own kernel, not a user's of the same name
+    app.connect("config-inited", _load_scripts_once, priority=100)
     app.connect("env-get-outdated", _every_page)
     app.connect("source-read", _fill_status)
     app.connect("html-page-context", _add_live_figure)
     app.connect("html-collect-pages", code_pages)
     return {"parallel_read_safe": False}
+
+
+def _load_scripts_once(app: Sphinx, config: Config) -> None:
+    """Jupyter Book puts every script in _static on every page. Ours go where they are needed."""
+    ours = (*LIVE_SCRIPTS, config.mathjax_path)
+    config.html_js_files = [name for name in config.html_js_files if name not in ours]
 
 
 def _every_page(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> set[str]:

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..experiments.measure import ERROR_PATHS
 from ..experiments.sweep import AWAKE, Sweep
-from ..running import Setting
+from ..network import masked_inputs
+from ..running import Setting, awake_paths
+from ..store.networks import TrainedModel
 from . import stack
 
 AUTHORS_PATHS = 200
@@ -52,6 +55,19 @@ def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
         rows.append(
             {"Task": sweep.label, "k": len(sweep.recipe.epochs), "Mean error (m)": errors.mean()}
             | {"Best seed": errors.min(), "Worst seed": errors.max()}
+            | {"Dead reckoning": dead_reckoning_error(sweep.model())}
             | {"Least share of replay with a bump": np.fmin.reduce(bumps)}
         )
-    return stack(rows)
+    table = stack(rows)
+    table.attrs["note"] = (
+        "Dead reckoning is a yardstick: the error of adding up k times each input that is seen,"
+        " with no noise, on the first seed's paths."
+    )
+    return table
+
+
+def dead_reckoning_error(model: TrainedModel) -> float:
+    positions = model.positions(awake_paths(model, ERROR_PATHS, purpose="tracking"))
+    k = len(model.recipe.epochs)
+    believed = positions[0] + k * masked_inputs(positions, k).cumsum(dim=0)
+    return float((believed - positions[1:]).norm(dim=-1).mean())

@@ -13,6 +13,7 @@ from .fields import BOX, OpenField
 
 TRAINING_SHARE = 0.8
 LEAST_TRAINING_STEPS = 10 * STEPS
+SHORT_STEPS = 300 * STEPS  # a network can learn fewer training steps than this by heart
 STRIDE = 0.02 / BOX  # the reference walk's mean step, in arena sizes
 
 
@@ -20,7 +21,8 @@ class Recording(OpenField):
     """Windows of a `Track`, resampled every `step` seconds and split in time.
 
     By default the step is the one, to one digit, at which the animal covers as much of its arena
-    per step as the paper's rat does. The first 80 % of the samples train the network.
+    per step as the paper's rat does. The first 80 % of the samples train the network. If they
+    are under 30,000, each training window is moved as a whole by about a place field's width.
     """
 
     def __init__(self, name: str, track: Track, step: float | None = None) -> None:
@@ -56,15 +58,24 @@ class Recording(OpenField):
     def bounds(self) -> np.ndarray:
         return self._bounds
 
+    @property
+    def is_short(self) -> bool:
+        return self.split < SHORT_STEPS
+
     def identity(self) -> dict[str, Any]:
-        return {"track": self._checksum, "max_gap": float(self.track.max_gap), "step": self.step}
+        parts = {"track": self._checksum, "max_gap": float(self.track.max_gap), "step": self.step}
+        return parts | ({"shifted": True} if self.is_short else {})
 
     def sample(
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:
         self.check_steps(steps)
         windows = rng.choice(self._firsts(steps, training), (n_paths, 1)) + np.arange(steps + 1)
-        return Paths(self.positions[windows], np.zeros(n_paths, int))
+        positions = self.positions[windows]
+        if training and self.is_short:
+            room = self.bounds[:, None] - [positions.min(axis=1), positions.max(axis=1)]
+            positions += rng.normal(0, self.field_width, (n_paths, 2)).clip(*room)[:, None]
+        return Paths(positions, np.zeros(n_paths, int))
 
     def check_steps(self, steps: int) -> None:
         if steps > self._longest:
