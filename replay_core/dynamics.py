@@ -14,7 +14,7 @@ State = TypeVar("State", np.ndarray, torch.Tensor)
 
 @dataclass(frozen=True)
 class Dynamics:
-    """Friction, and adaptation's strength b and time constant tau, as they enter the update:
+    """Friction, and adaptation's strength b and time constant tau, as they enter the update::
 
         v' = (1 - friction) v + f(r) - r
         r' = r + v' - c

@@ -8,7 +8,7 @@ from scipy import stats
 
 from replay_core.claims import gather, report, theory_evidence
 from replay_core.claims.rule import HIGHER, LOWER, judge, verdicts
-from replay_core.experiments.shipped import MAZES, RATS
+from replay_core.experiments.shipped import MAZES, RATS, RICHER_RATS
 from replay_core.experiments.sweep import AWAKE
 from replay_core.studies import rats
 from replay_core.studies.design import Design
@@ -35,6 +35,9 @@ MAIN_VERDICTS = [
     ("momentum_restores_fidelity", "task == 'tmaze' and reading == 'slow'", "fails"),
     ("adaptation_raises_regions", "reading == 'slow'", "holds"),
     ("momentum_keeps_regions", "task == 'tmaze' and reading == 'slow'", "fails"),
+    ("tanh_momentum_shortens_reach", "task == 'triangle'", "holds"),
+    ("tanh_adaptation_lengthens_reach", "task == 'triangle'", "holds"),
+    ("tanh_momentum_can_shorten_paths", "", "fails"),
 ]
 
 
@@ -93,3 +96,15 @@ def test_the_rat_networks_meet_their_calibration_targets():
     assert set(rats.beside_the_authors(sweeps).Met) == {"yes"}
     for sweep in sweeps:
         assert sweep.per_seed("position_error", AWAKE).max() <= rats.ERROR_TARGETS[sweep.task.name]
+
+
+@pytest.mark.slow
+def test_on_richer_behaviour_momentum_helps_but_replay_stays_slower_than_life():
+    tasks = map(get_task, RICHER_RATS)
+    for sweep in DESIGN.fill(DESIGN.plan(task, DESIGN.grid(task)) for task in tasks):
+        plain, momentum, awake = (
+            sweep.per_seed("early_displacement", setting)
+            for setting in (sweep.at(), sweep.at(sweep.frictions[-1]), AWAKE)
+        )
+        assert (plain < momentum).all() and (momentum < awake / 2).all()
+        assert sweep.per_seed("position_error", AWAKE)[0] < rats.dead_reckoning_error(sweep.model())

@@ -38,11 +38,12 @@ def test_the_api_reference_covers_the_public_names():
     assert sorted(documented) == sorted(rc.__all__)
 
 
-def test_the_how_to_runs():
+def test_the_how_to_runs(monkeypatch):
+    monkeypatch.setattr("replay_core.tasks.agents.BANK_STEPS", 6000)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to.md").read_text(), re.DOTALL)
     spaces = []
     for example in examples:
-        # Shorter training is the only change.
+        # Shorter training, on fewer walks, is the only change.
         exec(re.sub(r"epochs=[\d_]+", "epochs=30", example), space := {})
         spaces.append(space)
     shipped, maze, walls, module = spaces

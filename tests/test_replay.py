@@ -132,9 +132,10 @@ def test_a_missing_device_is_named():
         rc.train("tmaze", device="cuda")
 
 
-def test_training_that_blows_up_is_an_error_and_stores_nothing(empty_store):
+@pytest.mark.parametrize("recipe", ["default", "reference"])
+def test_training_that_blows_up_is_an_error_and_stores_nothing(recipe, empty_store):
     with pytest.raises(rc.InputError, match="loss is not finite"):
-        rc.train("tmaze", noise=1e38, epochs=8, recipe="reference")
+        rc.train("tmaze", noise=1e38, epochs=8, recipe=recipe)
     assert not list(empty_store.glob("*/*.safetensors"))
 
 

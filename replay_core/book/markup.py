@@ -11,6 +11,10 @@ class Html(str):
     """Markup that the book made, as opposed to text."""
 
 
+class Heading(Html):
+    """As a row's first cell: the row is this alone, across the whole table."""
+
+
 def _cell(value: object) -> str:
     if isinstance(value, Html):
         return str(value)
@@ -27,12 +31,15 @@ def link(text: str, target: str) -> Html:
     return Html(f'<a href="{escape(target)}">{_cell(text)}</a>')
 
 
+def _row(values: tuple) -> str:
+    if isinstance(values[0], Heading):
+        return f'<th scope="rowgroup" colspan="{len(values)}">{values[0]}</th>'
+    return "".join(f"<td>{_cell(value)}</td>" for value in values)
+
+
 def table_html(table: pd.DataFrame, caption: str = "") -> str:
     head = "".join(f'<th scope="col">{_cell(name)}</th>' for name in table.columns)
-    rows = "".join(
-        "<tr>" + "".join(f"<td>{_cell(value)}</td>" for value in row) + "</tr>"
-        for row in table.itertuples(index=False)
-    )
+    rows = "".join(f"<tr>{_row(row)}</tr>" for row in table.itertuples(index=False))
     title = f'<p class="table-title">{_cell(caption)}</p>' if caption else ""
     note = f"<small>{_cell(table.attrs['note'])}</small>" if "note" in table.attrs else ""
     return (

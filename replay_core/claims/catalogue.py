@@ -68,7 +68,8 @@ RELU = [
               "wasserstein", HIGHER, "momentum / plain", _REPLAY + "wasserstein"),
     _contrast("adaptation_raises_wasserstein", "Adaptation raises the Wasserstein distance",
               "wasserstein", HIGHER, "adaptation / plain", _REPLAY + "wasserstein"),
-    _contrast("momentum_restores_fidelity", "Under adaptation, momentum lowers that distance",
+    _contrast("momentum_restores_fidelity",
+              "Under adaptation, momentum lowers the Wasserstein distance",
               "wasserstein", LOWER, "both / adaptation", _REPLAY + "wasserstein"),
     _contrast("momentum_raises_path_length", "Momentum lengthens paths",
               "path_length", HIGHER, "momentum / plain", _EXPLORE + "path-length"),
@@ -88,7 +89,8 @@ TANH = [
               REACH, LOWER, "momentum / plain", _TANH + "tanh-reach"),
     _contrast("tanh_adaptation_lengthens_reach", "tanh: adaptation lengthens reach time",
               REACH, HIGHER, "adaptation / plain", _TANH + "tanh-reach", "mazes"),
-    _contrast("tanh_adaptation_shortens_reach", "tanh: adaptation shortens the biased rat's",
+    _contrast("tanh_adaptation_shortens_reach",
+              "tanh: adaptation shortens the biased rat's reach time",
               REACH, LOWER, "adaptation / plain", _TANH + "tanh-reach", "fields"),
     _contrast("tanh_momentum_restores_fidelity",
               "tanh: under adaptation, mild momentum lowers the Wasserstein distance",
@@ -118,5 +120,9 @@ MASKING = Claim(
 ROOT_TWO = Claim(
     "root_two_hurts", "Replay is better without the √2 on the noise",
     "Wasserstein distance of plain replay: without √2 against with it", LOWER,
+    "replication.html#fig-effects")
+SCALED_NOISE = Claim(
+    "scaled_noise_helps", "With the noise scaled by √(2λ), mild momentum improves replay",
+    "Wasserstein distance under that noise: the grid's second friction against its first", LOWER,
     "replication.html#fig-effects")
 # fmt: on

@@ -89,7 +89,12 @@ def _plan(
             yield f"{activation} {reading}", sweep
         if activation == "relu":
             plain = sweep.at()
-            yield "noise control", design.plan(task, [replace(plain, noise_scale=2**0.5)], seeds)
+            # The noise of the underdamped Langevin equation, at the first two frictions.
+            langevin = [
+                replace(plain, friction=friction, noise_scale=(2 * friction) ** 0.5)
+                for friction in sorted(design.frictions or task.grid.frictions, reverse=True)[:2]
+            ]
+            yield "noise control", design.plan(task, langevin, seeds)
             if isinstance(task, Maze):
                 yield "no leak", design.plan(task, [], seeds, leak=False)
                 if len(sweep.recipe.epochs) > 1:
@@ -151,8 +156,11 @@ def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[
             yield Evidence(catalogue.LEAK_MASKED, task, ANY_READING, ratios[:, -1] - ratios[:, 0])
     for claim, kind in ((catalogue.MASKING, "masking"), (catalogue.ROOT_TWO, "noise")):
         if control := sweeps.get(f"{kind} control"):
-            values = paired("wasserstein", (usual, usual.at()), (control, control.at()))
+            values = paired("wasserstein", (usual, usual.at()), (control, control.settings[0]))
             yield Evidence(claim, task, ANY_READING, values)
+    if len((noisy := sweeps["noise control"]).settings) > 1:
+        values = paired("wasserstein", *((noisy, setting) for setting in noisy.settings[::-1]))
+        yield Evidence(catalogue.SCALED_NOISE, task, ANY_READING, values)
     for reading in readings if isinstance(usual.task, Maze) else ():
         if tanh := sweeps.get(f"tanh {reading}"):
             setting = tanh.at(strength=tanh.strengths[-1])

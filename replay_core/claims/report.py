@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from ..book.markup import Html, link
+from ..book.markup import Heading, Html, link
 from ..randomness import numpy_stream
 from ..studies import stack
 from ..tasks import LABELS
@@ -25,6 +25,7 @@ HEADLINES = {
     "momentum_keeps_regions": "Momentum under adaptation:\nregions",
     "masking_improves_replay": "Masking: Wasserstein",
     "root_two_hurts": "No √2: Wasserstein",
+    "scaled_noise_helps": "Momentum, noise √(2λ):\nWasserstein",
 }
 COLUMNS = [
     *("claim", "task", "reading", *Judgement._fields, "paper_effect", "paper_verdict"),
@@ -33,9 +34,13 @@ COLUMNS = [
 PICKED = 5
 MOST_SUBSETS = 20_000
 SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
-_TRAINING = (catalogue.LEAK, catalogue.LEAK_MASKED, catalogue.MASKING, catalogue.ROOT_TWO)
+_TRAINING = (catalogue.LEAK, catalogue.LEAK_MASKED, catalogue.MASKING)
+_NOISE = (catalogue.ROOT_TWO, catalogue.SCALED_NOISE)
 _CONTRASTS = (*catalogue.RELU, *catalogue.TANH, *catalogue.TANH_MIXED)
-ORDER = [c.name for c in (*_TRAINING, *(c.claim for c in _CONTRASTS), catalogue.TANH_REGIONS)]
+ORDER = [
+    claim.name
+    for claim in (*_TRAINING, *_NOISE, *(c.claim for c in _CONTRASTS), catalogue.TANH_REGIONS)
+]
 
 
 def claims_table(evidence: Sequence[Evidence]) -> pd.DataFrame:
@@ -72,7 +77,7 @@ def _number(value: float, unit: str = "") -> str:
 
 def _where(row: pd.Series) -> str:
     reading = "" if row.reading == ANY_READING else f", {row.reading}"
-    return LABELS.get(row.task, row.task) + reading
+    return LABELS.get(row.task, row.task.capitalize()) + reading
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
@@ -90,21 +95,19 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
 
 def details(table: pd.DataFrame) -> pd.DataFrame:
     """Rows of `claims.csv`, for reading."""
-    rows, previous = [], None
-    for _, row in table.iterrows():
-        heading = f"{link(row.statement, row.figure)}<br><small>{escape(row.measure)};"
-        heading += f" claimed {escape(row.claimed)} {row.unit}</small>"
-        span = f"{_number(row.low)} to {_number(row.high)}"
-        failed = f", {row.n_failed} failed" if row.n_failed else ""
-        rows.append(
-            {"Claim": Html(heading if row.claim != previous else ""), "Where": _where(row)}
-            | {"Effect": Html(f"{_number(row.effect, row.unit)}<br><small>{span}</small>")}
-            | {"Seeds agree": f"{row.n_agree}/{row.n_seeds}{failed}"}
-            | {"Verdict": link(Html(_badge(row.verdict)), row.figure)}
-        )
-        previous = row.claim
-    shown = pd.DataFrame(rows)
-    return shown.drop(columns="Where") if set(table.task) == {"theory"} else shown
+    rows: list[list] = []
+    for _, part in table.groupby("claim", sort=False):
+        claim = part.iloc[0]
+        measure = f"{claim.measure}; claimed {claim.claimed} {claim.unit}".replace(" -", " −")
+        heading = f"{link(claim.statement, claim.figure)}<br><small>{escape(measure)}</small>"
+        rows.append([Heading(heading), "", "", "", ""])
+        for _, row in part.iterrows():
+            span = f"{_number(row.low)} to {_number(row.high)}" if row.n_seeds > 1 else "–"
+            agree = f"{row.n_agree}/{row.n_seeds}" + f", {row.n_failed} failed" * bool(row.n_failed)
+            verdict = link(Html(_badge(row.verdict)), row.figure)
+            rows.append([_where(row), _number(row.effect, row.unit), span, agree, verdict])
+    columns = ["Where", "Effect", "95 % interval", "Seeds agree", "Verdict"]
+    return pd.DataFrame(rows, columns=columns, dtype=object)
 
 
 def censoring(table: pd.DataFrame) -> pd.DataFrame:

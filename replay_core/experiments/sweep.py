@@ -89,10 +89,6 @@ class Sweep:
     def strengths(self) -> list[float]:
         return sorted({setting.adaptation_strength for setting in self.settings})
 
-    @property
-    def has_goal(self) -> bool:
-        return "arrival" in self.measured[self.seeds[0], AWAKE]
-
     def at(self, friction: float | None = None, strength: float | None = None) -> Setting:
         """A point of a friction x strength grid; by default the most friction, least strength."""
         friction = self.frictions[0] if friction is None else friction

@@ -197,6 +197,8 @@ def survival_curves(sweeps: Sequence[Sweep]) -> Plot | None:
         waiting = survival(arrivals, sweep.steps)
         axes.plot(waiting, drawstyle="steps-post", **style)
         axes.set(xlabel="Step", ylabel="Share not yet arrived", ylim=(-0.03, 1.03))
+        settled = max(np.argmin(line.get_ydata()) for line in axes.lines)
+        axes.set_xlim(0, np.clip(1.5 * settled, 50, sweep.steps))
         return {"step": np.arange(len(waiting)), "not_yet_arrived": waiting}
 
     sweeps = with_metric(sweeps, "reach_time")

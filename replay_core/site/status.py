@@ -33,6 +33,8 @@ def shipped_networks() -> str:
         record = files.read(path)
         notes, kind = record.metadata, path.stem.partition("-seed")[0]
         kind += ", unmasked" if len(notes["recipe"]["epochs"]) == 1 else ""
-        rows.append((kind, notes["seed"], notes["seconds"], record.checksum))
-    table = pd.DataFrame(sorted(rows), columns=["Network", "Seed", "Seconds", "Checksum"])
+        rows.append((kind, notes["seed"], notes["seconds"], notes["products"], record.checksum))
+    table = pd.DataFrame(
+        sorted(rows), columns=["Network", "Seed", "Seconds", "Products", "Checksum"]
+    )
     return table_html(table)

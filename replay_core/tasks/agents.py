@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -38,6 +38,7 @@ class AgentWalk(OpenField):
 
     name: str
     environment: Any = None
+    _: KW_ONLY
     biased: bool = False
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 """Mazes: noisy walks that are pulled along a few fixed routes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 from itertools import permutations
 from typing import Any
 
@@ -19,12 +19,13 @@ class Maze(Task):
     """Routes through waypoints. The defaults are the T-maze's, for routes about 1 to 2 long.
 
     A guide m(t) moves along the route at constant speed for the share `travel` of the 100 steps,
-    then rests. The walker follows it: s += pull (m - s) + step_noise N(0, 1). The remaining
+    then rests. The walker follows it: `s += pull (m - s) + step_noise N(0, 1)`. The remaining
     fields are the defaults for networks trained here.
     """
 
     name: str
     routes: Sequence[Sequence[Sequence[float]]]
+    _: KW_ONLY
     travel: float = 2 / 3
     pull: float = 0.5
     step_noise: float = 0.05
@@ -33,8 +34,8 @@ class Maze(Task):
     units: int = 20
     noise: float = 0.05
     epochs: tuple[int, ...] = (12_000, 5_000, 5_000)
-    grid: Grid = field(default_factory=Grid)
 
+    grid = Grid()
     masking = 3
     horizon = 400
     default_paths = 240

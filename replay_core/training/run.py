@@ -67,19 +67,21 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     label = f"Training {spec.task.name}, seed {spec.seed}"
     patience = min(PATIENCE, total // 4)
     for epoch in progress(range(first, total), label, total, first):
-        losses[epoch] = loss = trainer.step(epoch)
+        try:
+            losses[epoch] = loss = trainer.step(epoch)
+        except torch.linalg.LinAlgError:  # the weights themselves are no longer finite
+            raise _blown_up(label, epoch) from None
         recent = losses[max(0, epoch - patience) : epoch + 1]
         if not math.isfinite(loss) and epoch >= patience and not np.isfinite(recent).any():
-            raise InputError(
-                f"{label}: the loss is not finite at epoch {epoch}. Try less noise, more epochs"
-                " or another number of units."
-            )
+            raise _blown_up(label, epoch)
         if time.monotonic() - saved_at > interval:
             arrays = {name: tensor.float().cpu().numpy() for name, tensor in state.items()}
             seconds = earlier_seconds + time.monotonic() - started
             files.write(checkpoint, files.encode(arrays, {"epoch": epoch + 1, "seconds": seconds}))
             saved_at = time.monotonic()
 
+    if not all(weight.isfinite().all() for weight in trainer.model.network.parameters()):
+        raise _blown_up(label, total)
     low = isinstance(trainer, SoapTrainer) and trainer.fused
     notes = {
         "seconds": round(earlier_seconds + time.monotonic() - started, 1),
@@ -87,3 +89,10 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
         "products": str(FAST_PRECISION if low else torch.float32).removeprefix("torch."),
     }
     return networks.to_bytes(spec, trainer.model, losses, notes)
+
+
+def _blown_up(label: str, epoch: int) -> InputError:
+    return InputError(
+        f"{label}: the loss is not finite at epoch {epoch}. Try less noise, more epochs or another"
+        " number of units."
+    )
