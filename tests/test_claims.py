@@ -30,7 +30,7 @@ MAIN_VERDICTS = [
     ("momentum_raises_variance", "task == 'rat_biased'", "fails"),
     ("momentum_raises_wasserstein", "task in @MAZES", "holds"),
     ("adaptation_raises_wasserstein", "task in @MAZES", "holds"),
-    ("adaptation_raises_wasserstein", "task == 'rat_biased'", "fails"),
+    ("adaptation_lowers_wasserstein", "", "holds"),
     ("momentum_restores_fidelity", "task == 'triangle' and reading == 'fast'", "holds"),
     ("momentum_restores_fidelity", "task == 'tmaze' and reading == 'slow'", "fails"),
     ("adaptation_raises_regions", "reading == 'slow'", "holds"),

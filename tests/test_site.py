@@ -26,7 +26,8 @@ CHAPTERS = [path.stem for path in sorted((ROOT / "book").glob("*.ipynb"))]
 
 @pytest.fixture(scope="module")
 def pages(site):
-    paths = (path for path in site.rglob("*.html") if "_static" not in path.parts)
+    paths = [path for path in site.rglob("*.html") if "_static" not in path.parts]
+    assert len(paths) > len(CHAPTERS)
     return {path: BeautifulSoup(path.read_text(), "html.parser") for path in paths}
 
 

@@ -15,19 +15,21 @@ MEASURES = {
     "early_variance": "variance, steps 1 to 100",
     "regions_visited": "regions visited",
 }
+EVERYWHERE = "mazes biased unbiased"
 KEEPS = float(np.log(0.95))
 
 
 @dataclass(frozen=True)
 class Contrast:
     """`after` against `before`, each of: awake, plain, momentum, adaptation, both, or mild
-    (adaptation with the grid's second friction). `where` is all, mazes or fields."""
+    (adaptation with the grid's second friction). `where` lists the kinds of task that the paper
+    means: mazes, biased and unbiased."""
 
     claim: Claim
     metric: str
     after: str
     before: str
-    where: str = "all"
+    where: str = EVERYWHERE
 
     @property
     def needs_adaptation(self) -> bool:
@@ -41,7 +43,7 @@ def _contrast(
     direction: int,
     pair: str,
     figure: str,
-    where: str = "all",
+    where: str = EVERYWHERE,
 ) -> Contrast:
     after, before = pair.split(" / ")
     threshold = KEEPS if "keeps" in name else 0
@@ -61,13 +63,17 @@ RELU = [
     _contrast("adaptation_lengthens_reach", "Adaptation lengthens reach time",
               REACH, HIGHER, "adaptation / plain", _REPLAY + "reach", "mazes"),
     _contrast("adaptation_shortens_reach", "Adaptation shortens the biased rat's reach time",
-              REACH, LOWER, "adaptation / plain", _REPLAY + "reach", "fields"),
+              REACH, LOWER, "adaptation / plain", _REPLAY + "reach", "biased"),
     _contrast("momentum_counters_slowing", "Under adaptation, momentum shortens reach time",
               REACH, LOWER, "both / adaptation", _REPLAY + "reach"),
     _contrast("momentum_raises_wasserstein", "Momentum raises the Wasserstein distance",
               "wasserstein", HIGHER, "momentum / plain", _REPLAY + "wasserstein"),
     _contrast("adaptation_raises_wasserstein", "Adaptation raises the Wasserstein distance",
-              "wasserstein", HIGHER, "adaptation / plain", _REPLAY + "wasserstein"),
+              "wasserstein", HIGHER, "adaptation / plain", _REPLAY + "wasserstein",
+              "mazes unbiased"),
+    _contrast("adaptation_lowers_wasserstein",
+              "Adaptation lowers the biased rat's Wasserstein distance",
+              "wasserstein", LOWER, "adaptation / plain", _REPLAY + "wasserstein", "biased"),
     _contrast("momentum_restores_fidelity",
               "Under adaptation, momentum lowers the Wasserstein distance",
               "wasserstein", LOWER, "both / adaptation", _REPLAY + "wasserstein"),
@@ -81,6 +87,10 @@ RELU = [
               "path_length", HIGHER, "adaptation / plain", _EXPLORE + "path-length", "mazes"),
     _contrast("adaptation_raises_regions", "Adaptation raises regions visited",
               "regions_visited", HIGHER, "adaptation / plain", _EXPLORE + "regions"),
+    _contrast("momentum_adds_path_length", "Under adaptation, momentum lengthens paths",
+              "path_length", HIGHER, "both / adaptation", _EXPLORE + "path-length"),
+    _contrast("momentum_adds_variance", "Under adaptation, momentum raises variance",
+              "early_variance", HIGHER, "both / adaptation", _EXPLORE + "variance"),
     _contrast("momentum_keeps_regions", "Under adaptation, momentum keeps regions visited",
               "regions_visited", HIGHER, "both / adaptation", _EXPLORE + "regions"),
 ]
@@ -91,10 +101,10 @@ TANH = [
               REACH, HIGHER, "adaptation / plain", _TANH + "tanh-reach", "mazes"),
     _contrast("tanh_adaptation_shortens_reach",
               "tanh: adaptation shortens the biased rat's reach time",
-              REACH, LOWER, "adaptation / plain", _TANH + "tanh-reach", "fields"),
+              REACH, LOWER, "adaptation / plain", _TANH + "tanh-reach", "biased"),
     _contrast("tanh_momentum_restores_fidelity",
               "tanh: under adaptation, mild momentum lowers the Wasserstein distance",
-              "wasserstein", LOWER, "mild / adaptation", _TANH + "tanh-wasserstein"),
+              "wasserstein", LOWER, "mild / adaptation", _TANH + "tanh-wasserstein", "mazes"),
 ]
 # The paper says that either can happen, so each is judged on the task that favours it most.
 TANH_MIXED = [
@@ -114,7 +124,7 @@ LEAK_MASKED = Claim(
     "loss ratio of leak to no leak: last k against k = 1", LOWER,
     "leakage_ablation.html#fig-losses")
 MASKING = Claim(
-    "masking_improves_replay", "Masked training improves replay",
+    "masking_improves_replay", "Masked training steadies replay",
     "Wasserstein distance of plain replay: masked against unmasked training", LOWER,
     "replication.html#fig-effects")
 ROOT_TWO = Claim(
@@ -124,5 +134,9 @@ ROOT_TWO = Claim(
 SCALED_NOISE = Claim(
     "scaled_noise_helps", "With the noise scaled by √(2λ), mild momentum improves replay",
     "Wasserstein distance under that noise: the grid's second friction against its first", LOWER,
+    "replication.html#fig-effects")
+NOISE_ALONE = Claim(
+    "scaled_noise_beats_momentum", "That scaled noise does better without the momentum",
+    "Wasserstein distance under the same noise: first friction against second", LOWER,
     "replication.html#fig-effects")
 # fmt: on

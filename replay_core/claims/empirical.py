@@ -12,6 +12,7 @@ from ..running import Setting
 from ..studies.design import Design
 from ..studies.learning import stage_losses
 from ..tasks.base import Task
+from ..tasks.fields import OpenField
 from ..tasks.mazes import Maze
 from . import catalogue
 from .catalogue import Contrast
@@ -89,12 +90,7 @@ def _plan(
             yield f"{activation} {reading}", sweep
         if activation == "relu":
             plain = sweep.at()
-            # The noise of the underdamped Langevin equation, at the first two frictions.
-            langevin = [
-                replace(plain, friction=friction, noise_scale=(2 * friction) ** 0.5)
-                for friction in sorted(design.frictions or task.grid.frictions, reverse=True)[:2]
-            ]
-            yield "noise control", design.plan(task, langevin, seeds)
+            yield "noise control", design.plan(task, _noise_controls(design, task, plain), seeds)
             if isinstance(task, Maze):
                 yield "no leak", design.plan(task, [], seeds, leak=False)
                 if len(sweep.recipe.epochs) > 1:
@@ -103,6 +99,14 @@ def _plan(
                         "masking control",
                         design.plan(task, [plain], default_seeds(task), **settings_k1),
                     )
+
+
+def _noise_controls(design: Design, task: Task, plain: Setting) -> list[Setting]:
+    """The underdamped Langevin equation's noise at the first two frictions; and the second's
+    noise at the first friction."""
+    frictions = sorted(design.frictions or task.grid.frictions, reverse=True)[:2]
+    scaled = [replace(plain, friction=each, noise_scale=(2 * each) ** 0.5) for each in frictions]
+    return [*scaled, replace(scaled[-1], friction=plain.friction)]
 
 
 def _points(sweep: Sweep) -> dict[str, Setting | None]:
@@ -120,19 +124,20 @@ def _points(sweep: Sweep) -> dict[str, Setting | None]:
 def _within_networks(contrast: Contrast, sweep: Sweep, reading: str) -> list[Evidence]:
     points, claim = _points(sweep), contrast.claim
     after, before = points[contrast.after], points[contrast.before]
-    kind = "mazes" if isinstance(sweep.task, Maze) else "fields"
+    task = sweep.task
+    kind = ("biased" if task.biased else "unbiased") if isinstance(task, OpenField) else "mazes"
     assert after
     # A grid without momentum or without adaptation cannot test a claim about them.
     untested = after == before or (contrast.needs_adaptation and not after.adaptation_strength)
     untested |= contrast.after == "momentum" and after.friction == 1
     undefined = np.isnan(sweep.pooled(contrast.metric, AWAKE))
-    if untested or undefined or contrast.where not in ("all", kind):
+    if untested or undefined or kind not in contrast.where.split():
         return []
 
     def change(metric: str) -> np.ndarray:
         return log_ratio(sweep.per_seed(metric, after), sweep.per_seed(metric, before))
 
-    if kind == "fields" and (anchor := FIELD_FIGURES.get(claim.figure.partition("#fig-")[2])):
+    if kind != "mazes" and (anchor := FIELD_FIGURES.get(claim.figure.partition("#fig-")[2])):
         claim = replace(claim, figure=f"place_cells.html#fig-{anchor}")
     papers = change("reach_time") if contrast.metric == catalogue.REACH else None
     reading = reading if contrast.needs_adaptation else ANY_READING
@@ -159,8 +164,10 @@ def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[
             values = paired("wasserstein", (usual, usual.at()), (control, control.settings[0]))
             yield Evidence(claim, task, ANY_READING, values)
     if len((noisy := sweeps["noise control"]).settings) > 1:
-        values = paired("wasserstein", *((noisy, setting) for setting in noisy.settings[::-1]))
-        yield Evidence(catalogue.SCALED_NOISE, task, ANY_READING, values)
+        root_two, scaled, alone = ((noisy, setting) for setting in noisy.settings)
+        pairs = {catalogue.SCALED_NOISE: (scaled, root_two), catalogue.NOISE_ALONE: (alone, scaled)}
+        for claim, pair in pairs.items():
+            yield Evidence(claim, task, ANY_READING, paired("wasserstein", *pair))
     for reading in readings if isinstance(usual.task, Maze) else ():
         if tanh := sweeps.get(f"tanh {reading}"):
             setting = tanh.at(strength=tanh.strengths[-1])

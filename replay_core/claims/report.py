@@ -26,6 +26,7 @@ HEADLINES = {
     "masking_improves_replay": "Masking: Wasserstein",
     "root_two_hurts": "No √2: Wasserstein",
     "scaled_noise_helps": "Momentum, noise √(2λ):\nWasserstein",
+    "scaled_noise_beats_momentum": "That noise alone:\nWasserstein",
 }
 COLUMNS = [
     *("claim", "task", "reading", *Judgement._fields, "paper_effect", "paper_verdict"),
@@ -35,7 +36,7 @@ PICKED = 5
 MOST_SUBSETS = 20_000
 SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
 _TRAINING = (catalogue.LEAK, catalogue.LEAK_MASKED, catalogue.MASKING)
-_NOISE = (catalogue.ROOT_TWO, catalogue.SCALED_NOISE)
+_NOISE = (catalogue.ROOT_TWO, catalogue.SCALED_NOISE, catalogue.NOISE_ALONE)
 _CONTRASTS = (*catalogue.RELU, *catalogue.TANH, *catalogue.TANH_MIXED)
 ORDER = [
     claim.name

@@ -43,10 +43,20 @@ def _scores(seeds: Sequence[int]) -> Found:
     process, figure = OrnsteinUhlenbeck(), "score_analysis.html#fig-scores"
     claim = _equality("score_is_linear", "The Gaussian score is linear", "nonlinear share", figure)
     yield claim, [scores.curvature(process, seed, 2000) for seed in seeds], ANY_READING
-    errors = scores.formula_errors(scores.score_over_time(process, seeds, 4000))
+    over_time = scores.score_over_time(process, seeds, 4000)
+    errors = scores.formula_errors(over_time)
+    statement = "The score has the closed form of the leakage matrix"
+    claim = _equality("leakage_closed_form", statement, "mean leakage", figure)
+    yield claim, errors.leakage_error, ANY_READING
+    statement, measure = "Leakage is strong where variance is low", "their correlation over time"
+    claim = Claim("leakage_opposes_variance", statement, measure, LOWER, figure, relative=False)
+    yield claim, errors.leakage_correlation, ANY_READING
     measure = "simulated leakage: late against early"
     claim = Claim("score_varies_in_time", "The score varies in time", measure, HIGHER, figure)
     yield claim, log_ratio(errors.late_leakage, errors.early_leakage), ANY_READING
+    wiener = scores.formula_errors(over_time, "Wiener")
+    claim = Claim("wiener_score_fades", "The Wiener process's score fades", measure, LOWER, figure)
+    yield claim, log_ratio(wiener.late_leakage, wiener.early_leakage), ANY_READING
     for form in ("printed", "corrected"):
         statement = f"The Ornstein-Uhlenbeck variance, as {form}"
         claim = _equality(f"ou_variance_{form}", statement, "variance", figure)
@@ -106,3 +116,13 @@ def _one_dimension(seeds: Sequence[int]) -> Found:
         figure = "underdamped_replay.html#fig-one-dimension"
         claim = Claim(f"{name}_in_one_dimension", f"In 1D, {statement}", measure, direction, figure)
         yield claim, log_ratio(distances[modifier], distances["Overdamped"]), reading
+
+    statement = "In 1D, adaptation hastens the approach to a goal at zero"
+    measure = "mean distance from the goal: adaptation against plain"
+    figure = "adaptation_sde.html#fig-shifted-mean"
+    plain, adapted = (
+        scores.distances_from_zero(scores.PAPER_MODIFIERS[name], seeds)
+        for name in ("Overdamped", "Adaptation, fast reading")
+    )
+    claim = Claim("adaptation_hastens_return", statement, measure, LOWER, figure)
+    yield claim, log_ratio(adapted, plain), "fast"

@@ -12,9 +12,9 @@ LEFT_OUT = {"results", "_build", ".ipynb_checkpoints", "__pycache__"}
 def init(folder: Path) -> None:
     # A wheel carries the book inside the package; in a checkout it lies beside it.
     source = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parent
-    paths = [source / "_config.yml", *(source / "book").rglob("*"), *(source / "docs").rglob("*")]
+    paths = [*(source / "book").rglob("*"), *(source / "docs").rglob("*")]
     names = [path.relative_to(source) for path in paths if path.is_file()]
-    names = [name for name in names if not LEFT_OUT & set(name.parts)]
+    names = [Path("_config.yml"), *(name for name in names if not LEFT_OUT & set(name.parts))]
     folder = folder.expanduser()
     try:
         for name in names:

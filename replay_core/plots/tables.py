@@ -63,8 +63,10 @@ def _band(axes: Axes, line: pd.DataFrame, x: str, y: str, **style: Any) -> None:
     if len(summary) == 1:
         style |= {"marker": "o"}
     axes.plot(summary.index, summary["mean"], zorder=3 if style["color"] == INK else 2, **style)
-    if style["color"] != INK:
-        low, high = summary["min"], summary["max"]
+    low, high = summary["min"], summary["max"]
+    if style.get("linestyle") == "none":
+        axes.vlines(summary.index, low, high, color=style["color"], linewidth=1)
+    elif style["color"] != INK:
         axes.fill_between(summary.index, low, high, color=style["color"], alpha=0.18, linewidth=0)
 
 

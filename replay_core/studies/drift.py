@@ -17,7 +17,7 @@ TIMES = range(10, 101, 10)
 NOISE_PAIRS = 5
 PATHS_A_UNIT = 12  # on each route: enough to invert a covariance
 RIDGE = 1e-4  # of the mean variance: units that never fire leave the covariance singular
-PREDICTORS = ("score at this step", "score pooled over time", "plain leak")
+PREDICTORS = ("score at this step", "score pooled over time", "uniform pull")
 
 
 def drift_against_score(sweeps: Sequence[Sweep]) -> pd.DataFrame:

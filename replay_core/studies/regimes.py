@@ -14,7 +14,7 @@ from ..theory.linear import growth
 from . import stack
 from .jacobians import Linearisation, linearise
 
-REGIMES = ("faithful", "stalls", "explores", "diverges")
+REGIMES = ("on route", "stalls", "explores", "diverges")
 PREDICTIONS = ("stays", "displaced", "unstable")
 EXPECTED = dict(zip(REGIMES, ("stays", "displaced", "displaced", "unstable"), strict=True))
 STRENGTHS = tuple(float(f"{b:.2g}") for b in np.geomspace(0.001, 1, 10))
@@ -50,7 +50,7 @@ def classify(sweep: Sweep, setting: Setting) -> np.ndarray:
         regions >= regions_before + 1,
         (faithful >= faithful_before / 2) & (faithful > 0),
     ]
-    return np.select(tests, ["diverges", "explores", "faithful"], "stalls")
+    return np.select(tests, ["diverges", "explores", "on route"], "stalls")
 
 
 def predict(

@@ -71,17 +71,21 @@ def score_over_time(process: OrnsteinUhlenbeck, seeds: Sequence[int], n_paths: i
     return stack(parts)
 
 
-def formula_errors(over_time: pd.DataFrame) -> pd.DataFrame:
-    """For each seed, each variance formula's mean error against Monte Carlo, in per cent; and
-    the simulated leakage over the first and the last tenth of the time."""
-    rows, table = [], over_time[over_time.process == "Ornstein-Uhlenbeck"]
+def formula_errors(over_time: pd.DataFrame, process: str = "Ornstein-Uhlenbeck") -> pd.DataFrame:
+    """For each seed, each formula's mean error against Monte Carlo, in per cent; the simulated
+    leakage over the first and the last tenth of the time; and its correlation with the variance."""
+    rows, table = [], over_time[over_time.process == process]
+    formulas = {"derived here": "corrected_error", "as printed": "printed_error"}
+    derived = table.loc[table.source == "derived here", "Leakage"].mean()
     for seed, simulated in table.groupby("seed"):
         truth, slopes = simulated["Variance of s"].to_numpy(), simulated["Leakage"].to_numpy()
         row = {"seed": seed, "early_leakage": slopes[:10].mean()}
         row["late_leakage"] = slopes[-10:].mean()
-        for source, name in (("derived here", "corrected_error"), ("as printed", "printed_error")):
+        row["leakage_error"] = 100 * abs(derived / slopes.mean() - 1)
+        row["leakage_correlation"] = np.corrcoef(slopes, truth)[0, 1]
+        for source, name in formulas.items():
             formula = table.loc[table.source == source, "Variance of s"].to_numpy()
-            row[name] = 100 * np.mean(abs(formula[1:] / truth[1:] - 1))
+            row[name] = 100 * np.mean(abs(formula[1:] / truth[1:] - 1)) if len(formula) else np.nan
         rows.append(row)
     return stack(rows)
 
@@ -118,3 +122,10 @@ def replay_in_one_dimension(
 def final_means(process: OrnsteinUhlenbeck, seeds: Sequence[int]) -> list[float]:
     """Where simulated paths end, on average."""
     return [_noisy_states(process, seed, 200)[0][:, -1].mean() for seed in seeds]
+
+
+def distances_from_zero(dynamics: Dynamics, seeds: Sequence[int]) -> np.ndarray:
+    """For each seed, the mean distance from the goal in 1D replay, when that goal is at zero."""
+    streams = (numpy_stream(seed, "replay noise") for seed in seeds)
+    process = OrnsteinUhlenbeck(mu=0)
+    return np.array([abs(process.replay(dynamics, 200, STEPS, rng)).mean() for rng in streams])
