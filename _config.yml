@@ -42,6 +42,8 @@ sphinx:
     autodoc_typehints: none
     add_module_names: false
     toc_object_entries: false
+    html_use_index: false  # the API reference is one page
+    html_domain_indices: false
     html_context:
       default_mode: auto
     html_theme_options:

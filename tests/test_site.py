@@ -1,5 +1,6 @@
 """The built site, read as files and driven in headless Chromium on loopback."""
 
+import copy
 import io
 import re
 import shutil
@@ -18,6 +19,7 @@ from conftest import ROOT, USUAL_STORE
 
 import replay_core as rc
 from replay_core.randomness import torch_stream
+from replay_core.running import awake_paths
 from replay_core.site.live import N_PATHS
 
 pytestmark = pytest.mark.slow
@@ -144,6 +146,13 @@ def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
         page.close()
 
 
+def test_the_contents_open_on_a_phone(visit):
+    page = visit("background.html", **PHONE)
+    page.locator(".primary-toggle:visible").tap()
+    page.get_by_role("link", name="Exploration", exact=True).tap(timeout=5000)
+    page.wait_for_url("**/exploration.html")
+
+
 def test_the_site_works_from_a_file(visit, site):
     page = visit("background.html", base=f"{site.as_uri()}/")
     page.evaluate(TYPESET)
@@ -158,7 +167,8 @@ def test_figures_keep_their_colours_in_the_dark_theme(visit):
     assert page.locator("figure img").first.evaluate(style) == ["none", "rgb(255, 255, 255)"]
 
 
-@pytest.mark.parametrize(("task", "seed"), [("tmaze", 0), ("tmaze", 4), ("triangle", 1)])
+@pytest.mark.parametrize("task", ["tmaze", "triangle"])
+@pytest.mark.parametrize("seed", range(5))
 def test_the_browsers_paths_match_the_packages(task, seed, visit):
     page, model, steps = visit(reduced_motion="reduce"), rc.train(task, seed), 100
     generator, units = torch_stream(seed, "replay noise"), model.network.architecture.units
@@ -171,10 +181,20 @@ def test_the_browsers_paths_match_the_packages(task, seed, visit):
         const replay = new Replay(maze, maze.networks[seed], { friction, strength, tau }, noise);
         return Array.from(replay.runTo(100).positions.slice(0, 101 * replay.paths * 2));
     }"""
+    start = model.initial_state(awake_paths(model, N_PATHS)).double()
+    network = copy.deepcopy(model.network).double()
     for setting in ([1, 0, 1], [0.7, 0, 1], [0.8, 1 / 99, 1], [0.9, 0.02, 50]):
         theirs = np.reshape(page.evaluate(program, [task, seed, *setting]), (steps + 1, N_PATHS, 2))
-        ours = rc.replay(model, rc.Dynamics(*setting), n_paths=N_PATHS, steps=steps).positions
-        np.testing.assert_allclose(theirs.swapaxes(0, 1), ours, atol=1e-4, rtol=0)
+        theirs, dynamics = theirs.swapaxes(0, 1), rc.Dynamics(*setting)
+        # A script computes in double precision. A path that wavers between two routes amplifies
+        # single precision's rounding, so the whole run is compared in double.
+        states = rc.simulate(
+            lambda r, t: network.step(r, network.architecture.noise * noise[t].double()),
+            *(start, steps, dynamics),
+        )
+        np.testing.assert_allclose(theirs, network.readout(states), atol=1e-7, rtol=0)
+        usual = rc.replay(model, dynamics, n_paths=N_PATHS, steps=30).positions
+        np.testing.assert_allclose(theirs[:, :31], usual, atol=1e-4, rtol=0)
 
 
 def picture(page):

@@ -34,7 +34,7 @@ def _network(model: TrainedModel) -> dict[str, Any]:
         "slope": NEGATIVE_SLOPES[architecture.activation],
         "weights": _numbers(network.recurrent.weight),
         "bias": _numbers(network.recurrent.bias),
-        "retention": _numbers(network.retention),
+        "retention": network.leak_logit.double().sigmoid().tolist(),
         "readout": _numbers(network.readout.weight),
         "readoutBias": _numbers(network.readout.bias),
         "starts": _numbers(model.initial_state(awake_paths(model, N_PATHS))),

@@ -4,10 +4,14 @@
 window.Replay = class Replay {
   // `noise` holds standard normals, in the order step, path, unit.
   constructor(maze, network, { friction, strength, tau }, noise) {
+    // The file has just enough digits for single precision; rounding gives the exact weights.
+    network = { ...network };
+    for (const name of ["weights", "bias", "readout", "readoutBias", "starts"]) {
+      network[name] = Float64Array.from(network[name], Math.fround);
+    }
     Object.assign(this, { maze, network, friction, strength, tau, noise });
     this.paths = maze.routes.length;
-    this.weights = Float64Array.from(network.weights);
-    this.state = Float64Array.from(network.starts);
+    this.state = network.starts;
     this.velocity = new Float64Array(this.state.length);
     this.adaptation = new Float64Array(this.state.length);
     this.positions = new Float64Array((maze.horizon + 1) * this.paths * 2);
@@ -43,8 +47,8 @@ window.Replay = class Replay {
   }
 
   advance() {
-    const { units, bias, retention, slope, noise: noiseSize } = this.network;
-    const { state, velocity, adaptation, weights, noise, friction, strength, tau } = this;
+    const { units, weights, bias, retention, slope, noise: noiseSize } = this.network;
+    const { state, velocity, adaptation, noise, friction, strength, tau } = this;
     const change = new Float64Array(units);
     for (let first = 0; first < state.length; first += units) {
       for (let i = 0; i < units; i++) {
