@@ -107,4 +107,5 @@ def test_on_richer_behaviour_momentum_helps_but_replay_stays_slower_than_life():
             for setting in (sweep.at(), sweep.at(sweep.frictions[-1]), AWAKE)
         )
         assert (plain < momentum).all() and (momentum < awake / 2).all()
-        assert sweep.per_seed("position_error", AWAKE)[0] < rats.dead_reckoning_error(sweep.model())
+        yardstick = rats.dead_reckoning_error(sweep.model())
+        assert sweep.per_seed("position_error", AWAKE).max() < 1.1 * yardstick

@@ -138,7 +138,7 @@ def describe_limits(sweep: Sweep, table: pd.DataFrame) -> str:
             f"**{sweep.label}.** Among the {len(best)} of {len(own)} networks that are ever"
             f" faithful, the largest faithful compression is {best.min():.2f} to {best.max():.2f}"
             f" times. That leaves a factor of {ANIMAL_COMPRESSION / best.max():.0f} to the"
-            f" {ANIMAL_COMPRESSION} seen in animals."
+            f" {ANIMAL_COMPRESSION} of classic replay."
         )
     if trip > 0:
         ceiling = max(trip / compressed_time(trip, f) for f in np.linspace(0.01, 1, 100))

@@ -86,13 +86,12 @@ def arrivals_by_seed(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     return pd.DataFrame(columns).head(10).rename_axis("Seed").reset_index()
 
 
-def corner_table(sweeps: Sequence[Sweep], columns: dict[str, str]) -> pd.DataFrame:
+def corner_table(sweep: Sweep, columns: dict[str, str]) -> pd.DataFrame:
     """Pooled metrics, under the headings that `columns` gives them, awake and at each corner."""
     return stack(
-        {"Task": sweep.label, "Setting": setting_label(setting) if setting else "awake"}
+        {"Setting": setting_label(setting) if setting else "awake"}
         | {heading: sweep.pooled(metric, setting) for metric, heading in columns.items()}
         | {"Failed seeds": sweep.failures(setting)}
-        for sweep in sweeps
         for setting in (AWAKE, *corners(sweep))
     )
 
