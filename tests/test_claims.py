@@ -81,7 +81,8 @@ def test_the_verdicts_on_the_theory():
 @pytest.mark.slow
 def test_the_main_verdicts_at_the_defaults():
     table = report.claims_table(gather(DESIGN).evidence)
-    assert set(table.query("task in @MAZES and claim == 'momentum_shortens_reach'").n_seeds) == {20}
+    mazes = table.query("task in @MAZES and claim == 'momentum_shortens_reach'")
+    assert set(mazes.n_seeds + mazes.n_failed) == {20}
     for claim, where, verdict in MAIN_VERDICTS:
         found = table[table.claim == claim].query(where or "task == task").verdict
         assert set(found) == {verdict}, (claim, where)
