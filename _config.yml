@@ -11,6 +11,9 @@ execute:
   timeout: -1
   stderr_output: remove
 
+latex:
+  use_jupyterbook_latex: false  # it would make chapters run one at a time
+
 parse:
   myst_enable_extensions: [colon_fence, dollarmath, smartquotes]
 
