@@ -1,5 +1,6 @@
 """The shipped maze networks, exported for the figure that runs in the browser."""
 
+import copy
 import json
 from typing import Any
 
@@ -34,7 +35,7 @@ def _network(model: TrainedModel) -> dict[str, Any]:
         "slope": NEGATIVE_SLOPES[architecture.activation],
         "weights": _numbers(network.recurrent.weight),
         "bias": _numbers(network.recurrent.bias),
-        "retention": network.leak_logit.double().sigmoid().tolist(),
+        "retention": np.asarray(copy.deepcopy(network).double().retention).tolist(),
         "readout": _numbers(network.readout.weight),
         "readoutBias": _numbers(network.readout.bias),
         "starts": _numbers(model.initial_state(awake_paths(model, N_PATHS))),
