@@ -1,17 +1,22 @@
+import json
 import os
 import subprocess
 import sys
 import sysconfig
 import venv
+from functools import cache
 from pathlib import Path
 
+import nbformat
 import pytest
 import torch
 from hypothesis import settings
 
+from replay_core.book import chapter
 from replay_core.store import files
 
 ROOT = Path(__file__).parent.parent
+NOTEBOOKS = {path.stem: path for path in sorted((ROOT / "book").glob("*.ipynb"))}
 USUAL_STORE = files.home()
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -45,6 +50,38 @@ def store(request, scratch_store, monkeypatch):
 def empty_store(store, tmp_path, monkeypatch):
     monkeypatch.setenv("REPLAY_CORE_HOME", str(tmp_path / "store"))
     return tmp_path / "store"
+
+
+@pytest.fixture
+def execute(tmp_path, monkeypatch):
+    """Run a notebook, by name or path, in this process: a kernel for each run is too slow."""
+    monkeypatch.setattr(chapter, "display", lambda *_: None)
+
+    @cache
+    def execute_once(name, parameters, draw):
+        folder = tmp_path / str(execute_once.cache_info().misses)
+        namespace = {}
+        with monkeypatch.context() as patch:
+            if not draw:
+                patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+            for cell in nbformat.read(NOTEBOOKS.get(name, name), 4).cells:
+                if cell.cell_type == "code":
+                    exec(cell.source, namespace)
+                if "parameters" in cell.metadata.get("tags", []):
+                    given = json.loads(parameters) | {"output_dir": str(folder), "workers": 1}
+                    namespace |= {key: given[key] for key in given.keys() & namespace.keys()}
+        return {path.name: path.read_text() for path in folder.glob("*.csv")}
+
+    return lambda name, draw=False, **given: execute_once(name, json.dumps(given), draw)
+
+
+def smallest(name):
+    """One seed and one point of the grid."""
+    rat = name in ("place_cells", "real_rats", "your_own_data")
+    settings = {"seeds": 0, "steps": 100, "frictions": 0.9}
+    settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
+    n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12
+    return settings | {"n_paths": n_paths}
 
 
 def run(*command, check=True, **options):

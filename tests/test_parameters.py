@@ -2,7 +2,6 @@
 
 import json
 import sys
-from functools import cache
 
 import nbformat
 import numpy as np
@@ -10,14 +9,11 @@ import pandas as pd
 import papermill
 import pytest
 import torch
-from conftest import ROOT, run
+from conftest import NOTEBOOKS, run, smallest
 
 import replay_core as rc
-from replay_core.book import chapter
 from replay_core.book.markup import table_html
 from replay_core.book.parameters import READERS, read_parameters
-
-NOTEBOOKS = {path.stem: path for path in sorted((ROOT / "book").glob("*.ipynb"))}
 
 
 @pytest.mark.parametrize(
@@ -104,38 +100,6 @@ def test_papermill_from_another_folder_with_typed_values(tmp_path):
     settings = json.loads((tmp_path / "my results" / "settings.json").read_text())
     assert settings["parameters"]["seeds"] == [7] and len(settings["networks"]) == 1
     assert (tmp_path / "my results" / "reach.png").stat().st_size > 5000
-
-
-# Below, notebooks run in this process, because a kernel for each of some 200 runs is too slow.
-@pytest.fixture
-def execute(tmp_path, monkeypatch):
-    monkeypatch.setattr(chapter, "display", lambda *_: None)
-
-    @cache
-    def execute_once(name, parameters, draw):
-        folder = tmp_path / str(execute_once.cache_info().misses)
-        namespace = {}
-        with monkeypatch.context() as patch:
-            if not draw:
-                patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-            for cell in nbformat.read(NOTEBOOKS[name], 4).cells:
-                if cell.cell_type == "code":
-                    exec(cell.source, namespace)
-                if "parameters" in cell.metadata.get("tags", []):
-                    given = json.loads(parameters) | {"output_dir": str(folder), "workers": 1}
-                    namespace |= {key: given[key] for key in given.keys() & namespace.keys()}
-        return {path.name: path.read_text() for path in folder.glob("*.csv")}
-
-    return lambda name, draw=False, **given: execute_once(name, json.dumps(given), draw)
-
-
-def smallest(name):
-    """One seed and one point of the grid."""
-    rat = name in ("place_cells", "real_rats", "your_own_data")
-    settings = {"seeds": 0, "steps": 100, "frictions": 0.9}
-    settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
-    n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12
-    return settings | {"n_paths": n_paths}
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

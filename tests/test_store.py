@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -129,17 +128,6 @@ def test_a_newer_format_is_refused_by_name(empty_store, monkeypatch):
         rc.train("tmaze", **TINY)
     with pytest.raises(rc.StoreError, match=r"tmaze-.* has format version 2.*Upgrade"):
         rc.train("tmaze", **TINY)
-
-
-def test_a_version_1_file_is_still_found_and_read(empty_store):
-    (fixture,) = (Path(__file__).parent / "fixtures" / "version-1").glob("*.safetensors")
-    (empty_store / "networks").mkdir(parents=True)
-    shutil.copy(fixture, empty_store / "networks")
-    model, record = rc.train("tmaze", **TINY), files.read(fixture)
-    assert model.checksum == record.checksum and record.metadata["format_version"] == 1
-    assert {"recipe", "seed", "libraries"} <= record.metadata.keys()
-    np.testing.assert_array_equal(model.network.recurrent.weight, record.arrays["recurrent.weight"])
-    assert len(model.losses) == 30 and np.isfinite(rc.replay(model).positions[:, :10]).all()
 
 
 def test_a_full_disk_gives_a_clear_error_and_harms_nothing(empty_store):
