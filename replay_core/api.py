@@ -1,24 +1,23 @@
-"""The three calls that most programs need: train, replay and run."""
+"""The calls that most programs need."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import checks
-from .dynamics import Dynamics
-from .experiments.runner import ensure_trained, fill, grid, plan
-from .experiments.sweep import results_table
+from .experiments.design import Design
+from .experiments.runner import ensure_trained
+from .experiments.sweep import tidy
 from .experiments.workers import Workers
 from .machine import one_thread
-from .running import awake_paths, replay_from
+from .science import Dynamics, Model, Paths, Task, checks, get_task, make_recipe, running
+from .science.dynamics import checked_dynamics
 from .store.networks import NetworkSpec, TrainedModel
-from .tasks import get_task
-from .tasks.base import Paths, Task
-from .training.recipe import make_recipe
 
 
+@partial(checks.explained, passes_to=make_recipe)
 def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     """The network for `task` and `seed`: shipped, stored, or else trained now and stored.
 
@@ -32,6 +31,7 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     return spec.load()
 
 
+@partial(checks.explained, advice="Replay settings go in dynamics=Dynamics(friction=...).")
 def replay(
     model: TrainedModel,
     dynamics: Dynamics | None = None,
@@ -39,24 +39,28 @@ def replay(
     n_paths: int | None = None,
     steps: int | None = None,
 ) -> Paths:
-    """Replay paths: `positions` (n_paths, steps + 1, 2), and the `routes` that they were cued for.
+    """Replay: `positions` (n_paths, steps + 1, dimensions), and the `routes` they were cued for.
 
     A position is NaN once its path has diverged, and while a place-cell network has no bump.
-    Starts and noise depend on the network's seed alone, so calls differ only by `dynamics`.
+    Starts and noise depend on the network's seed and `n_paths` alone. So calls differ only by
+    `dynamics`, and a short replay is the beginning of a long one.
     """
-    steps = model.task.horizon if steps is None else steps
+    checks.instance("model", model, Model, "a network from train")
+    n_paths = model.task.default_paths if n_paths is None else n_paths
+    running.check_size(n_paths, steps := model.task.horizon if steps is None else steps)
     with one_thread():
-        awake = awake_paths(model, model.task.default_paths if n_paths is None else n_paths, steps)
-        decoded = replay_from(model, awake, dynamics or Dynamics(), steps)
-    return Paths(np.where(decoded.has_bump[..., None], decoded.positions, np.nan), awake.routes)
+        dynamics, starts = checked_dynamics(dynamics), running.awake_paths(model, n_paths, 1)
+        decoded = running.replay_from(model, starts, dynamics, steps)
+    return Paths(np.where(decoded.has_bump[..., None], decoded.positions, np.nan), starts.routes)
 
 
+@partial(checks.explained, passes_to=make_recipe)
 def run(
     tasks: str | Task | Sequence[str | Task],
-    seeds: Sequence[int] = (0, 1, 2, 3, 4),
+    seeds: int | Sequence[int] = (0, 1, 2, 3, 4),
     *,
-    frictions: Sequence[float] | None = None,
-    adaptation_strengths: Sequence[float] | None = None,
+    frictions: float | Sequence[float] | None = None,
+    adaptation_strengths: float | Sequence[float] | None = None,
     adaptation_tau: float | None = None,
     reading: str = "fast",
     n_paths: int | None = None,
@@ -67,12 +71,12 @@ def run(
 ) -> pd.DataFrame:
     """Measure replay over a grid of frictions and strengths; return the rows of `results.csv`.
 
-    What is None comes from the task and the `reading` of adaptation: "fast", "slow" or
-    "printed". `workers` is a number of local processes, and `scheduler` a Dask address. Training
-    settings are those of `train`.
+    One value stands for a list of it. What is None comes from the task and the `reading` of
+    adaptation: "fast", "slow" or "printed". `workers` is a number of local processes, and
+    `scheduler` a Dask address. Training settings are those of `train`.
     """
-    sweeps = []
-    for task in map(get_task, [tasks] if isinstance(tasks, str | Task) else tasks):
-        settings = grid(task, reading, frictions, adaptation_strengths, adaptation_tau)
-        sweeps.append(plan(task, seeds, settings, n_paths, steps, **training))
-    return results_table(fill(sweeps, Workers(workers, scheduler)))
+    grid = frictions, adaptation_strengths, adaptation_tau, reading
+    chosen = list(map(get_task, checks.listed("tasks", tasks, low=0)))
+    design = Design(chosen, seeds, *grid, n_paths, steps, training, Workers(workers, scheduler))
+    sweeps = design.fill([design.plan(task, design.grid(task)) for task in chosen])
+    return tidy([row for sweep in sweeps for row in sweep.rows()])

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from replay_core.claims import gather, report, theory_evidence
-from replay_core.claims.rule import HIGHER, LOWER, judge, verdicts
+from replay_core.experiments.design import Design
 from replay_core.experiments.shipped import MAZES, RATS, RICHER_RATS
 from replay_core.experiments.sweep import AWAKE
-from replay_core.studies import rats
-from replay_core.studies.design import Design
-from replay_core.tasks import get_task
+from replay_core.paper.claims import gather, report, theory_evidence
+from replay_core.paper.claims.rule import HIGHER, LOWER, judge, verdicts
+from replay_core.paper.studies import rats
+from replay_core.science import get_task
 
 DESIGN = Design([get_task(name) for name in MAZES + RATS])
 # A claim, the rows meant (all, if empty), and their verdict.

@@ -75,6 +75,14 @@ def test_a_scheduler_that_does_not_answer_is_named(empty_store, monkeypatch):
             rc.run(seeds=[0], scheduler=address, **STUDY)
 
 
-def test_a_worker_with_other_code_refuses_the_job():
+def test_a_worker_takes_a_users_task_but_refuses_other_code(cluster, empty_store, monkeypatch):
+    class Shifted(rc.Maze):
+        def sample(self, *arguments, **options):
+            paths = super().sample(*arguments, **options)
+            return paths._replace(positions=paths.positions + 1)
+
+    study = STUDY | {"tasks": Shifted("shifted", [[(0, 0), (1, 1)]]), "scheduler": cluster[0]}
+    assert "reach_time" in set(rc.run(seeds=0, **study).metric)
+    monkeypatch.setattr("replay_core.science.tasks.mazes.REACH_SHARE", 0.2)
     with pytest.raises(rc.InputError, match="another version"):
-        workers._if_same_code("another fingerprint", print, ())
+        rc.run(seeds=0, **study)

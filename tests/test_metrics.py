@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from replay_core import metrics
+from replay_core import InputError, metrics
 
 
 def paths(seed, n=300, times=4):
@@ -92,3 +92,60 @@ def test_the_restricted_mean_is_the_area_under_scipys_kaplan_meier_curve(times):
     assert arrivals.tolist() == [time if time <= 40 else np.inf for time in times]
     area = metrics.survival(arrivals, 40)[:40].sum()
     assert metrics.restricted_mean(arrivals, 40) == pytest.approx(area)
+
+
+def test_a_nan_position_is_in_no_region():
+    ends, path = np.array([[0, 0], [5, 0.0]]), np.full((1, 60, 2), np.nan)
+    assert metrics.regions_visited(path, ends) == [0] and (metrics.regions(path, ends) == -1).all()
+    path[:, :20] = path[:, 40:] = ends[1]
+    assert metrics.regions_visited(path, ends) == [1]
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_lost_position_is_refused_by_distances_and_spoils_lengths(bad):
+    whole, broken = paths(0), paths(1)
+    broken[0, 2, 1] = bad
+    for distance in (metrics.gaussian_wasserstein, metrics.sliced_wasserstein):
+        for pair in ((whole, broken), (broken, whole)):
+            with pytest.raises(InputError, match="NaN or infinite"):
+                distance(*pair)
+    for pair in ((whole[0], broken[0]), (broken[0], whole[0])):
+        with pytest.raises(InputError, match="NaN or infinite"):
+            metrics.route_error(*pair)
+    assert np.isfinite(metrics.path_length(broken)).tolist() == [False] + [True] * 299
+    assert np.isnan(metrics.displacement_exponent(broken))
+
+
+@pytest.mark.parametrize("dimensions", [1, 2, 3])
+def test_every_axis_counts(dimensions):
+    climb = np.zeros((1, 41, dimensions))
+    climb[0, :, -1] = np.arange(41)
+    assert metrics.path_length(climb) == [40] and metrics.mean_displacement(climb)[-1] == 40
+    assert metrics.route_error(climb[0], climb[0, :31]) == pytest.approx(10)
+    assert metrics.regions_visited(climb, climb[0, [0, -1]]) == [2]
+
+
+def test_the_compiled_frechet_distance_is_the_plain_one():
+    from replay_core.science.metrics.distances import frechet
+
+    first, second = paths(0, 2, 12)
+    assert metrics.route_error(first, second) == pytest.approx(frechet(first, second))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: metrics.path_length(paths(0)[0]),
+        lambda: metrics.variance("paths"),
+        lambda: metrics.regions(paths(0), np.zeros((2, 3))),
+        lambda: metrics.gaussian_wasserstein(paths(0), paths(0, times=5)),
+        lambda: metrics.sliced_wasserstein(paths(0)[:0], paths(0)),
+        lambda: metrics.route_error(paths(0)[0], np.zeros((2, 3))),
+        lambda: metrics.first_arrival(np.array([[0, np.nan]])),
+        lambda: metrics.restricted_mean(np.array([1, np.nan]), 5),
+        lambda: metrics.survival(np.array([1, np.nan]), 5),
+    ],
+)
+def test_an_array_that_would_be_misread_is_refused(call):
+    with pytest.raises(InputError, match=r"shape|numbers|NaN"):
+        call()

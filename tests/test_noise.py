@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from replay_core.kernels.noise import fill_normal, fill_uniform
-from replay_core.randomness import stream_key
+from replay_core.fast.noise import fill_normal, fill_uniform
+from replay_core.science import stream_key
 
 SIZE = 2**19
 

@@ -7,14 +7,12 @@ import pytest
 import torch
 
 import replay_core as rc
-from replay_core.cli.bench import decode_by_adam
-from replay_core.kernels.noise import fill_uniform
-from replay_core.model import Model
-from replay_core.running import awake_paths, decode_run, replay_states
-from replay_core.tasks import get_task
-from replay_core.training.gradients import FAST_PRECISION, PlacePass, autograd_loss
-from replay_core.training.optimisers import Adam
-from replay_core.training.recipe import make_recipe
+from replay_core.fast.noise import fill_uniform
+from replay_core.fast.place_pass import FAST_PRECISION, PlacePass
+from replay_core.science import Model, get_task, make_recipe, stream_key
+from replay_core.science.codes.place import least_squares
+from replay_core.science.running import awake_paths, decode_run, replay_states
+from replay_core.science.training.optimisers import Adam
 
 
 def untrained(name="rat_biased", **settings):
@@ -32,9 +30,9 @@ def test_the_walk_has_the_authors_path_length(name, length):
 def test_tuning_matches_ratinabox():
     from ratinabox import Agent, Environment, PlaceCells
 
-    cells, points = untrained().place_cells, np.random.default_rng(0).uniform(-1.1, 1.1, (50, 2))
+    cells, points = untrained().code, np.random.default_rng(0).uniform(-1.1, 1.1, (50, 2))
     settings = {"description": "gaussian", "widths": 0.2, "wall_geometry": "euclidean"}
-    settings["place_cell_centres"] = cells.centres.numpy() + 1.1
+    settings["place_cell_centres"] = cells.landmarks.numpy() + 1.1
     theirs = PlaceCells(Agent(Environment({"scale": 2.2})), settings)
     rates = theirs.get_state(evaluate_at=None, pos=points + 1.1).T
     expected = rates / rates.sum(axis=1, keepdims=True)
@@ -90,7 +88,7 @@ def test_no_window_crosses_a_gap_and_too_little_data_is_refused():
 def test_clean_codes_decode_to_within_a_millimetre(name):
     model = untrained(name)
     points = np.random.default_rng(0).uniform(*model.task.bounds, (5000, 2))
-    decoded = model.place_cells.decode(model.encode(torch.tensor(points)))
+    decoded = model.code.decode(model.encode(torch.tensor(points)))
     assert np.linalg.norm(decoded.positions - points, axis=1).max() < 1e-3
     assert decoded.has_bump.all()
 
@@ -101,18 +99,20 @@ def test_real_outputs_fit_no_worse_than_by_51_adam_steps(name):
     run = replay_states(model, awake_paths(model, 12), rc.Dynamics(0.7, 0.003))
     activity, cells = (
         model.network.readout(torch.cat(list(islice(run, 0, 400, 4)))),
-        model.place_cells,
+        model.code,
     )
 
     def misfit(positions):
         return (cells.encode(torch.as_tensor(positions).double()) - activity).square().sum(dim=1)
 
-    ours, theirs = misfit(cells.decode(activity).positions), misfit(decode_by_adam(cells, activity))
+    authors = least_squares(cells, activity)
+    np.testing.assert_allclose(cells.fit(activity)[:, 2], authors[:, 2], atol=0.01)
+    ours, theirs = misfit(cells.decode(activity).positions), misfit(authors[:, :2])
     assert ours.mean() <= theirs.mean() and (ours <= 1.01 * theirs).all()
 
 
 def test_outputs_without_a_bump_are_flagged():
-    cells = untrained().place_cells
+    cells = untrained().code
     faint = 0.01 * cells.encode(torch.zeros(2))
     noise = 0.01 * torch.randn(512, generator=torch.Generator().manual_seed(0))
     outputs = torch.stack([torch.zeros(512), torch.full([512], 1 / 512), noise, faint, faint / 0])
@@ -140,9 +140,13 @@ def test_decoding_in_chunks_equals_decoding_at_once():
 )
 def test_the_hand_written_pass_matches_autograd(activation, leak, units, precision):
     fast, plain = (untrained(activation=activation, leak=leak, units=units) for _ in range(2))
-    paths, scored, key = awake_paths(fast, 8, 40), slice(1, None, 4), np.uint64(7)
+    paths, scored, key = (
+        awake_paths(fast, 8, 40),
+        slice(1, None, 4),
+        stream_key(0, "training noise", 7),
+    )
     fused = PlacePass(fast, 8, precision)
-    loss = fused(paths, 3, key, scored)
+    loss = fused(paths, 3, 7, scored)
 
     width = units + fused.spare
     noise = np.empty((40 * 8, width), np.float32)
@@ -150,7 +154,7 @@ def test_the_hand_written_pass_matches_autograd(activation, leak, units, precisi
         fill_uniform(row, key, index * width, np.float32(0.01))
     noise = torch.tensor(noise[:, :units]).view(40, 8, units).double()
     plain.network.double()
-    expected = autograd_loss(plain, paths, 3, noise, scored)
+    expected = plain.loss(paths, 3, noise, scored)
     expected.backward()
     tolerance = 1e-4 if precision == torch.float32 else 0.05
     assert loss == pytest.approx(expected.item(), rel=tolerance)

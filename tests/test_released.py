@@ -50,6 +50,7 @@ def test_every_argument_keeps_its_name_place_and_default():
 
 
 @pytest.mark.parametrize("name", FROZEN["stored"])
+@pytest.mark.filterwarnings("ignore:.*does not record how Mirrored behaved")
 def test_a_stored_network_is_found_without_training(name, released_store):
     before = set(released_store.iterdir())
     task, settings = released.stored()[name]

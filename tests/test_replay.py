@@ -8,10 +8,11 @@ import pytest
 import torch
 
 import replay_core as rc
-from replay_core.experiments.runner import fill, plan
+from replay_core.experiments.design import Design
 from replay_core.experiments.workers import Workers
-from replay_core.running import Setting, awake_paths, replay_from
-from replay_core.studies.jacobians import linearise
+from replay_core.paper.studies.jacobians import linearise
+from replay_core.science import Dynamics, get_task
+from replay_core.science.running import awake_paths, replay_from
 
 SMALL = {"n_paths": 12, "steps": 100}
 KEYS = ["task", "seed", "condition", "friction", "adaptation_strength", "metric"]
@@ -28,6 +29,52 @@ def test_the_update_is_the_papers_step_by_step():
     tensors = rc.simulate(lambda r, t: torch.sin(r + t), torch.tensor([0.3]), 30, dynamics)
     np.testing.assert_allclose(arrays[0], expected)
     np.testing.assert_allclose(tensors[0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", [np.array, torch.tensor])
+def test_a_step_function_may_change_its_argument(kind):
+    def in_place(r, _):
+        r *= 0.9
+        return r
+
+    start, dynamics = kind([[1.0, 2.0]]), Dynamics(0.7, 0.1, 3, step_size=0.5)
+    expected = rc.simulate(lambda r, _: 0.9 * r, start, 9, dynamics)
+    assert (rc.simulate(in_place, start, 9, dynamics) == expected).all()
+    assert start.tolist() == [[1, 2]] and expected[0, 1, 0] == pytest.approx(0.95)
+
+
+@pytest.mark.parametrize("task", ["tmaze", "rat_unbiased", "ratinabox_biased", "sargolini"])
+def test_a_short_replay_is_the_beginning_of_a_long_one(task):
+    model = rc.train(task)
+    assert task != "sargolini" or model.task.longest < 3000
+    long = rc.replay(model, n_paths=2, steps=3000).positions
+    for steps in (1, 37, 100, 600):
+        short = rc.replay(model, n_paths=2, steps=steps).positions
+        np.testing.assert_array_equal(short, long[:, : steps + 1])
+
+
+def test_many_brief_replays_are_drawn_in_blocks(monkeypatch):
+    monkeypatch.setitem(rc.science.checks.LIMITS, "path steps", 4000)
+    brief, longer = (rc.replay(rc.train("triangle"), n_paths=25, steps=n) for n in (3, 160))
+    np.testing.assert_array_equal(brief.positions, longer.positions[:, :4])
+    assert len(np.unique(brief.positions[:, 0], axis=0)) == 25
+
+
+def test_a_recording_is_measured_for_longer_than_its_windows():
+    grid = {"frictions": 1, "adaptation_strengths": 0, "n_paths": 2, "workers": 1}
+    values = (
+        rc.run("sargolini", 0, steps=3000, **grid).groupby(["condition", "metric"]).value.mean()
+    )
+    assert np.isnan(values["awake", "path_length"]) and values["replay", "path_length"] > 0
+    assert values["awake", "early_path_length"] > 0 and values["awake", "wasserstein"] > 0
+
+
+@pytest.mark.parametrize("side", [0.25, 2.2, 8])
+def test_awake_paths_reach_the_goal_ring_in_a_box_of_any_size(side):
+    from ratinabox import Environment
+
+    walk = rc.AgentWalk("box", Environment({"scale": side}), biased=True)
+    assert walk.at_goal(walk.sample(10, np.random.default_rng(0))).any(axis=1).mean() >= 0.7
 
 
 def test_the_first_state_decodes_to_the_start_and_carries_the_route():
@@ -50,7 +97,7 @@ def test_the_controls_change_the_step_as_they_say():
     bias = model.network.readout.bias.numpy()
 
     def first_move(**control):
-        positions = replay_from(model, paths, Setting(**control), 1).positions
+        positions = replay_from(model, paths, Dynamics(**control), 1).positions
         return positions[:, 1] - positions[:, 0]
 
     plain, leaked = first_move(), 0.1 * (paths.positions[:, 0] - bias)
@@ -94,8 +141,9 @@ def test_the_table_has_a_row_for_each_seed_and_one_pooled():
 
 
 def test_a_diverged_replay_is_flagged_and_kept_out_of_the_pool():
-    half, all_ = Setting(1, 0.5, 100), Setting(0.0)
-    (sweep,) = fill([plan("tmaze", range(5), [half, all_], 24)], Workers(1))
+    half, all_ = Dynamics(1, 0.5, 100), Dynamics(0.0)
+    design = Design(n_paths=24, workers=Workers(1))
+    (sweep,) = design.fill([design.plan(get_task("tmaze"), [half, all_])])
     diverged, lengths = sweep.per_seed("diverged", half), sweep.per_seed("path_length", half)
     assert 0 < diverged.sum() < 5 and (np.isnan(lengths) == (diverged == 1)).all()
     assert sweep.pooled("path_length", half) == pytest.approx(np.nanmean(lengths))

@@ -18,9 +18,9 @@ from bs4 import BeautifulSoup
 from conftest import ROOT, USUAL_STORE
 
 import replay_core as rc
-from replay_core.randomness import torch_stream
-from replay_core.running import awake_paths
-from replay_core.site.live import N_PATHS
+from replay_core.paper.site.live import N_PATHS
+from replay_core.science import torch_stream
+from replay_core.science.running import awake_paths
 
 pytestmark = pytest.mark.slow
 CHAPTERS = [path.stem for path in sorted((ROOT / "book").glob("*.ipynb"))]

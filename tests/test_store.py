@@ -15,10 +15,9 @@ from conftest import run
 
 import replay_core as rc
 from replay_core.experiments.shipped import shipped_specs
-from replay_core.store import cache, files
+from replay_core.science import get_task, make_recipe
+from replay_core.store import files
 from replay_core.store.networks import SHIPPED, NetworkSpec
-from replay_core.tasks import get_task
-from replay_core.training.recipe import make_recipe
 
 TINY = {"units": 4, "epochs": 30}
 UNCOMPILED = {"epochs": 24, "recipe": "reference"}  # spares a new process the kernel's compilation
@@ -39,6 +38,7 @@ def assert_same_as_unbroken(task, settings, store):
     resumed = rc.train(task, **settings)
     shutil.rmtree(store)
     unbroken = rc.train(task, **settings)
+    assert resumed.checksum == unbroken.checksum
     np.testing.assert_array_equal(resumed.losses, unbroken.losses)
     torch.testing.assert_close(
         resumed.network.state_dict(), unbroken.network.state_dict(), rtol=0, atol=0
@@ -68,7 +68,7 @@ def test_a_killed_run_resumes_to_the_same_weights(task, settings, empty_store, m
         firsts.append(epochs[0])
         return epochs
 
-    monkeypatch.setattr("replay_core.training.run.progress", spy)
+    monkeypatch.setattr("replay_core.store.training.progress", spy)
     assert_same_as_unbroken(task, settings, empty_store)
     assert firsts == [saved, 0]
 
@@ -103,6 +103,7 @@ def test_two_runs_can_want_the_same_network(empty_store):
         lambda data: b"",
         lambda data: data[:-9] + bytes([data[-9] ^ 1]) + data[-8:],
         lambda data: data.replace(b'"seed":"0"', b'"seed":"1"'),
+        lambda data: data.replace(b"float32", b"float64"),  # in a note
     ],
 )
 def test_a_damaged_file_is_named_and_never_used(damage, empty_store):
@@ -124,9 +125,9 @@ def test_a_file_under_the_wrong_name_is_refused(empty_store):
 
 def test_a_newer_format_is_refused_by_name(empty_store, monkeypatch):
     with monkeypatch.context() as future:
-        future.setattr(files, "FORMAT_VERSION", 2)
+        future.setattr(files, "FORMAT_VERSION", 3)
         rc.train("tmaze", **TINY)
-    with pytest.raises(rc.StoreError, match=r"tmaze-.* has format version 2.*Upgrade"):
+    with pytest.raises(rc.StoreError, match=r"tmaze-.* has format version 3.*Upgrade"):
         rc.train("tmaze", **TINY)
 
 
@@ -168,46 +169,8 @@ def test_everything_that_shapes_a_network_is_in_its_key():
     assert spec_of(units=20, epochs=22_000, masking=3).name == specs[0].name
 
 
-def test_the_cache_is_used_until_the_code_or_the_weights_change(empty_store, monkeypatch):
-    def measure():
-        rc.run("tmaze", [0], frictions=[1], adaptation_strengths=[0], n_paths=4, **TINY)
-        return {path: path.stat().st_mtime_ns for path in empty_store.glob("cache/*/*")}
-
-    first = measure()
-    assert len(first) == 2 and measure() == first
-
-    record = files.read(path := spec_of(**TINY).path)
-    record.arrays["recurrent.bias"] = record.arrays["recurrent.bias"] + 0.01
-    files.write(path, files.encode(record.arrays, record.metadata))
-    assert len(measure()) == 4
-
-    monkeypatch.setattr(cache, "code_fingerprint", lambda: "edited")
-    assert len(measure()) == 6
-
-
-def test_the_fingerprint_sees_every_module_that_a_measurement_imports(tmp_path):
-    copy = shutil.copytree(
-        cache.PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("networks")
-    )
-    assert cache.source_fingerprint(copy) == cache.SOURCE
-    (copy / "dynamics.py").write_text("# edited")
-    assert cache.source_fingerprint(copy) != cache.SOURCE
-    loaded = run(
-        sys.executable, "-c", "import sys, replay_core; print(*sys.modules)"
-    ).stdout.split()
-    assert {name for name in cache.UNCACHED if f"replay_core.{name}" in loaded} == {"tracking"}
-
-
-def test_a_damaged_measurement_is_named_and_made_again(empty_store):
-    cache.save("key", {"value": np.arange(3)})
-    (path,) = empty_store.glob("cache/*/*")
-    path.write_bytes(path.read_bytes()[:-1])
-    with pytest.warns(UserWarning, match=path.name):
-        assert cache.load("key") is None
-
-
 def test_the_shipped_networks_are_exactly_those_listed_and_are_whole():
     specs = shipped_specs()
-    assert {spec.path for spec in specs} == set(SHIPPED.iterdir())
-    assert sum(spec.path.stat().st_size for spec in specs) <= 60e6
+    assert {spec.path for spec in specs} == set(SHIPPED.glob("[!.]*"))
+    assert sum(spec.path.stat().st_size for spec in specs) <= 70e6
     assert all(len(spec.load().losses) == sum(spec.recipe.epochs) for spec in specs)

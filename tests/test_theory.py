@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from replay_core import Dynamics, simulate
-from replay_core.studies import adaptation, sampling, scores
-from replay_core.theory import linear
-from replay_core.theory.adaptation import AdaptedMode, oscillation_threshold
-from replay_core.theory.langevin import Mixture
-from replay_core.theory.scores import OrnsteinUhlenbeck, gaussian_score, leakage_matrix
+from replay_core.paper.studies import adaptation, sampling, scores
+from replay_core.paper.theory import linear
+from replay_core.paper.theory.adaptation import AdaptedMode, oscillation_threshold
+from replay_core.paper.theory.langevin import Mixture
+from replay_core.paper.theory.scores import OrnsteinUhlenbeck, gaussian_score, leakage_matrix
 
 seeds = st.integers(0, 2**16)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from replay_core.checks import InputError
+from replay_core.science import InputError
 from replay_core.tracking import arrays, read_track, track_from_arrays
 
 TIMES = np.arange(201) / 10

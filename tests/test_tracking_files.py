@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from replay_core.checks import InputError
+from replay_core.science import InputError
 from replay_core.tracking import read_track
 
 TIMES = np.arange(60) / 4

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from ..checks import InputError
+from ..science import InputError
 from ..store.files import StoreError
 from .bench import bench
 from .init import init

@@ -7,24 +7,25 @@ from itertools import count, islice
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from .. import checks
 from ..api import train
-from ..dynamics import Dynamics
-from ..kernels.simd import HAS_BFLOAT16
+from ..fast import make_trainer
+from ..fast.simd import HAS_BFLOAT16
 from ..machine import one_thread, processor
-from ..model import Model
-from ..place_cells import PlaceCells
 from ..progress import progress
-from ..randomness import torch_stream
-from ..running import awake_paths, replay_states
-from ..store.networks import NetworkSpec
-from ..tasks import get_task
-from ..tasks.base import STEPS, Task
-from ..training.gradients import autograd_loss
-from ..training.recipe import Recipe, make_recipe, training_batch
-from ..training.run import make_trainer
+from ..science import (
+    STEPS,
+    Dynamics,
+    Model,
+    Recipe,
+    Task,
+    checks,
+    get_task,
+    make_recipe,
+    torch_stream,
+)
+from ..science.codes import PlaceCells, place
+from ..science.running import awake_paths, fresh_paths, replay_states
 
 REFERENCE_STEPS = 15_000
 
@@ -52,12 +53,12 @@ def _plain_step(task: Task, recipe: Recipe) -> Callable[[], None]:
     """A training step as anyone would write it: autograd and torch's Adam, on paths at hand."""
     model, generator = Model.untrained(task, recipe.architecture, 0), torch_stream(0, "bench")
     adam = torch.optim.Adam(model.network.parameters(), recipe.learning_rate)
-    paths = training_batch(model, recipe, 0)
+    paths = fresh_paths(model, recipe.batch, "bench")
 
     def step() -> None:
         noise = model.network.draw_noise(STEPS * recipe.batch, generator).unflatten(0, (STEPS, -1))
         adam.zero_grad()
-        autograd_loss(model, paths, task.masking, noise).backward()
+        model.loss(paths, task.masking, noise).backward()
         adam.step()
 
     return step
@@ -92,28 +93,17 @@ def _mazes(seconds: float) -> None:
 
 def _fused_time(task: Task, seconds: float) -> float:
     recipe = make_recipe(task)
-    trainer, epochs = make_trainer(NetworkSpec(task, recipe, 0)), count()
+    trainer, epochs = make_trainer(Model.untrained(task, recipe.architecture, 0), recipe), count()
     return _median_time(lambda: trainer.step(next(epochs) % sum(recipe.epochs)), seconds)
-
-
-def decode_by_adam(cells: PlaceCells, activity: Tensor, steps: int = 51) -> Tensor:
-    """The authors' decoder: Adam on the squared error, from the mean of the top three cells."""
-    positions = cells.centres[activity.topk(3).indices].mean(dim=-2).requires_grad_()
-    adam = torch.optim.Adam([positions], lr=0.01)
-    for _ in range(steps):
-        adam.zero_grad()
-        (cells.encode(positions) - activity).square().sum().backward()
-        adam.step()
-    return positions.detach()
 
 
 def _decoder(seconds: float) -> None:
     model = train("rat_unbiased")
-    cells, run = model.place_cells, replay_states(model, awake_paths(model, 20), Dynamics())
-    assert cells
+    cells, run = model.code, replay_states(model, awake_paths(model, 20), Dynamics())
+    assert isinstance(cells, PlaceCells)
     activity = model.network.readout(torch.cat(list(islice(run, STEPS))))
-    plain = _median_time(lambda: decode_by_adam(cells, activity), seconds)
-    ours = _median_time(lambda: cells.decode(activity), seconds)
+    plain = _median_time(lambda: place.least_squares(cells, activity), seconds)
+    ours = _median_time(lambda: cells.fit(activity), seconds)
     each = 1e6 / len(activity)
     print(
         f"decoder: 51 Adam steps {each * plain:.0f} µs a position,"
@@ -133,7 +123,7 @@ def _rats(seconds: float) -> None:
             recipe, epochs=tuple(max(1, int(n * min(1, seconds / 3))) for n in recipe.epochs)
         )
         started = time.perf_counter()
-        trainer = make_trainer(NetworkSpec(task, shorter, 0))
+        trainer = make_trainer(Model.untrained(task, recipe.architecture, 0), shorter)
         for epoch in progress(range(sum(shorter.epochs)), task.name, sum(shorter.epochs)):
             trainer.step(epoch)
         whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(shorter.epochs)

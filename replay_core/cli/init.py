@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from ..checks import InputError
-from ..store.cache import PACKAGE
+from ..science import InputError
+from ..store.fingerprint import PACKAGE
 
 LEFT_OUT = {"results", "_build", ".ipynb_checkpoints", "__pycache__"}
 
@@ -13,7 +13,7 @@ def init(folder: Path) -> None:
     # A wheel carries the book inside the package; in a checkout it lies beside it.
     source = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parent
     paths = [*(source / "book").rglob("*"), *(source / "docs").rglob("*")]
-    names = [path.relative_to(source) for path in paths if path.is_file()]
+    names = [path.relative_to(source) for path in paths if path.is_file() and path.name[0] != "."]
     names = [Path("_config.yml"), *(name for name in names if not LEFT_OUT & set(name.parts))]
     folder = folder.expanduser()
     try:

@@ -6,17 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..book.parameters import READERS
-from ..checks import InputError
 from ..experiments.measure import position_error
 from ..experiments.runner import ensure_trained
 from ..experiments.shipped import default_seeds, shipped_specs
 from ..experiments.workers import Workers
 from ..machine import one_thread
-from ..store import cache, files
+from ..paper.book.parameters import READERS
+from ..science import InputError, get_task, make_recipe
+from ..store import files, fingerprint
 from ..store.networks import SHIPPED, NetworkSpec, TrainedModel, from_record
-from ..tasks import get_task
-from ..training.recipe import make_recipe
 
 TRAINING_FLAGS = {
     "activation": "relu or tanh",
@@ -44,7 +42,7 @@ def train(options: Namespace) -> None:
         specs = [spec for spec in shipped_specs() if not names or spec.task.name in names]
         specs = [spec for spec in specs if seeds is None or spec.seed in seeds]
         _retrain(
-            specs, workers, options.into or files.home() / "retrained" / cache.code_fingerprint()
+            specs, workers, options.into or files.home() / "retrained" / fingerprint.installed()
         )
         return
     if not names or options.into:
@@ -63,7 +61,7 @@ def train(options: Namespace) -> None:
 def _retrain(specs: list[NetworkSpec], workers: Workers, folder: Path) -> None:
     if not specs:
         raise InputError("No shipped network has those tasks and seeds.")
-    if cache.PACKAGE.resolve() in [folder.resolve(), *folder.resolve().parents]:
+    if fingerprint.PACKAGE.resolve() in [folder.resolve(), *folder.resolve().parents]:
         raise InputError("--into must be outside the package's own folder.")
     ensure_trained(specs, workers, folder)
     rows = []

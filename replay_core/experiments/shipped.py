@@ -2,11 +2,8 @@
 
 from typing import Any
 
+from ..science import Task, get_task, make_recipe
 from ..store.networks import NetworkSpec
-from ..tasks import get_task
-from ..tasks.base import Task
-from ..tasks.mazes import Maze
-from ..training.recipe import make_recipe
 
 MAZES = ("tmaze", "triangle")
 RATS = ("rat_biased", "rat_unbiased")
@@ -28,7 +25,7 @@ def shipped_specs() -> list[NetworkSpec]:
     for task in map(get_task, (*MAZES, *RATS, *RICHER_RATS, "sargolini")):
         seeds = default_seeds(task)
         kinds: list[tuple[dict[str, Any], range]] = [({}, seeds)]
-        if isinstance(task, Maze):
+        if task.name in MAZES:
             kinds = [
                 ({}, VERDICT_SEEDS),
                 ({"leak": False}, VERDICT_SEEDS),

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass
@@ -10,11 +11,10 @@ from typing import Any
 
 from loky import get_reusable_executor
 
-from .. import checks
-from ..checks import InputError
 from ..machine import cores
 from ..progress import progress
-from ..store import cache, files
+from ..science import InputError, checks
+from ..store import files, fingerprint
 
 CONNECT_SECONDS = 15
 
@@ -33,7 +33,7 @@ class Workers:
     def run(
         self, job: Callable, arguments: Sequence[tuple], label: str
     ) -> Iterator[tuple[int, Any]]:
-        """Yield (index, job(*arguments[index])) as each finishes."""
+        """Yield (index, job(*arguments[index])) as each finishes. A job's first is its network."""
         if not arguments:
             return
         count = min(self.count or cores(), len(arguments))
@@ -58,8 +58,8 @@ class Workers:
             raise InputError(f"No Dask scheduler answers at {self.scheduler!r}: {error}") from None
         with client:
             futures = {
-                client.submit(_if_same_code, cache.code_fingerprint(), job, each, pure=False): index
-                for index, each in enumerate(arguments)
+                client.submit(*call, pure=False): index
+                for index, call in enumerate(_guarded(job, arguments))
             }
             for future in distributed.as_completed(list(futures), loop=client.loop):
                 yield futures.pop(future), future.result()
@@ -76,10 +76,15 @@ def _in_processes(
         initargs=(os.getpid(),),
         env={"REPLAY_CORE_HOME": str(files.home())},
     )
-    futures = {executor.submit(job, *each): index for index, each in enumerate(arguments)}
+    futures = {executor.submit(*call): index for index, call in enumerate(_guarded(job, arguments))}
     try:
         for future in as_completed(list(futures)):
-            yield futures.pop(future), future.result()
+            index = futures.pop(future)
+            if isinstance(future.exception(), OtherCode):
+                warnings.warn("The code has changed, so jobs run here, one by one.", stacklevel=1)
+                yield index, job(*arguments[index])
+            else:
+                yield index, future.result()
     finally:
         if futures:  # an error or an interrupt: training resumes from its checkpoints
             executor.shutdown(kill_workers=True)
@@ -99,11 +104,20 @@ def _end_with(parent: int) -> None:
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def _if_same_code(fingerprint: str, job: Callable, arguments: tuple) -> Any:
-    if cache.code_fingerprint() != fingerprint:
-        raise InputError(
-            "A Dask worker has another version of replay-core or its libraries than this"
-            " computer. Install the same versions on both."
+class OtherCode(InputError):
+    """A worker imports the code afresh: it misses changes in memory, and sees those on disk."""
+
+
+def _guarded(job: Callable, arguments: Sequence[tuple]) -> list[tuple]:
+    codes = fingerprint.of_tasks(each[0].task for each in arguments)
+    return [(_if_same_code, codes[id(each[0].task)], job, each) for each in arguments]
+
+
+def _if_same_code(code: str, job: Callable, arguments: tuple) -> Any:
+    if fingerprint.running(arguments[0].task) != code:
+        raise OtherCode(
+            "A Dask worker has another version of replay-core, its libraries or your task than"
+            " this process. Install the same versions on both, and change no constant in memory."
         )
     with _ONE_AT_A_TIME:  # thread counts and RatInABox's generator belong to the whole process
         return job(*arguments)

@@ -14,7 +14,9 @@ import platformdirs
 import safetensors
 import safetensors.numpy
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+NOTES = ("seconds", "processor", "products", "libraries", "description")
+"""From version 2 these have a checksum of their own, so that equal weights have equal checksums."""
 
 
 class StoreError(RuntimeError):
@@ -42,7 +44,7 @@ def encode(arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> bytes:
     arrays = {name: np.asarray(value, order="C") for name, value in arrays.items()}
     texts = {name: json.dumps(value, sort_keys=True) for name, value in metadata.items()}
     texts["format_version"] = str(FORMAT_VERSION)
-    return safetensors.numpy.save(arrays, texts | {"checksum": _checksum(arrays, texts)})
+    return safetensors.numpy.save(arrays, texts | _checksums(arrays, texts))
 
 
 def decode(data: bytes, name: object) -> Record:
@@ -50,8 +52,8 @@ def decode(data: bytes, name: object) -> Record:
     damaged = f"{name} is damaged, and was not used: {{}}. Delete or replace it, and run again."
     try:
         texts = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])["__metadata__"]
-        version, expected = int(texts["format_version"]), texts.pop("checksum", None)
-        if version > FORMAT_VERSION:
+        expected = {key: texts.pop(key) for key in ("checksum", "notes_checksum") if key in texts}
+        if (version := int(texts["format_version"])) > FORMAT_VERSION:
             raise StoreError(
                 f"{name} has format version {version}, but this replay-core reads up to version"
                 f" {FORMAT_VERSION}. Upgrade replay-core to open it."
@@ -60,9 +62,10 @@ def decode(data: bytes, name: object) -> Record:
     except (ValueError, KeyError, TypeError, safetensors.SafetensorError):
         cause = "it is cut short or garbled, so its checksum cannot be verified"
         raise StoreError(damaged.replace("{}", cause)) from None
-    if _checksum(arrays, texts) != expected:
+    if _checksums(arrays, texts) != expected:
         raise StoreError(damaged.replace("{}", "its contents do not match its checksum"))
-    return Record(arrays, {key: json.loads(text) for key, text in texts.items()}, expected)
+    metadata = {key: json.loads(text) for key, text in texts.items()}
+    return Record(arrays, metadata, expected["checksum"])
 
 
 def read(path: Path) -> Record:
@@ -101,9 +104,13 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _checksum(arrays: dict[str, np.ndarray], texts: dict[str, str]) -> str:
+def _checksums(arrays: dict[str, np.ndarray], texts: dict[str, str]) -> dict[str, str]:
     contents = {
         name: [value.dtype.name, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         for name, value in arrays.items()
     }
-    return digest([contents, texts])
+    if texts["format_version"] == "1":
+        return {"checksum": digest([contents, texts])}
+    notes = {name: text for name, text in texts.items() if name in NOTES}
+    rest = {name: text for name, text in texts.items() if name not in NOTES}
+    return {"checksum": digest([contents, rest]), "notes_checksum": digest(notes)}

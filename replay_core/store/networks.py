@@ -1,7 +1,9 @@
 """Trained networks on disk, each under a key made of everything that shaped it."""
 
 import re
-from dataclasses import asdict, dataclass
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,10 +11,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..model import Model
-from ..tasks.base import Task
-from ..training.recipe import REVISION, Recipe
-from . import files
+from ..science import Model, Recipe, Task
+from . import files, keys
 
 SHIPPED = Path(__file__).parent.parent / "networks"
 
@@ -25,27 +25,27 @@ class NetworkSpec:
     recipe: Recipe
     seed: int
 
-    @property
+    @cached_property
     def origin(self) -> dict[str, Any]:
-        return {
-            "task": self.task.identity(),
-            "recipe": asdict(self.recipe),
-            "seed": self.seed,
-            "revision": REVISION,
-        }
+        origin = keys.origin(self.task, self.recipe, self.seed)
+        # Version 1 did not look at a subclass's behaviour, so its files are taken on trust.
+        older = {key: value for key, value in origin.items() if key != "behaviour"}
+        path = self._own_path(older)
+        if older == origin or not path.is_file() or files.read(path).metadata["format_version"] > 1:
+            return origin
+        advice = "If you have changed that class since, delete the file to train anew."
+        kind = type(self.task).__name__
+        warnings.warn(f"{path} does not record how {kind} behaved. {advice}", stacklevel=1)
+        return older
 
     @property
     def name(self) -> str:
-        task = re.sub(r"[^a-z0-9_]+", "_", self.task.name.lower())[:40]
-        architecture = self.recipe.architecture
-        leak = "leak" if architecture.leak else "noleak"
-        key = files.digest(self.origin)[:16]
-        return f"{task}-{architecture.activation}-{leak}-seed{self.seed}-{key}"
+        return self.own_path.stem
 
     @property
     def own_path(self) -> Path:
         """Where the network goes when the user trains it."""
-        return files.home() / "networks" / f"{self.name}.safetensors"
+        return self._own_path(self.origin)
 
     @property
     def path(self) -> Path:
@@ -55,6 +55,12 @@ class NetworkSpec:
 
     def load(self) -> "TrainedModel":
         return from_record(self, files.read(self.path))
+
+    def _own_path(self, origin: dict[str, Any]) -> Path:
+        task = re.sub(r"[^a-z0-9_]+", "_", self.task.name.lower())[:40]
+        architecture, key = self.recipe.architecture, files.digest(origin)[:16]
+        kind = f"{architecture.activation}-{'leak' if architecture.leak else 'noleak'}"
+        return files.home() / "networks" / f"{task}-{kind}-seed{self.seed}-{key}.safetensors"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +73,10 @@ class TrainedModel(Model):
 
 
 def to_bytes(spec: NetworkSpec, model: Model, losses: np.ndarray, notes: dict[str, Any]) -> bytes:
-    # Half precision halves a place-cell network's file, and its noise dwarfs the rounding.
-    precision = torch.float16 if model.place_cells else torch.float32
-    weights = {k: v.to("cpu", precision).numpy() for k, v in model.network.state_dict().items()}
+    state, precision = model.network.state_dict(), model.code.precision
+    arrays = {name: weights.to("cpu", precision).numpy() for name, weights in state.items()}
+    arrays |= {"landmarks": model.landmarks.numpy(), "losses": losses}
     libraries = {name: version(name) for name in ("replay-core", "torch", "numpy", "numba")}
-    arrays = weights | {"landmarks": model.landmarks.numpy(), "losses": losses}
     return files.encode(arrays, spec.origin | {"libraries": libraries} | notes)
 
 
@@ -87,10 +92,8 @@ def checked(spec: NetworkSpec, record: files.Record) -> files.Record:
 
 def from_record(spec: NetworkSpec, record: files.Record) -> TrainedModel:
     tensors = {k: torch.tensor(v).float() for k, v in checked(spec, record).arrays.items()}
-    landmarks, losses = tensors.pop("landmarks"), tensors.pop("losses").numpy()
-    network = Model.untrained(spec.task, spec.recipe.architecture, spec.seed).network
-    network.load_state_dict(tensors)
-    network.requires_grad_(False)
-    return TrainedModel(
-        spec.task, spec.seed, network, landmarks, spec.recipe, losses, record.checksum
-    )
+    model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
+    code, losses = replace(model.code, landmarks=tensors.pop("landmarks")), tensors.pop("losses")
+    model.network.requires_grad_(False).load_state_dict(tensors)
+    parts = spec.task, spec.seed, model.network, code, spec.recipe
+    return TrainedModel(*parts, losses.numpy(), record.checksum)

@@ -2,5 +2,3 @@
 
 from replay_core.tracking.read import read_track, track_from_arrays
 from replay_core.tracking.track import Track
-
-__all__ = ["Track", "read_track", "track_from_arrays"]

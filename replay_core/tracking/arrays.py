@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from replay_core.checks import InputError
+from replay_core.science.checks import InputError
 from replay_core.tracking.samples import Samples
 
 RECORDINGS = {"sargolini": "Sargolini et al. 2006", "tanni": "Tanni et al. 2022"}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from replay_core.checks import InputError
+from replay_core.science.checks import InputError
 from replay_core.tracking.samples import Samples
 from replay_core.tracking.track import Track, unbroken
 from replay_core.tracking.units import PER_METRE, length_scale, time_scale

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from replay_core.checks import InputError
+from replay_core.science.checks import InputError
 from replay_core.tracking import text
 from replay_core.tracking.samples import Samples, choose, refuse_unused
 

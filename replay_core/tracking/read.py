@@ -6,7 +6,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from replay_core.checks import InputError, number, positive, suggestion
+from replay_core.science.checks import InputError, explained, number, positive, suggestion
 from replay_core.tracking import deeplabcut, table, text
 from replay_core.tracking.arrays import RECORDINGS, read_arrays, read_npz, recording_path
 from replay_core.tracking.clean import clean
@@ -16,6 +16,7 @@ from replay_core.tracking.track import Track
 DEFAULT_LIKELIHOOD = 0.9
 
 
+@explained
 def read_track(
     path: str | os.PathLike[str],
     *,
@@ -67,6 +68,7 @@ def read_track(
         raise InputError(f"{file.name}: {error}") from None
 
 
+@explained
 def track_from_arrays(
     times: ArrayLike,
     positions: ArrayLike,

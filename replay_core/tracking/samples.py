@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from replay_core.checks import InputError, one_of
+from replay_core.science.checks import InputError, one_of
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from replay_core.checks import InputError
+from replay_core.science.checks import InputError
 from replay_core.tracking import text
 from replay_core.tracking.samples import Samples, choose, refuse_unused
 from replay_core.tracking.units import PER_METRE, PER_SECOND, SPELLINGS

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from replay_core.checks import InputError
+from replay_core.science.checks import InputError
 
 HEADER_SEARCH_LINES = 200
 _DELIMITERS = "\t;,| "

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from replay_core.checks import LIMITS, InputError, positive
+from replay_core.science.checks import LIMITS, InputError, positive
 
 CLOCK_SLACK = 1e-6
 """Seconds of rounding error allowed in a difference of times; covers Unix timestamps."""

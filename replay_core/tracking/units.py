@@ -1,6 +1,6 @@
 """Settle the units from what the file says and what the caller says."""
 
-from replay_core.checks import InputError, one_of, positive
+from replay_core.science.checks import InputError, one_of, positive
 from replay_core.tracking.samples import refuse_unused
 
 PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}

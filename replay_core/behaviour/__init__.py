@@ -1,0 +1,4 @@
+"""Tasks that need more than the science has: RatInABox's walks, and recorded tracks."""
+
+from .agents import AgentWalk
+from .recordings import Recording

@@ -1,0 +1,116 @@
+"""Walks made by RatInABox's own Agent (George et al., 2024)."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..progress import progress
+from ..science import STEPS, InputError, OpenField, Paths, checks
+from ..science.tasks.base import register
+from ..science.tasks.fields import BOX
+from ..store import cache, fingerprint
+
+STEP_SECONDS = 0.05
+STRIDE = 0.016 / BOX  # the Rayleigh scale of a step, in arena sizes: as in the reference walk
+PULL_PER_SECOND = 1.0  # of the drift asked for, which the Agent's own motion largely washes out
+BANK_STEPS = 120_000
+
+
+@contextmanager
+def _seeded_globally(seed: int) -> Iterator[None]:
+    before = np.random.get_state()
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(before)
+
+
+@checks.explained
+@dataclass(frozen=True, eq=False)
+class AgentWalk(OpenField):
+    """RatInABox's random motion in `environment`: a `ratinabox.Environment`, or None for the
+    paper's box. A `biased` agent also drifts toward the centre."""
+
+    name: str
+    environment: Any = None
+    _: KW_ONLY
+    biased: bool = False
+
+    def __post_init__(self) -> None:
+        checks.instance("name", self.name, str, "text")
+        checks.instance("biased", self.biased, int | np.bool_, "True or False")
+        if (given := self.environment) is not None:
+            kind = getattr(given, "dimensionality", ""), getattr(given, "boundary_conditions", "")
+            if kind != ("2D", "solid"):
+                raise InputError(
+                    "environment must be a 2D RatInABox Environment, with solid walls."
+                )
+            object.__setattr__(self, "environment", copy.deepcopy(given))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        if self.environment is None:
+            return super().bounds
+        return np.reshape(self.environment.extent, (2, 2)).T.astype(float)
+
+    def identity(self) -> dict[str, Any]:
+        walls = (
+            None if self.environment is None else np.array(self.environment.walls, float).tolist()
+        )
+        return {"walk": "ratinabox", "biased": self.biased, "walls": walls}
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        if not training:
+            positions = self._walks(n_paths, steps, int(rng.integers(1, 2**32)))
+            return Paths(positions, np.zeros(n_paths, int))
+        walks = rng.integers(len(self._bank), size=(n_paths, 1))
+        firsts = rng.integers(self._bank.shape[1] - steps, size=(n_paths, 1))
+        positions = self._bank[walks, firsts + np.arange(steps + 1)]
+        if self.environment is None:  # the empty square has eight symmetries
+            positions *= rng.choice([-1, 1], (n_paths, 1, 2))
+            positions = np.where(rng.random((n_paths, 1, 1)) < 0.5, positions, positions[..., ::-1])
+        return Paths(positions, np.zeros(n_paths, int))
+
+    @cached_property
+    def _bank(self) -> np.ndarray:
+        """An Agent is too slow to walk anew for each batch. A biased walk counts from its start;
+        an unbiased one may be cut anywhere."""
+        steps = STEPS if self.biased else 6 * STEPS
+        return self._walks(BANK_STEPS // steps, steps, 0)
+
+    def _walks(self, n_paths: int, steps: int, seed: int) -> np.ndarray:
+        key = [self.identity(), fingerprint.running(self), n_paths, steps, seed]
+        if stored := cache.load(key):
+            return stored["positions"]
+        from ratinabox import Agent, Environment  # slow to import, and seldom needed
+
+        positions = np.empty((n_paths, steps + 1, 2))
+        speed = STRIDE * self.size / STEP_SECONDS
+        with _seeded_globally(seed):
+            world = copy.deepcopy(self.environment) or Environment({"scale": BOX})
+            centre = np.reshape(world.extent, (2, 2)).mean(axis=1)
+            for path in progress(positions, f"Walking {self.name}", n_paths):
+                agent = Agent(
+                    world, {"dt": STEP_SECONDS, "speed_mean": speed, "save_history": False}
+                )
+                path[0] = agent.pos
+                for place in path[1:]:
+                    drift = PULL_PER_SECOND * (centre - agent.pos) if self.biased else None
+                    agent.update(drift_velocity=drift)
+                    place[:] = agent.pos
+                world.remove_agent(agent)
+        positions += self.bounds.mean(axis=0) - centre
+        cache.save(key, {"positions": positions})
+        return positions
+
+
+register("ratinabox_biased", "RatInABox, biased", AgentWalk, biased=True)
+register("ratinabox_unbiased", "RatInABox, unbiased", AgentWalk, biased=False)

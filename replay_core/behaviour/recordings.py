@@ -1,0 +1,96 @@
+"""A real animal's track as a task: early behaviour to train on, late behaviour to test on."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from ..science import STEPS, InputError, OpenField, Paths, checks
+from ..science.tasks.base import register
+from ..science.tasks.fields import BOX
+from ..tracking import Track, read_track
+
+TRAINING_SHARE = 0.8
+LEAST_TRAINING_STEPS = 10 * STEPS
+SHORT_STEPS = 300 * STEPS  # a network can learn fewer training steps than this by heart
+STRIDE = 0.02 / BOX  # the reference walk's mean step, in arena sizes
+
+
+@checks.explained
+class Recording(OpenField):
+    """Windows of a `Track`, resampled every `step` seconds and split in time.
+
+    By default the step is the one, to one digit, at which the animal covers as much of its arena
+    per step as the paper's rat does. The first 80 % of the samples train the network. If they
+    are under 30,000, each training window is moved as a whole by about a place field's width.
+    """
+
+    def __init__(self, name: str, track: Track, step: float | None = None) -> None:
+        checks.instance("name", name, str, "text")
+        checks.instance("track", track, Track, "what read_track or track_from_arrays gives")
+        self.name, self.track = name, track
+        self._bounds = np.array([track.positions.min(axis=0), track.positions.max(axis=0)])
+        width, height = np.ptp(self._bounds, axis=0)
+        if min(width, height) < max(width, height) / 100:
+            raise InputError(f"The track spans {width:.3g} by {height:.3g} m: it is not 2D.")
+        self.step = self._matching_step() if step is None else checks.positive("step", step)
+
+        stretches = track.segments(self.step)
+        self.positions = np.concatenate(stretches)
+        self.split = int(TRAINING_SHARE * len(self.positions))
+        ends = np.cumsum([len(stretch) for stretch in stretches])
+        cuts, index = np.union1d(ends, self.split), np.arange(len(self.positions))
+        # For each sample, how many steps follow it before a gap or the split.
+        self._ahead = cuts[np.searchsorted(cuts, index, side="right")] - index - 1
+
+        training, held_out = (len(self._firsts(STEPS, part)) for part in (True, False))
+        if training < LEAST_TRAINING_STEPS or held_out < STEPS:
+            raise InputError(
+                f"Too little data: at a step of {self.step:g} s, {name!r} has {training:,} windows"
+                f" of {STEPS} unbroken steps to train on and {held_out:,} to test on, but needs"
+                f" {LEAST_TRAINING_STEPS:,} and {STEPS}. Use a longer recording, a shorter step,"
+                " or a larger max_gap."
+            )
+        self.longest = int(self._ahead[self.split :].max())
+        self.horizon = max(STEPS, min(self.horizon, self.longest // 2))
+        raw = np.column_stack([track.times, track.positions]).astype("<f8")
+        self._checksum = hashlib.sha256(raw.tobytes()).hexdigest()
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return self._bounds
+
+    @property
+    def is_short(self) -> bool:
+        return self.split < SHORT_STEPS
+
+    def identity(self) -> dict[str, Any]:
+        parts = {"track": self._checksum, "max_gap": float(self.track.max_gap), "step": self.step}
+        return parts | ({"shifted": True} if self.is_short else {})
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        checks.number(f"steps of a window of {self.name!r}", steps, 0, self.longest)
+        windows = rng.choice(self._firsts(steps, training), (n_paths, 1)) + np.arange(steps + 1)
+        positions = self.positions[windows]
+        if training and self.is_short:
+            room = self.bounds[:, None] - [positions.min(axis=1), positions.max(axis=1)]
+            positions += rng.normal(0, self.field_width, (n_paths, 2)).clip(*room)[:, None]
+        return Paths(positions, np.zeros(n_paths, int))
+
+    def _firsts(self, steps: int, training: bool) -> np.ndarray:
+        firsts = np.flatnonzero(self._ahead >= steps)
+        return firsts[(firsts < self.split) == training]
+
+    def _matching_step(self) -> float:
+        probe = 0.2  # seconds: long enough that the tracker's jitter does not count as speed
+        moves = np.concatenate([np.diff(part, axis=0) for part in self.track.segments(probe)])
+        distance = np.linalg.norm(moves, axis=1).sum()
+        if not distance:
+            raise InputError(f"Too little data: {self.name!r} has no unbroken stretch of movement.")
+        return float(f"{STRIDE * self.size * probe * len(moves) / distance:.1g}")
+
+
+for _name in ("tanni", "sargolini"):
+    register(_name, f"{_name.capitalize()}'s rat", lambda name: Recording(name, read_track(name)))

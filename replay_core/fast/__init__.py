@@ -1,0 +1,33 @@
+"""Compiled inner loops. Each stands in for a plain function, and is tested against it."""
+
+from numba.extending import register_jitable
+
+from ..science import Model, Recipe
+from ..science.cells.leaky import FixedLeak, LearnedLeak
+from ..science.codes import Coordinates
+from ..science.codes.place import least_squares
+from ..science.metrics import distances
+from ..science.stand_ins import STAND_INS
+from ..science.training.trainers import TRAINERS, Trainer
+from . import decoder
+from .maze_pass import MazeTrainer
+from .place_pass import FAST_PRECISION, PlacePass
+from .simd import kernel
+
+for helper in (distances.distances_along, distances.evenly):
+    register_jitable(helper)
+STAND_INS[distances.frechet] = kernel(distances.frechet)
+STAND_INS[least_squares] = decoder.least_squares
+
+
+def make_trainer(model: Model, recipe: Recipe) -> Trainer:
+    """The recipe's trainer, with a compiled pass if it allows one and one fits the model."""
+    plain, cell, code = TRAINERS[recipe.optimiser], type(model.network), model.code
+    if recipe.engine == "fused":
+        if cell is LearnedLeak and type(code) is Coordinates and code.shape == (2, 2):
+            return MazeTrainer(model, recipe)
+        if cell is FixedLeak and code.has_encoder and code.shape[1] <= 2:
+            trainer = plain(model, recipe, FAST_PRECISION)
+            trainer.gradient = PlacePass(model, recipe.batch)
+            return trainer
+    return plain(model, recipe)

@@ -1,1 +1,0 @@
-"""Compiled inner loops. Each is tested against a plain definition that lives elsewhere."""

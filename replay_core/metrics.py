@@ -1,0 +1,14 @@
+"""Plain functions of path arrays: (paths, times, dimensions), unless a docstring says otherwise."""
+
+from .science.metrics.distances import gaussian_wasserstein, route_error, sliced_wasserstein
+from .science.metrics.exploration import (
+    displacement_exponent,
+    mean_displacement,
+    path_length,
+    regions,
+    regions_visited,
+    variance,
+)  # fmt: skip
+from .science.metrics.reach import first_arrival, restricted_mean, survival
+
+__all__ = [name for name in dir() if not name.startswith("_")]

@@ -1,0 +1,15 @@
+"""A table or paths in, a figure out."""
+
+from .grids import metric_lines, reach_maps, region_histograms, survival_curves, time_courses
+from .maps import oscillation_map, regime_maps
+from .paths import (
+    exploring_paths,
+    overview,
+    place_fields,
+    region_traces,
+    replay_paths,
+    track,
+    tracking,
+)
+from .tables import curves, loss_curves, mean_and_spread, paired_dots, trade_off
+from .verdicts import effects_by_seed, seed_picking

@@ -1,0 +1,225 @@
+"""Figures of paths and places. They show the first paths drawn, never chosen ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import torch
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Circle, Rectangle
+
+from ...api import replay
+from ...behaviour import Recording
+from ...experiments.sweep import AWAKE, Sweep
+from ...metrics import regions
+from ...science import STEPS, Dynamics, Maze, Paths, Task
+from ...science.running import awake_paths, fresh_paths
+from ...science.running import track as run_awake
+from ...store.networks import TrainedModel
+from ..studies import stack
+from ..studies.grids import corner_name, corners, setting_label, with_metric
+from .style import BLUE, COLOURS, GREY, INK, ORANGE, Plot, legend_below, note, panels
+
+MOST_SEEDS = 5
+
+
+def _view(task: Task) -> np.ndarray:
+    """The lower left and the upper right corner of a panel."""
+    return task.bounds + np.array([[-1], [1]]) * (0.04 if task.walled else 0.22) * task.size
+
+
+def _arena(axes: Axes, task: Task) -> None:
+    low, high = _view(task)
+    if task.walled:
+        axes.add_patch(Rectangle(task.bounds[0], *np.ptp(task.bounds, 0), fill=False, color=GREY))
+    for centre, radius in task.goal_circles:
+        axes.add_patch(Circle(centre, radius, fill=False, color=INK, linewidth=0.7, zorder=3))
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set_axis_off()
+
+
+def _rows(paths: Paths, **labels: object) -> list[dict]:
+    return [
+        labels | {"path": index, "route": route, "step": np.arange(len(xy))}
+        | {"x": xy[:, 0].round(4), "y": xy[:, 1].round(4)}
+        for index, (xy, route) in enumerate(zip(*paths, strict=True))
+    ]  # fmt: skip
+
+
+def _few_paths(model: TrainedModel, setting: Dynamics | None, steps: int) -> Paths:
+    count = max(4, model.task.n_routes) if model.task.n_routes > 1 else 3
+    if setting is None:
+        return awake_paths(model, count, steps)
+    return replay(model, setting, n_paths=count, steps=steps)
+
+
+def _title(setting: Dynamics | None) -> str:
+    if setting is None:
+        return "Awake\n"
+    return f"{corner_name(setting).capitalize()}\n{setting_label(setting)}"
+
+
+def _paths_at_corners(sweep: Sweep, steps: int) -> tuple:
+    settings = [AWAKE, *corners(sweep)]
+    width, height = np.ptp(_view(sweep.task), axis=0)
+    row = 0.5 + min(1.9, 2 * height / width)
+    figure, axes = panels(6 if len(settings) == 5 else len(settings), 3, row, extra=0)
+    if len(settings) == 5:  # replay as a two-by-two grid, beside awake
+        axes.pop(3).remove()
+    models, rows = [sweep.model(seed) for seed in sweep.seeds[:MOST_SEEDS]], []
+    for each, setting in zip(axes, settings, strict=True):
+        _arena(each, sweep.task)
+        for model in models:
+            paths = _few_paths(model, setting, steps)
+            for index, (xy, route) in enumerate(zip(*paths, strict=True)):
+                shade = route if sweep.task.n_routes > 1 else index + 3 * model.seed
+                colour = COLOURS[shade % len(COLOURS)]
+                each.plot(*xy.T, color=colour, linewidth=0.8, alpha=0.75)
+                each.plot(*xy[-1], "o", color=colour, markersize=3, markeredgecolor=INK, mew=0.4)
+            rows += _rows(paths, panel=_title(setting).replace("\n", " ").strip(), seed=model.seed)
+        each.set_title(_title(setting), size=10)
+        note(each, sweep.failures(setting))
+    return figure, stack(rows)
+
+
+def replay_paths(sweep: Sweep) -> Plot:
+    """100 steps of a few paths from each network: awake, and at the corners of the grid."""
+    return Plot(*_paths_at_corners(sweep, STEPS))
+
+
+def exploring_paths(sweep: Sweep) -> Plot:
+    """As `replay_paths`, over the long horizon."""
+    return Plot(*_paths_at_corners(sweep, sweep.steps))
+
+
+def region_traces(sweeps: Sequence[Sweep]) -> Plot | None:
+    """The region over time, in a row for each path, at the corners of the grid."""
+    cases = [(s, c) for s in with_metric(sweeps, "regions_visited") for c in corners(s)]
+    if not cases:
+        return None
+    figure, axes = panels(len(cases), height=1.65, extra=0.5)
+    rows = []
+    for each, (sweep, setting) in zip(axes, cases, strict=True):
+        assert isinstance(sweep.task, Maze)
+        seeds, ends = sweep.seeds[:MOST_SEEDS], sweep.task.endpoints
+        paths = np.concatenate([_few_paths(sweep.model(s), setting, sweep.steps)[0] for s in seeds])
+        traces = np.where(np.isnan(paths[..., 0]), np.nan, regions(paths, ends))
+        colours = ListedColormap([COLOURS[i % len(COLOURS)] for i in range(len(ends))])
+        each.imshow(
+            traces, colours, vmin=-0.5, vmax=len(ends) - 0.5, aspect="auto", interpolation="none"
+        )
+        each.set_yticks(
+            (np.arange(len(seeds)) + 0.5) * len(paths) / len(seeds) - 0.5, list(map(str, seeds))
+        )
+        each.set_title(f"{sweep.label}: {corner_name(setting)}", size=10)
+        each.set(ylabel="Seed")
+        note(each, sweep.failures(setting))
+        for index, name in enumerate(("left", "middle", "right") if len(ends) == 3 else ()):
+            each.plot([], [], "s", color=COLOURS[index], markersize=8, label=f"{name} region")
+        for index, trace in enumerate(traces):
+            seed, changes = (
+                seeds[index * len(seeds) // len(paths)],
+                np.flatnonzero(np.diff(trace, prepend=-1)),
+            )
+            labels = {"task": sweep.task.name, "setting": setting_label(setting), "seed": seed}
+            rows.append(labels | {"row": index, "from_step": changes, "region": trace[changes]})
+    for each in axes[-2:]:
+        each.set_xlabel("Step")
+    legend_below(figure)
+    return Plot(figure, stack(rows))
+
+
+def place_fields(model: TrainedModel) -> Plot:
+    """The fields of the first two cells, and the whole population's code for one position."""
+    low, high = model.task.bounds
+    xs, ys = np.meshgrid(*np.linspace(low, high, 45).T)
+    activity = model.encode(torch.tensor(np.stack([xs, ys], -1))).numpy()
+    figure, axes = panels(3, 3, 2.3, extra=0)
+    for cell, each in enumerate(axes[:2]):
+        each.pcolormesh(xs, ys, activity[..., cell], cmap="Blues", shading="gouraud")
+        each.set_title(f"Field of cell {cell}")
+    code, centres = activity[28, 14], model.landmarks.numpy()
+    axes[2].scatter(
+        centres[:, 0],
+        centres[:, 1],
+        c=code,
+        s=13,
+        cmap="Blues",
+        edgecolors="#cccccc",
+        linewidths=0.3,
+    )
+    axes[2].plot(xs[28, 14], ys[28, 14], "+", color=ORANGE, markersize=10, markeredgewidth=2)
+    axes[2].set_title("All cells, rat at +")
+    for each in axes:
+        _arena(each, model.task)
+    rows = [
+        {
+            "panel": f"cell {i}",
+            "x": xs.ravel(),
+            "y": ys.ravel(),
+            "activity": activity[..., i].ravel(),
+        }
+        for i in (0, 1)
+    ]
+    rows.append({"panel": "all cells", "x": centres[:, 0], "y": centres[:, 1], "activity": code})
+    return Plot(figure, stack(rows))
+
+
+def tracking(sweeps: Sequence[Sweep]) -> Plot:
+    """Fresh awake paths, and where the first network believes that it is under masked input."""
+    figure, axes = panels(len(sweeps), 3, 2.2 if len(sweeps) > 2 else 3.0)
+    rows = []
+    for each, sweep in zip(axes, sweeps, strict=True):
+        model = sweep.model()
+        true = fresh_paths(model, 6, "tracking")
+        decoded = Paths(run_awake(model, true, len(model.recipe.epochs)).positions, true.routes)
+        for name, paths, colour in (("true", true, GREY), ("decoded", decoded, BLUE)):
+            each.plot(*paths.positions.T, color=colour, linewidth=1.1, label=[name] * 6)
+            rows += _rows(paths, task=sweep.task.name, kind=name)
+        _arena(each, sweep.task)
+        each.set_title(sweep.label)
+    legend_below(figure)
+    return Plot(figure, stack(rows))
+
+
+def track(recording: Recording) -> Plot:
+    """A recording in space and in time, with the part that is held out from training."""
+    figure, (arena, clock) = panels(2, height=2.9)
+    stretches = recording.track.segments(recording.step)
+    stretch = np.repeat(np.arange(len(stretches)), [len(each) for each in stretches])
+    table = pd.DataFrame({"stretch": stretch, "x": recording.positions[:, 0]})
+    table["y"] = recording.positions[:, 1]
+    table["part"] = np.where(table.index < recording.split, "training", "held out")
+    for name, colour in (("training", BLUE), ("held out", ORANGE)):
+        part = table[table.part == name]
+        gaps = np.flatnonzero(np.diff(part.stretch)) + 1
+        broken = np.insert(part[["x", "y"]].to_numpy(), gaps, np.nan, axis=0)
+        arena.plot(*broken.T, color=colour, linewidth=0.5, alpha=0.8)
+        clock.plot([], [], color=colour, label=name)
+    arena.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", title="The track")
+    times = recording.track.times - recording.track.times[0]
+    clock.plot(times, recording.track.positions[:, 0], ",", color=INK)
+    clock.set(xlabel="Time (s)", ylabel="x (m)", title="Samples kept")
+    legend_below(figure)
+    return Plot(figure, table.round(4))
+
+
+def overview(model: TrainedModel, friction: float = 0.7, steps: int = 25) -> Plot:
+    """How far awake paths, plain replay and replay with momentum get in the same time."""
+    cases = {
+        "Awake": awake_paths(model, 24, steps),
+        "Replay": replay(model, n_paths=24, steps=steps),
+        "Replay with momentum": replay(model, Dynamics(friction), n_paths=24, steps=steps),
+    }
+    figure, axes = panels(3, 3, 2.2, extra=0)
+    rows = []
+    for each, (name, paths) in zip(axes, cases.items(), strict=True):
+        _arena(each, model.task)
+        for xy, route in zip(*paths, strict=True):
+            colour = COLOURS[route % len(COLOURS)]
+            each.plot(*xy.T, color=colour, linewidth=0.8, alpha=0.6)
+            each.plot(*xy[-1], "o", color=colour, markersize=5, markeredgecolor=INK, mew=0.5)
+        each.set_title(name)
+        rows += _rows(paths, panel=name)
+    return Plot(figure, stack(rows))

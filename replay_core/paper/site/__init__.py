@@ -1,0 +1,69 @@
+"""The Sphinx extension: it makes the build strict, and adds what notebooks cannot make."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.environment import BuildEnvironment
+
+from ...machine import cores
+from ..book.chapter import SITE_BUILD
+from .code import code_pages
+from .live import networks_script
+from .status import build_facts, shipped_networks
+
+CHAPTERS_AT_ONCE = 2  # each has workers of its own, so more would only cost memory
+LIVE_SCRIPTS = ("live/networks.js", "live/replay.js", "live/figure.js")
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    app.keep_going = True  # Sphinx then lists every warning, and fails if there was one
+    app.add_config_value("comments_config", None, "")  # Jupyter Book sets it, used or not
+    os.environ[SITE_BUILD] = "1"
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # our own kernel, not a user's of the same name
+    app.connect("config-inited", _load_scripts_once, priority=100)
+    app.connect("builder-inited", _run_chapters_side_by_side)
+    app.connect("env-get-outdated", _every_page)
+    app.connect("source-read", _fill_status)
+    app.connect("html-page-context", _add_live_figure)
+    app.connect("html-collect-pages", code_pages)
+    return {"parallel_read_safe": True}
+
+
+def _load_scripts_once(app: Sphinx, config: Config) -> None:
+    """Jupyter Book puts every script in _static on every page. Ours go where they are needed."""
+    ours = (*LIVE_SCRIPTS, config.mathjax_path)
+    config.html_js_files = [name for name in config.html_js_files if name not in ours]
+
+
+def _run_chapters_side_by_side(app: Sphinx) -> None:
+    # This one declares nothing, but does its work only after every page has been read.
+    if numbering := app.extensions.get("sphinx_multitoc_numbering"):
+        numbering.parallel_read_safe = True
+    # Sphinx forks, which is unsafe on other systems once torch is loaded.
+    if sys.platform == "linux" and all(e.parallel_read_safe for e in app.extensions.values()):
+        app.parallel = min(cores(), CHAPTERS_AT_ONCE)
+
+
+def _every_page(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> set[str]:
+    """Sphinx cannot tell that the package has changed, so no page is ever taken as current."""
+    return env.found_docs
+
+
+def _fill_status(app: Sphinx, page: str, source: list[str]) -> None:
+    if page == "status":
+        source[0] = source[0].replace("<!-- build facts -->", build_facts())
+        source[0] = source[0].replace("<!-- shipped networks -->", shipped_networks())
+
+
+def _add_live_figure(app: Sphinx, page: str, *_: Any) -> None:
+    if page == "index":
+        # A script and not JSON, because a page opened from a file may not fetch.
+        target = Path(app.outdir, "_static", LIVE_SCRIPTS[0])
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_text(networks_script(), encoding="utf-8")
+        for script in LIVE_SCRIPTS:
+            app.add_js_file(script, loading_method="defer")

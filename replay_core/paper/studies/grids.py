@@ -1,0 +1,111 @@
+"""Sweeps over friction and strength, as tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...experiments.sweep import AWAKE, Sweep
+from ...science import FAST_DIVISOR, Dynamics
+from . import stack
+
+CORNER_NAMES = ("plain replay", "momentum", "adaptation", "both")
+
+
+def strength_label(setting: Dynamics) -> str:
+    """Such as '0.02'; or '0.5/99' in the fast reading, whose numerator is the paper's b."""
+    strength = setting.adaptation_strength
+    papers = strength * FAST_DIVISOR
+    if strength and setting.adaptation_tau == 1 and abs(papers - round(papers, 1)) < 1e-9:
+        return f"{papers:.3g}/{FAST_DIVISOR}"
+    return f"{strength:g}"
+
+
+def setting_label(setting: Dynamics) -> str:
+    return f"λ = {setting.friction:g}, b = {strength_label(setting)}"
+
+
+def corner_name(setting: Dynamics) -> str:
+    return CORNER_NAMES[2 * (setting.adaptation_strength > 0) + (setting.friction < 1)]
+
+
+def corners(sweep: Sweep) -> list[Dynamics]:
+    """Of a grid: neither modifier, the most momentum, the most adaptation, and both."""
+    frictions, strengths = (sweep.frictions[0], sweep.frictions[-1]), sweep.strengths
+    points = [sweep.at(f, b) for b in (strengths[0], strengths[-1]) for f in frictions]
+    return list(dict.fromkeys(points))
+
+
+def with_metric(sweeps: Sequence[Sweep], metric: str) -> list[Sweep]:
+    """The sweeps for whose task `metric` is defined."""
+    return [sweep for sweep in sweeps if np.isfinite(sweep.pooled(metric, AWAKE))]
+
+
+def _value(sweep: Sweep, metric: str, setting: Dynamics | None) -> str:
+    value, failures = sweep.pooled(metric, setting), sweep.failures(setting)
+    shown = f"{value:.3g}" if np.isfinite(value) else "none"
+    return f"{shown}, {failures}" if failures else shown
+
+
+def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.DataFrame:
+    """Each task's pooled `metric`, awake and at the corners of its grid; with the numbers of
+    seeds that rose and fell from the first corner."""
+    rows = []
+    for sweep in with_metric(sweeps, metric):
+        plain, *others = corners(sweep)
+        tau = f", τ = {plain.adaptation_tau:g}" if name_tau else ""
+        row = {"Task": sweep.label + tau, "Awake": _value(sweep, metric, AWAKE)}
+        row[corner_name(plain).capitalize()] = _value(sweep, metric, plain)
+        for setting in others:
+            change = sweep.per_seed(metric, setting) - sweep.per_seed(metric, plain)
+            counts = {"↑": np.sum(change > 0), "↓": np.sum(change < 0)}
+            moved = "\u00a0".join(f"{count}{arrow}" for arrow, count in counts.items() if count)
+            seeds = f" ({moved})" if moved else ""
+            name = corner_name(setting).capitalize()
+            name = f"{name}, {setting_label(setting)}" if name in row else name
+            row[name] = _value(sweep, metric, setting) + seeds
+        rows.append(row)
+    table = pd.DataFrame(rows).fillna("")
+    table.attrs["note"] = (
+        "Seeds pooled. Arrows count the seeds that rose or fell from plain replay."
+    )
+    return table
+
+
+def arrivals_by_seed(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """A row for each of the first ten seeds: its loss, and its arrivals at the first corner."""
+    columns = {
+        f"{sweep.label}: {name}": pd.Series(sweep.per_seed(metric, setting), sweep.seeds)
+        for sweep in with_metric(sweeps, "reach_fraction")
+        for name, metric, setting in (
+            ("loss", "final_loss", AWAKE),
+            ("arrive", "reach_fraction", sweep.at()),
+        )
+    }
+    return pd.DataFrame(columns).head(10).rename_axis("Seed").reset_index()
+
+
+def corner_table(sweep: Sweep, columns: dict[str, str]) -> pd.DataFrame:
+    """Pooled metrics, under the headings that `columns` gives them, awake and at each corner."""
+    return stack(
+        {"Setting": setting_label(setting) if setting else "awake"}
+        | {heading: sweep.pooled(metric, setting) for metric, heading in columns.items()}
+        | {"Failed seeds": sweep.failures(setting)}
+        for setting in (AWAKE, *corners(sweep))
+    )
+
+
+def readings_table(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
+    """What each reading's strongest adaptation does to arrival, with the least momentum."""
+    rows = []
+    for name, sweeps in readings.items():
+        for sweep in with_metric(sweeps, "reach_time"):
+            setting = sweep.at(strength=sweep.strengths[-1])
+            rows.append(
+                {"Task": sweep.label, "Reading": name, "b": strength_label(setting)}
+                | {"τ": setting.adaptation_tau, "Arrive": sweep.pooled("reach_fraction", setting)}
+                | {"Median of arrivals (%)": sweep.change("reach_time", setting)}
+                | {"Restricted mean (%)": sweep.change("reach_time_restricted", setting)}
+                | {"Failed seeds": sweep.failures(setting)}
+            )
+    return stack(sorted(rows, key=lambda row: row["Task"]))

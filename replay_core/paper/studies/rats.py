@@ -1,0 +1,73 @@
+"""The place-cell networks beside the authors' printed values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...experiments.measure import ERROR_PATHS
+from ...experiments.sweep import AWAKE, Sweep
+from ...science import Dynamics, masked_inputs
+from ...science.running import fresh_paths
+from ...store.networks import TrainedModel
+from . import stack
+
+AUTHORS_PATHS = 200
+PLAIN = Dynamics()
+
+# Printed by the authors' public notebooks, at friction 1 and b = 0, for ten networks pooled.
+# Each entry: our metric, whether it is awake, the tolerance in per cent, and their values.
+PRINTED = {
+    "Awake path length, 100 steps (m)": ("early_path_length", AWAKE, 2, (1.729, 1.947)),
+    "Sliced Wasserstein": ("wasserstein", PLAIN, 20, (0.124, 0.108)),
+    "Replay path length, 500 steps (m)": ("path_length", PLAIN, 30, (2.57, 2.94)),
+    "Median reach time (steps)": ("reach_time", PLAIN, 20, (12 * 3.92, None)),
+}
+ERROR_TARGETS = {"rat_biased": 0.055, "rat_unbiased": 0.095}
+
+
+def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """Our pooled baseline values, theirs, and whether ours are within the calibration's target."""
+    rows = []
+    for sweep in (sweep for sweep in sweeps if sweep.task.name in ERROR_TARGETS):
+        for name, (metric, setting, tolerance, values) in PRINTED.items():
+            if (theirs := values[sweep.task.name == "rat_unbiased"]) is not None:
+                ours, seeds = sweep.pooled(metric, setting), sweep.per_seed(metric, setting)
+                gap = 100 * (ours / theirs - 1)
+                rows.append(
+                    {"Task": sweep.label, "Measure": name, "Authors": theirs, "Ours": ours}
+                    | {"Single seeds": f"{seeds.min():.3g} to {seeds.max():.3g}"}
+                    | {
+                        "Gap": f"{gap:+.1f}\u00a0%".replace("-", "−"),
+                        "Target": f"±{tolerance}\u00a0%",
+                    }
+                    | {"Met": "yes" if abs(gap) <= tolerance else "no"}
+                )
+    return stack(rows)
+
+
+def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """Mean decoding error on fresh masked paths, and how often replay has a bump to decode."""
+    rows = []
+    for sweep in sweeps:
+        errors = sweep.per_seed("position_error", AWAKE)
+        bumps = [sweep.pooled("bump_fraction", setting) for setting in sweep.settings]
+        rows.append(
+            {"Task": sweep.label, "k": len(sweep.recipe.epochs), "Mean error (m)": errors.mean()}
+            | {"Best seed": errors.min(), "Worst seed": errors.max()}
+            | {"Dead reckoning": dead_reckoning_error(sweep.model())}
+            | {"Least share of replay with a bump": np.fmin.reduce(bumps)}
+        )
+    table = stack(rows)
+    table.attrs["note"] = (
+        "Dead reckoning is a yardstick: the error of adding up k times each input that is seen,"
+        " with no noise, on the first seed's paths."
+    )
+    return table
+
+
+def dead_reckoning_error(model: TrainedModel) -> float:
+    positions = model.positions(fresh_paths(model, ERROR_PATHS, "tracking"))
+    k = len(model.recipe.epochs)
+    believed = positions[0] + k * masked_inputs(positions, k).cumsum(dim=0)
+    return float((believed - positions[1:]).norm(dim=-1).mean())

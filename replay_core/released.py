@@ -1,0 +1,37 @@
+"""The import paths of release 65ec76b, which the notebooks that it wrote out still use."""
+
+import sys
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+from .science import Dynamics, running
+
+MOVED = {
+    "tasks.agents": "behaviour.agents",
+    "tasks.recordings": "behaviour.recordings",
+    "studies.design": "experiments.design",
+    **{name: f"paper.{name}" for name in ("book", "claims", "plots", "site", "studies", "theory")},
+    **{
+        name: f"science.{name}" for name in ("checks", "dynamics", "randomness", "running", "tasks")
+    },
+}
+
+
+class _Forwarder(MetaPathFinder, Loader):
+    """Gives the very module that has moved, so that each class exists once."""
+
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:  # type: ignore[override]
+        for old, new in MOVED.items():
+            if f"{name}.".startswith(f"{__package__}.{old}."):
+                return ModuleSpec(name, self, loader_state=name.replace(f".{old}", f".{new}", 1))
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__
+        sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
+
+
+sys.meta_path.insert(0, _Forwarder())
+running.Setting = Dynamics  # type: ignore[attr-defined]

@@ -1,0 +1,96 @@
+"""What every kind of network shares: its weights, its noise, and the loop over steps."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from ..codes import Code
+
+NEGATIVE_SLOPES = {"leaky_relu": 0.01, "plain_relu": 0.0}
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """What is fixed before training. With no `retention`, a leaky network learns its own."""
+
+    units: int
+    activation: str
+    leak: bool
+    noise: float
+    retention: float | None = None
+    cell: str = "leaky"
+
+
+def linear(inputs: int, outputs: int, generator: torch.Generator, bias: bool = True) -> nn.Linear:
+    """nn.Linear's own initial distribution, drawn without the global generator."""
+    layer, bound = nn.Linear(inputs, outputs, bias=bias, device="meta"), 1 / math.sqrt(inputs)
+    for name, blank in list(layer.named_parameters()):
+        values = torch.empty(blank.shape).uniform_(-bound, bound, generator=generator)
+        setattr(layer, name, nn.Parameter(values))
+    return layer
+
+
+class Network(nn.Module):
+    """A subclass gives `step`. Its noise is `architecture.noise` times a draw from `sampler`."""
+
+    sampler: Any = torch.randn
+    sampler_mean = 0.0
+
+    def __init__(self, architecture: Architecture, code: Code, generator: torch.Generator) -> None:
+        super().__init__()
+        self.architecture, units, (outputs, inputs) = architecture, architecture.units, code.shape
+        self.recurrent = linear(units, units, generator)
+        self.input = linear(inputs, units, generator, bias=False)
+        self.readout = linear(units, outputs, generator, bias=not code.has_encoder)
+        if code.has_encoder:
+            self.encoder = linear(outputs, units, generator, bias=False)
+
+    def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
+        """One step, f(r, u, noise). Without a displacement the network is asleep: u = 0."""
+        raise NotImplementedError
+
+    def drive(self, state: Tensor, displacement: Tensor | None) -> Tensor:
+        """W r + bias + W_in u."""
+        drive = self.recurrent(state)
+        return drive if displacement is None else drive + self.input(displacement)
+
+    def activate(self, drive: Tensor) -> Tensor:
+        if self.architecture.activation == "tanh":
+            return drive.tanh()
+        return nn.functional.leaky_relu(drive, NEGATIVE_SLOPES[self.architecture.activation])
+
+    def draw_noise(self, paths: int, generator: torch.Generator, spread: float = 1) -> Tensor:
+        """The noise for one step, (paths, units). `spread` scales it about its mean."""
+        size, shape = self.architecture.noise, (paths, self.architecture.units)
+        noise = self.sampler(shape, generator=generator, device=generator.device) * size
+        mean = size * self.sampler_mean
+        return noise if spread == 1 else mean + spread * (noise - mean)
+
+    def forward(self, state: Tensor, inputs: Tensor, noise: Tensor) -> Tensor:
+        """The states after each of `inputs` (steps, paths, dimensions): (steps, paths, units)."""
+        states = []
+        for displacement, step_noise in zip(inputs, noise, strict=True):
+            states.append(state := self.step(state, step_noise, displacement))
+        return torch.stack(states)
+
+
+class Cell(NamedTuple):
+    build: Callable[[Architecture, Code, torch.Generator], Network]
+    defaults: dict[str, Any]  # fields of the architecture, in place of the task's
+
+
+CELLS: dict[str, Cell] = {}
+
+
+def cell(name: str, **defaults: Any) -> Callable:
+    """Offer a `Network`, or a function that builds one, as the setting `cell=name`."""
+
+    def register(build: Callable) -> Callable:
+        CELLS[name] = Cell(build, defaults)
+        return build
+
+    return register

@@ -1,0 +1,5 @@
+"""How a network reports a position. A new code is a `Code` in a file of its own, imported here."""
+
+from .base import CODES, Code, Decoded
+from .coordinates import Coordinates
+from .place import PlaceCells

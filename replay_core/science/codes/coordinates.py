@@ -1,0 +1,41 @@
+"""The readout gives the position itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from .base import BLOWN_UP, Code, Decoded
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates(Code):
+    """`landmarks` are barcodes, (routes, units). The arena has this `centre` and `size`."""
+
+    centre: Sequence[float]
+    size: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.centre), len(self.centre)
+
+    def encode(self, positions: Tensor) -> Tensor:
+        return positions
+
+    def decode(self, output: Tensor) -> Decoded:
+        positions = output.double().numpy().copy()
+        positions[~(np.linalg.norm(positions - self.centre, axis=-1) / self.size < BLOWN_UP)] = (
+            np.nan
+        )
+        return Decoded(positions, np.ones(output.shape[:-1], bool))
+
+    @torch.no_grad()
+    def first_state(self, network: nn.Module, starts: Tensor, routes: np.ndarray) -> Tensor:
+        """The route's barcode, moved along the readout's rows until it decodes to the start."""
+        barcodes, readout = self.landmarks[routes].to(starts), network.get_submodule("readout")
+        return barcodes + (starts - readout(barcodes)) @ torch.linalg.pinv(readout.weight).T
+
+    def loss(self, error: Tensor) -> Tensor:
+        return error.abs().mean()

@@ -1,0 +1,88 @@
+"""The one replay update: momentum and adaptation around any step function."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+import torch
+
+from . import checks
+
+
+@checks.explained
+@dataclass(frozen=True)
+class Dynamics:
+    """Friction, and adaptation's strength b and time constant tau, as they enter the update::
+
+        v' = (1 - friction) v + f(r) - r
+        r' = r + v' - c
+        c' = c + (b r - c) / tau
+
+    with v = c = 0 at the start. The defaults leave the step function f as it is. Three controls
+    change it: f becomes `r + step_size (f(r) - r) - extra_leak r`, and in a network's replay
+    `noise_scale` multiplies the spread of the noise.
+    """
+
+    friction: float = 1.0
+    adaptation_strength: float = 0.0
+    adaptation_tau: float = 1.0
+    step_size: float = 1.0
+    noise_scale: float = 1.0
+    extra_leak: float = 0.0
+
+    def __post_init__(self) -> None:
+        checked = {"friction": checks.number("friction", self.friction, 0, 1)}
+        for name in ("adaptation_tau", "step_size"):
+            checked[name] = checks.positive(name, getattr(self, name))
+        for name in ("adaptation_strength", "noise_scale", "extra_leak"):
+            checked[name] = checks.number(name, getattr(self, name), 0)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def checked_dynamics(given: Dynamics | None) -> Dynamics:
+    checks.instance("dynamics", given, Dynamics | None, "such as Dynamics(friction=0.7)")
+    return given or Dynamics()
+
+
+def unroll(step: Callable[[Any, int], Any], start: Any, dynamics: Dynamics) -> Iterator[Any]:
+    """Yield r(1), r(2), ... without end. `step(r, t)` is f, and brings its own noise."""
+    inertia, strength = 1 - dynamics.friction, dynamics.adaptation_strength
+
+    def f(state: Any, time: int) -> Any:
+        after = step(1 * state, time)  # a copy, which `step` is free to change
+        if dynamics.step_size != 1:
+            after = state + dynamics.step_size * (after - state)
+        return after - dynamics.extra_leak * state if dynamics.extra_leak else after
+
+    state, velocity, adaptation = start, 0 * start, 0 * start
+    for time in count():
+        change = f(state, time) - state
+        velocity = inertia * velocity + change if inertia else change
+        after = state + velocity
+        if strength:
+            after = after - adaptation
+            adaptation = adaptation + (strength * state - adaptation) / dynamics.adaptation_tau
+        yield (state := after)
+
+
+@checks.explained
+def simulate(
+    step: Callable[[Any, int], Any], start: Any, steps: int, dynamics: Dynamics | None = None
+) -> Any:
+    """Run the replay update around `step(state, t)`, for NumPy arrays or torch tensors.
+
+    `start` is (paths, ...), and the result is (paths, steps + 1, ...) of the same kind. A run
+    that blows up ends in infinities or NaN, without an error.
+    """
+    checks.instance("step", step, Callable, "a function of the state and the time")
+    checks.count("steps", steps, limit="steps")
+    if (dynamics := checked_dynamics(dynamics)).noise_scale != 1:
+        raise checks.InputError("simulate cannot apply noise_scale: scale the noise inside step.")
+    start = start if torch.is_tensor(start) else np.atleast_1d(start)
+    states = unroll(step, start, dynamics)
+    with torch.no_grad(), np.errstate(over="ignore", invalid="ignore"):
+        history = [start, *(next(states) for _ in range(steps))]
+    return torch.stack(history, 1) if torch.is_tensor(start) else np.stack(history, 1)

@@ -1,0 +1,57 @@
+"""How a metric is declared: what it measures, on which tasks, and how it pools over seeds."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..recipe import STEPS
+from ..tasks.base import Paths, Task
+
+
+class Trial:
+    """One network's paths, awake or replayed; and awake `reference` paths to compare them with."""
+
+    def __init__(self, task: Task, paths: Paths, reference: np.ndarray) -> None:
+        self.task, self.paths, self.reference = task, paths, reference
+        self.positions = task.space.unrolled(paths.positions)
+        self.early = self.positions[:, : STEPS + 1]
+        self.by_route = [paths.routes == route for route in np.unique(paths.routes)]
+        self._values: dict[str, Any] = {}
+
+    def value(self, name: str) -> Any:
+        """The metric of that name, measured once."""
+        if name not in self._values:
+            self._values[name] = metrics_of(self.task)[name].measure(self)
+        return self._values[name]
+
+
+class Metric(NamedTuple):
+    measure: Callable[[Trial], Any]
+    pool: Callable[[list[np.ndarray], int], dict[str, float]] | None
+    on_pooled_paths: bool
+
+
+METRICS: dict[str, dict[str, Metric]] = {}
+
+
+def metric(
+    group: str, name: str = "", pool: Callable | None = None, on_pooled_paths: bool = False
+) -> Callable:
+    """Put a function of a `Trial` in the results of each task whose `measures` has `group`.
+
+    It gives a number, an array, or None where it does not apply. The table has the mean over all
+    values; or the rows that `pool(each seed's array, steps)` gives. With `on_pooled_paths`, the
+    row for all seeds is measured anew, on the first 100 steps of all their paths.
+    """
+
+    def register(measure: Callable) -> Callable:
+        declared = Metric(measure, pool, on_pooled_paths)
+        METRICS.setdefault(group, {})[name or measure.__name__] = declared
+        return measure
+
+    return register
+
+
+def metrics_of(task: Task) -> dict[str, Metric]:
+    return {name: each for group in task.measures for name, each in METRICS[group].items()}

@@ -1,0 +1,61 @@
+"""A cell and a code, put together on a task."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from .cells import CELLS, Architecture, Network
+from .codes import Code, Decoded
+from .randomness import numpy_stream, torch_stream
+from .tasks.base import Paths, Task
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    task: Task
+    seed: int
+    network: Network
+    code: Code
+
+    @staticmethod
+    def untrained(task: Task, architecture: Architecture, seed: int) -> "Model":
+        code = task.code(architecture.units, numpy_stream(seed, "landmarks"))
+        network = CELLS[architecture.cell].build(architecture, code, torch_stream(seed, "weights"))
+        return Model(task, seed, network, code)
+
+    @property
+    def landmarks(self) -> Tensor:
+        return self.code.landmarks
+
+    def positions(self, paths: Paths) -> Tensor:
+        """The paths as the network takes them: (steps + 1, paths, dimensions), on its device."""
+        unrolled = torch.tensor(self.task.space.unrolled(paths.positions))
+        return unrolled.transpose(0, 1).to(self.network.readout.weight)
+
+    def encode(self, positions: Tensor) -> Tensor:
+        return self.code.encode(positions)
+
+    def initial_state(self, paths: Paths) -> Tensor:
+        """r(0), as (paths, units), at the start of each path."""
+        starts = torch.tensor(paths.positions[:, 0]).to(self.network.readout.weight)
+        return self.code.first_state(self.network, starts, paths.routes)
+
+    def decode(self, states: Tensor) -> Decoded:
+        """The positions that (..., units) states stand for."""
+        return self.code.decode(self.network.readout(states).detach())
+
+    def loss(
+        self, paths: Paths, masking: int, noise: Tensor, scored: slice = slice(None)
+    ) -> Tensor:
+        """The training loss on the `scored` of steps 1, 2, ... `noise` is (steps, paths, units)."""
+        positions = self.positions(paths)
+        states = self.network(self.initial_state(paths), masked_inputs(positions, masking), noise)
+        targets = self.encode(positions[1:][scored])
+        return self.code.loss(self.network.readout(states[scored]) - targets)
+
+
+def masked_inputs(positions: Tensor, masking: int) -> Tensor:
+    """u(t) = s(t) - s(t - 1) where t mod k = 0, else 0, for `positions` (steps + 1, paths, ...)."""
+    times = torch.arange(1, len(positions), device=positions.device)
+    return positions.diff(dim=0) * (times % masking == 0)[:, None, None]

@@ -1,0 +1,71 @@
+"""A recipe: every choice that shapes a trained network, apart from its task and its seed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .cells import Architecture
+
+STEPS = 100
+"""The length of a training path, and the span over which fidelity is measured."""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """A recipe's finer points. The dictionaries are keyed by the end of a parameter's name."""
+
+    batches: int = 1  # fixed sets of paths, taken in turn; 0 for fresh paths every epoch
+    restart: bool = True  # whether Adam starts afresh at each k
+    score_every: int = 1  # the loss is on every n-th step, at a random phase
+    short_paths: float = 0  # the share of the run that uses only the first half of each path
+    tanh_bias: float = 0  # the spread of a tanh network's first biases, if not the usual
+    scales: dict[str, float] = field(default_factory=dict)  # of the initial weights
+    rates: dict[str, float] = field(default_factory=dict)  # relative to the learning rate
+    decays: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    architecture: Architecture
+    epochs: tuple[int, ...]  # how many at masking k = 1, 2, ...
+    batch: int
+    learning_rate: float
+    optimiser: str  # "adam", or "soap" with a schedule
+    engine: str  # "autograd", or "fused" to use a compiled pass where there is one
+    device: str
+    tuning: Tuning = field(default_factory=Tuning)
+
+    def stage(self, epoch: int) -> tuple[int, int]:
+        """The masking k at `epoch`, and how many epochs have already run at that k."""
+        for masking, length in enumerate(self.epochs, start=1):
+            if epoch < length:
+                return masking, epoch
+            epoch -= length
+        raise IndexError("The epoch is past the end of the curriculum.")
+
+
+def curriculum(default: Sequence[int], masking: int | None, epochs: Any) -> tuple[int, ...]:
+    """The epochs at each k. A total is shared out in the proportions of the `default`."""
+    if masking is not None:
+        checks.number("masking", checks.count("masking", masking), 1, STEPS)
+    if np.iterable(epochs) and not isinstance(epochs, str):
+        stages = [checks.count("epochs", length) for length in epochs]
+        if not 1 <= len(stages) <= STEPS or masking not in (None, len(stages)):
+            raise checks.InputError(
+                f"epochs lists {len(stages)} stages, but needs one for each k from 1 to masking"
+                f" ({masking or f'at most {STEPS}'}). Or give one number, the total."
+            )
+    else:
+        stages = list(default)
+        if masking is not None:
+            stages = (stages + stages[-1:] * masking)[:masking]
+        if epochs is not None:
+            spare = checks.count("epochs", epochs, len(stages), "epochs") - len(stages)
+            ends = np.round(np.cumsum(stages) / sum(stages) * spare).astype(int)
+            if epochs != sum(stages):
+                stages = (np.diff(ends, prepend=0) + 1).tolist()
+    checks.count("epochs", sum(stages), limit="epochs")
+    return tuple(stages)

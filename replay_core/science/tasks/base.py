@@ -1,0 +1,138 @@
+"""What every task provides: awake paths, a notion of arriving, and its default settings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from ..cells import Architecture
+from ..checks import LIMITS, InputError, one_of
+from ..codes import Code, Coordinates
+from ..recipe import STEPS, Recipe
+from ..spaces import Space
+
+READINGS = ("fast", "slow", "printed")
+FAST_DIVISOR = 99
+"""The `fast` reading's strengths are the paper's, divided by its tau - 1."""
+
+
+class Paths(NamedTuple):
+    positions: np.ndarray  # (paths, steps + 1, dimensions)
+    routes: np.ndarray  # (paths,): which route each takes; all 0 in an open field
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A task's default frictions, and its adaptation strengths under each reading."""
+
+    frictions: tuple[float, ...] = (1.0, 0.9, 0.8, 0.7)
+    printed: tuple[float, ...] = (0.0, 0.5, 1.0)
+    slow: tuple[float, ...] = (0.0, 0.01, 0.02)
+
+    def adaptation(self, reading: str) -> tuple[tuple[float, ...], float]:
+        """The strengths and the time constant of one reading, as they enter the update."""
+        return {
+            "fast": (tuple(b / FAST_DIVISOR for b in self.printed), 1.0),
+            "slow": (self.slow, 50.0),
+            "printed": (self.printed, 100.0),
+        }[one_of("reading", reading, READINGS)]
+
+
+class Task(ABC):
+    """A subclass needs only a `name` and `sample`. It then trains as a maze does."""
+
+    name: str
+    space = Space()
+    grid = Grid()
+    measures: Sequence[str] = ("paths", "roaming")  # the groups of metrics that apply
+    family = "unbiased"  # which of the paper's claims are about it: mazes, biased or unbiased
+    masking = 3  # the usual final k
+    horizon = 400  # steps of a long replay
+    longest = LIMITS["steps"]  # of the awake paths that it can supply
+    default_paths = 240
+    units: int = 40
+    noise: float = 0.05
+    epochs: Any = (12_000, 5_000, 5_000)
+    barcode_size: float = 0.2
+    input_scale = 1.0  # of the input weights and their learning rate, under SOAP
+    walled = True
+    goal_circles: Sequence[tuple[Any, float]] = ()  # centres and radii, for drawing
+
+    @abstractmethod
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        """Awake paths, drawn with `rng` alone. Those for `training` never overlap the others."""
+
+    def identity(self) -> dict[str, Any]:
+        """Everything about the task that shapes a network trained on it."""
+        return {}
+
+    def at_goal(self, paths: Paths) -> np.ndarray | None:
+        """Where each path is at its goal, as (paths, steps + 1) booleans; None if it has none."""
+        return None
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """The arena's lowest and highest corner: (2, dimensions)."""
+        return np.quantile(self._survey.positions, [0, 1], axis=(0, 1))
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.bounds.mean(axis=0)
+
+    @property
+    def size(self) -> float:
+        """The arena's scale of length."""
+        return float(np.ptp(self.bounds, axis=0).max())
+
+    @property
+    def n_routes(self) -> int:
+        return int(self._survey.routes.max()) + 1
+
+    def code(self, units: int, rng: np.random.Generator) -> Code:
+        """How a network reports its position here."""
+        barcodes = torch.tensor(rng.normal(0, self.barcode_size, (self.n_routes, units))).float()
+        return Coordinates(barcodes, self.centre.tolist(), self.size)
+
+    def recipes(self) -> dict[str, Recipe]:
+        architecture = Architecture(self.units, "leaky_relu", True, self.noise)
+        papers = Recipe(architecture, self.epochs, 120, 1e-4, "adam", "fused", "cpu")
+        return {"default": papers, "reference": replace(papers, engine="autograd")}
+
+    @cached_property
+    def _survey(self) -> Paths:
+        paths = self.sample(240, np.random.default_rng(0), STEPS)
+        shapes = [np.shape(part) for part in paths] if isinstance(paths, Paths) else [()]
+        if [shapes[0][:-1], *shapes[1:]] != [(240, STEPS + 1), (240,)]:
+            raise InputError(
+                f"{type(self).__name__}.sample must give Paths(positions, routes), of shapes"
+                " (n_paths, steps + 1, dimensions) and (n_paths,)."
+            )
+        return paths
+
+
+LABELS: dict[str, str] = {}
+_BUILDERS: dict[str, Callable[[], Task]] = {}
+
+
+def register(name: str, title: str, build: Callable[..., Task], **options: Any) -> None:
+    """Offer `build(name, **options)` as a built-in task. It is made when first asked for."""
+    LABELS[name], _BUILDERS[name] = title, cache(lambda: build(name, **options))
+
+
+def get_task(task: str | Task) -> Task:
+    """The built-in task of that name, however it is capitalised or hyphenated."""
+    if not isinstance(task, Task):
+        return _BUILDERS[one_of("task", task, LABELS)]()
+    if not isinstance(getattr(task, "name", None), str):
+        raise InputError(f"A {type(task).__name__} needs a name, as text.")
+    return task
+
+
+def label(task: Task) -> str:
+    return LABELS.get(task.name, task.name.replace("_", " ").capitalize())

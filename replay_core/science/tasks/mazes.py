@@ -1,0 +1,138 @@
+"""Mazes: noisy walks that are pulled along a few fixed routes."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import InputError
+from ..recipe import STEPS, curriculum
+from .base import Paths, Task, register
+
+REACH_SHARE = 0.1
+
+
+@checks.explained
+@dataclass(frozen=True)
+class Maze(Task):
+    """Routes through waypoints. The defaults are the T-maze's, for routes about 1 to 2 long.
+
+    A guide m(t) moves along the route at constant speed for the share `travel` of the 100 steps,
+    then rests. The walker follows it: `s += pull (m - s) + step_noise N(0, 1)`. The remaining
+    fields are the defaults for networks trained here; `epochs` is a total, or one count a k.
+    """
+
+    name: str
+    routes: Sequence[Sequence[Sequence[float]]]
+    _: KW_ONLY
+    travel: float = 2 / 3
+    pull: float = 0.5
+    step_noise: float = 0.05
+    start_noise: float = 0.05
+    barcode_size: float = 0.2
+    units: int = 20
+    noise: float = 0.05
+    epochs: int | Sequence[int] = Task.epochs
+
+    measures, family, walled = ("paths", "routes"), "mazes", False
+
+    def __post_init__(self) -> None:
+        checks.instance("name", self.name, str, "text")
+        try:
+            routes = tuple(tuple((float(x), float(y)) for x, y in route) for route in self.routes)
+        except (TypeError, ValueError):
+            raise InputError("routes must be a list of routes, each a list of (x, y).") from None
+        if not routes:
+            raise InputError("A maze needs at least one route.")
+        for route in routes:
+            if len(route) < 2 or route[0] == route[-1] or not np.isfinite(route).all():
+                raise InputError(
+                    f"A route needs finite waypoints and an end apart from its start: got {route}."
+                )
+        object.__setattr__(self, "routes", routes)
+        object.__setattr__(self, "epochs", curriculum(Task.epochs, None, self.epochs))
+        checks.count("units", self.units, 2, "units")
+        for name in ("travel", "pull"):
+            checks.number(name, getattr(self, name), 0, 1)
+        for name in ("step_noise", "start_noise", "barcode_size", "noise"):
+            checks.number(name, getattr(self, name), 0)
+
+    @property
+    def starts(self) -> np.ndarray:
+        return np.array([route[0] for route in self.routes])
+
+    @property
+    def goals(self) -> np.ndarray:
+        return np.array([route[-1] for route in self.routes])
+
+    @property
+    def reach_radii(self) -> np.ndarray:
+        """A path has arrived within a tenth of the distance from its start to its goal."""
+        return REACH_SHARE * np.linalg.norm(self.goals - self.starts, axis=1)
+
+    @property
+    def endpoints(self) -> np.ndarray:
+        """The distinct starts and goals: each is the centre of a region."""
+        return np.unique(np.concatenate([self.starts, self.goals]), axis=0)
+
+    @property
+    def goal_circles(self) -> list:  # type: ignore[override]
+        return list(zip(self.goals, self.reach_radii, strict=True))
+
+    @property
+    def bounds(self) -> np.ndarray:
+        return np.quantile(np.concatenate(self.routes), [0, 1], axis=0)
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.endpoints.mean(axis=0)
+
+    @property
+    def n_routes(self) -> int:
+        return len(self.routes)
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        routes = np.arange(n_paths) % len(self.routes)
+        guides = np.stack([self._guide(np.array(route), steps) for route in self.routes])
+        positions = np.empty((n_paths, steps + 1, 2))
+        positions[:, 0] = self.starts[routes] + self.start_noise * rng.normal(size=(n_paths, 2))
+        for t in range(steps):
+            pull = self.pull * (guides[routes, t] - positions[:, t])
+            noise = self.step_noise * rng.normal(size=(n_paths, 2))
+            positions[:, t + 1] = positions[:, t] + pull + noise
+        return Paths(positions, routes)
+
+    def at_goal(self, paths: Paths) -> np.ndarray:
+        offsets = paths.positions - self.goals[paths.routes, None]
+        return np.hypot(offsets[..., 0], offsets[..., 1]) < self.reach_radii[paths.routes, None]
+
+    def identity(self) -> dict[str, Any]:
+        names = ("travel", "pull", "step_noise", "start_noise", "barcode_size")
+        return {"routes": self.routes} | {name: float(getattr(self, name)) for name in names}
+
+    def _guide(self, waypoints: np.ndarray, steps: int) -> np.ndarray:
+        along = np.r_[0, np.linalg.norm(np.diff(waypoints, axis=0), axis=1).cumsum()]
+        done = np.arange(steps) / (self.travel * STEPS) if self.travel else np.ones(steps)
+        return np.stack([np.interp(done * along[-1], along, axis) for axis in waypoints.T], -1)
+
+
+TMAZE = Maze("tmaze", [[(0, 0), (0, 1), (side, 1)] for side in (-1, 1)])
+TRIANGLE = Maze(
+    "triangle",
+    list(permutations([(0, 0), (1, 0), (0.5, 0.8660254037844386)], 2)),
+    travel=0,
+    pull=0.04,
+    step_noise=0.02,
+    start_noise=0.02,
+    barcode_size=1.0,
+    units=40,
+    noise=1.0,
+    epochs=(20_000, 5_000, 5_000),
+)
+register("tmaze", "T-maze", lambda _: TMAZE)
+register("triangle", "Triangle", lambda _: TRIANGLE)

@@ -1,0 +1,142 @@
+"""One epoch of training, in the paper's way or a quicker one; and the loop over epochs."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..checks import InputError
+from ..model import Model
+from ..randomness import numpy_stream, torch_stream
+from ..recipe import STEPS, Recipe
+from ..tasks.base import Paths
+from .optimisers import Adam
+
+PATIENCE = 200  # epochs in a row without a finite loss, after which training is given up
+WARM_UP = 0.03  # a share of the run
+LEAST_WARM_UP = 60  # steps: SOAP's first changes of basis can make very long moves
+ROTATED_AXES = {"recurrent.weight": (0, 1), "readout.weight": (1,), "encoder.weight": (1,)}
+
+
+def _for(name: str, table: dict, default: Any) -> Any:
+    return next((value for ending, value in table.items() if name.endswith(ending)), default)
+
+
+class Trainer:
+    """Adam at a constant rate. A compiled pass may replace `gradient`."""
+
+    def __init__(
+        self, model: Model, recipe: Recipe, precision: torch.dtype = torch.float32
+    ) -> None:
+        self.model, self.recipe, self.precision = model, recipe, precision
+        self.gradient: Callable[[Paths, int, int, slice], float] = self._autograd
+        self._batches: dict[int, Paths] = {}
+        weights = model.network.to(recipe.device).named_parameters()
+        self.optimisers = {name: self._optimiser(name, value) for name, value in weights}
+
+    def batch(self, epoch: int) -> Paths:
+        fixed = self.recipe.tuning.batches
+        if (index := epoch % fixed if fixed else epoch) not in self._batches:
+            rng = numpy_stream(self.model.seed, "training paths", index)
+            paths = self.model.task.sample(self.recipe.batch, rng, training=True)
+            self._batches = (self._batches if fixed else {}) | {index: paths}
+        return self._batches[index]
+
+    def step(self, epoch: int) -> float:
+        tuning, paths, phase = self.recipe.tuning, self.batch(epoch), 0
+        if self._done(epoch) < tuning.short_paths:
+            paths = Paths(paths.positions[:, : STEPS // 2 + 1], paths.routes)
+        if tuning.score_every > 1:
+            rng = numpy_stream(self.model.seed, "loss phase", epoch)
+            phase = int(rng.integers(tuning.score_every))
+        masking, age = self.recipe.stage(epoch)
+        loss = self.gradient(paths, masking, epoch, slice(phase, None, tuning.score_every))
+        self._update(age if tuning.restart else epoch, self._done(epoch))
+        return loss
+
+    def memory(self) -> dict[str, Tensor]:
+        """All that a checkpoint needs besides the weights, as tensors to overwrite in place."""
+        return {
+            f"{name}.{part}": tensor
+            for name, optimiser in self.optimisers.items()
+            for part, tensor in optimiser.memory().items()
+        }
+
+    def _done(self, epoch: int) -> float:
+        return (epoch + 0.5) / sum(self.recipe.epochs)
+
+    def _optimiser(self, name: str, parameter: Tensor) -> Adam:
+        return Adam(parameter)
+
+    def _update(self, age: int, done: float) -> None:
+        for optimiser in self.optimisers.values():
+            optimiser.step(age, self.recipe.learning_rate)
+
+    def _autograd(self, paths: Paths, masking: int, epoch: int, scored: slice) -> float:
+        """Return the loss, and set `.grad` on every parameter."""
+        network, steps = self.model.network, paths.positions.shape[1] - 1
+        generator = torch_stream(self.model.seed, "training noise", epoch, self.recipe.device)
+        noise = network.draw_noise(steps * self.recipe.batch, generator).unflatten(0, (steps, -1))
+        network.zero_grad()
+        loss = self.model.loss(paths, masking, noise, scored)
+        loss.backward()
+        return loss.item()
+
+
+class SoapTrainer(Trainer):
+    """SOAP on normalised gradients, with a warm-up and a linear decay. See docs/training.md."""
+
+    def __init__(
+        self, model: Model, recipe: Recipe, precision: torch.dtype = torch.float32
+    ) -> None:
+        super().__init__(model, recipe, precision)
+        tuning, self.rates = recipe.tuning, {}
+        for name, parameter in model.network.named_parameters():
+            scale = model.task.input_scale if name.endswith("input.weight") else 1
+            parameter.data *= scale * _for(name, tuning.scales, 1)
+            self.rates[name] = scale * _for(name, tuning.rates, 1), _for(name, tuning.decays, 0)
+        if tuning.tanh_bias and recipe.architecture.activation == "tanh":
+            # Near 0 a tanh is linear, and cannot multiply a movement by a position.
+            bias = model.network.recurrent.bias.data
+            bias.copy_(torch.randn(len(bias), generator=torch_stream(model.seed, "bias")))
+            bias *= tuning.tanh_bias
+
+    def _optimiser(self, name: str, parameter: Tensor) -> Adam:
+        return Adam(parameter, (0.9, 0.99), 1e-8, _for(name, ROTATED_AXES, ()), self.precision)
+
+    def _update(self, age: int, done: float) -> None:
+        warm_up = max(WARM_UP, LEAST_WARM_UP / sum(self.recipe.epochs))
+        rate = self.recipe.learning_rate * min(done / warm_up, (1 - done) / (1 - WARM_UP))
+        for name, optimiser in self.optimisers.items():
+            gradient, (share, decay) = optimiser.parameter.grad, self.rates[name]
+            assert gradient is not None
+            if 0 < (size := float(gradient.norm())) < math.inf:  # an exploding batch is skipped
+                gradient /= size
+                optimiser.step(age, rate * share, decay)
+
+
+TRAINERS = {"adam": Trainer, "soap": SoapTrainer}
+
+
+def fit(
+    trainer: Trainer, losses: np.ndarray, epochs: Iterable[int], checkpoint: Callable[[int], None]
+) -> None:
+    """Train through `epochs` and fill in their `losses`, offering a `checkpoint` after each."""
+    model, patience, epoch = trainer.model, min(PATIENCE, len(losses) // 4), len(losses)
+    try:
+        for epoch in epochs:
+            losses[epoch] = loss = trainer.step(epoch)
+            recent = losses[max(0, epoch - patience) : epoch + 1]
+            if not math.isfinite(loss) and epoch >= patience and not np.isfinite(recent).any():
+                raise FloatingPointError
+            checkpoint(epoch + 1)
+        if not all(weight.isfinite().all() for weight in model.network.parameters()):
+            raise FloatingPointError
+    except (FloatingPointError, torch.linalg.LinAlgError):
+        raise InputError(
+            f"Training {model.task.name}, seed {model.seed}: the loss is not finite at epoch"
+            f" {epoch}. Try less noise, more epochs or another number of units."
+        ) from None

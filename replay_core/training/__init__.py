@@ -1,1 +1,0 @@
-"""Recipes, trainers, and the resumable run around them."""
