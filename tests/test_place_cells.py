@@ -9,6 +9,7 @@ import torch
 import replay_core as rc
 from replay_core.fast.noise import fill_uniform
 from replay_core.fast.place_pass import FAST_PRECISION, PlacePass
+from replay_core.paper.studies.rats import centre_pull
 from replay_core.science import Model, get_task, make_recipe, stream_key
 from replay_core.science.codes.place import least_squares
 from replay_core.science.running import awake_paths, decode_run, replay_states
@@ -48,6 +49,16 @@ def test_ratinabox_walks_are_seeded_and_leave_the_global_generator_alone(empty_s
     assert (first == second).all() and (first == task._walks(6, 100, 5)).all()
     radius = np.linalg.norm(first, axis=-1).mean(axis=0)
     assert radius[-1] < 0.7 * radius[0]
+
+
+def test_the_biased_agent_is_pulled_far_more_gently_than_the_reference_walk():
+    def pull(name, n_paths):
+        return centre_pull(get_task(name).sample(n_paths, np.random.default_rng(0))[0], np.zeros(2))
+
+    assert centre_pull(
+        np.ones((1, 1, 2)) * 0.9 ** np.arange(9)[:, None], np.zeros(2)
+    ) == pytest.approx(0.1)
+    assert 0 < pull("ratinabox_biased", 30) < pull("rat_biased", 200) / 2
 
 
 def test_a_recording_is_split_in_time():
@@ -135,11 +146,18 @@ def test_decoding_in_chunks_equals_decoding_at_once():
 
 @pytest.mark.parametrize("precision", sorted({torch.float32, FAST_PRECISION}, key=str))
 @pytest.mark.parametrize(
-    ("activation", "leak", "units"),
-    [("relu", True, 512), ("tanh", True, 64), ("relu", False, 64), ("leaky_relu", True, 50)],
+    ("task", "activation", "leak", "units"),
+    [
+        ("rat_biased", "relu", True, 512),
+        ("rat_biased", "tanh", True, 64),
+        ("rat_biased", "relu", False, 64),
+        ("rat_biased", "leaky_relu", True, 50),
+        ("head_direction", "relu", True, 128),
+    ],
 )
-def test_the_hand_written_pass_matches_autograd(activation, leak, units, precision):
-    fast, plain = (untrained(activation=activation, leak=leak, units=units) for _ in range(2))
+def test_the_hand_written_pass_matches_autograd(task, activation, leak, units, precision):
+    settings = {"activation": activation, "leak": leak, "units": units, "noise": 0.01}
+    fast, plain = (untrained(task, **settings) for _ in range(2))
     paths, scored, key = (
         awake_paths(fast, 8, 40),
         slice(1, None, 4),

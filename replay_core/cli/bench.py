@@ -13,7 +13,7 @@ from ..fast import make_trainer
 from ..fast.simd import HAS_BFLOAT16
 from ..machine import one_thread, processor
 from ..progress import progress
-from ..science import (
+from ..science import CELLS, (
     STEPS,
     Dynamics,
     Model,
@@ -89,6 +89,11 @@ def _mazes(seconds: float) -> None:
             f" of that product's rate ({fused * sum(recipe.epochs):.0f} s a network)",
             flush=True,
         )
+        for cell in CELLS:
+            quick = make_recipe(task, cell=cell, recipe="quick")
+            whole, how = _whole_run(task, quick, seconds / (3 if cell == "leaky" else 60))
+            ratio = fused * sum(recipe.epochs) / whole
+            print(f"  quick recipe, {cell}: {whole:.1f} s ({how}): {ratio:.2g} times as fast")
 
 
 def _fused_time(task: Task, seconds: float) -> float:
@@ -113,23 +118,22 @@ def _decoder(seconds: float) -> None:
 
 
 def _rats(seconds: float) -> None:
-    """A whole default run, unless time is short: then a scaled-down one, scaled up again."""
     tasks = [get_task("rat_biased"), get_task("rat_unbiased")]
     step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
     print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
     for task in tasks:
-        recipe = make_recipe(task)
-        shorter = replace(
-            recipe, epochs=tuple(max(1, int(n * min(1, seconds / 3))) for n in recipe.epochs)
-        )
-        started = time.perf_counter()
-        trainer = make_trainer(Model.untrained(task, recipe.architecture, 0), shorter)
-        for epoch in progress(range(sum(shorter.epochs)), task.name, sum(shorter.epochs)):
-            trainer.step(epoch)
-        whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(shorter.epochs)
-        how = "a whole run" if shorter == recipe else "estimated from a short run"
-        print(
-            f"{task.name}: {whole:.0f} s ({how}):"
-            f" {step * REFERENCE_STEPS / whole:.0f} times cheaper",
-            flush=True,
-        )
+        whole, how = _whole_run(task, make_recipe(task), seconds / 3)
+        ratio = step * REFERENCE_STEPS / whole
+        print(f"{task.name}: {whole:.0f} s ({how}): {ratio:.0f} times cheaper", flush=True)
+
+
+def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
+    """The seconds that a run takes. For a `share` under 1, those of a shorter one, scaled up."""
+    epochs = tuple(max(1, int(n * min(1, share))) for n in recipe.epochs)
+    started = time.perf_counter()
+    model = Model.untrained(task, recipe.architecture, 0)
+    trainer = make_trainer(model, replace(recipe, epochs=epochs))
+    for epoch in progress(range(sum(epochs)), task.name, sum(epochs)):
+        trainer.step(epoch)
+    whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(epochs)
+    return whole, "a whole run" if epochs == recipe.epochs else "estimated from a short run"

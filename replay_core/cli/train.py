@@ -17,13 +17,14 @@ from ..store import files, fingerprint
 from ..store.networks import SHIPPED, NetworkSpec, TrainedModel, from_record
 
 TRAINING_FLAGS = {
+    "cell": "leaky, gru or layer_norm",
     "activation": "relu or tanh",
     "leak": "true or false",
     "units": "hidden units",
     "noise": "size of the network's noise",
     "masking": "the final k",
     "epochs": "a total, or one count for each k, such as 4000,1000,1000",
-    "recipe": "default, or reference for the authors' own",
+    "recipe": "default, quick, or reference for the authors' own",
     "device": "a torch device, such as cuda",
 }
 

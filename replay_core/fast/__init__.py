@@ -10,7 +10,7 @@ from ..science.metrics import distances
 from ..science.stand_ins import STAND_INS
 from ..science.training.trainers import TRAINERS, Trainer
 from . import decoder
-from .maze_pass import MazeTrainer
+from .maze_pass import MazePass, MazeTrainer
 from .place_pass import FAST_PRECISION, PlacePass
 from .simd import kernel
 
@@ -23,11 +23,17 @@ STAND_INS[least_squares] = decoder.least_squares
 def make_trainer(model: Model, recipe: Recipe) -> Trainer:
     """The recipe's trainer, with a compiled pass if it allows one and one fits the model."""
     plain, cell, code = TRAINERS[recipe.optimiser], type(model.network), model.code
-    if recipe.engine == "fused":
-        if cell is LearnedLeak and type(code) is Coordinates and code.shape == (2, 2):
-            return MazeTrainer(model, recipe)
-        if cell is FixedLeak and code.has_encoder and code.shape[1] <= 2:
-            trainer = plain(model, recipe, FAST_PRECISION)
-            trainer.gradient = PlacePass(model, recipe.batch)
-            return trainer
-    return plain(model, recipe)
+    fused, tuning = recipe.engine == "fused", recipe.tuning
+    whole_fixed_paths = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
+    if fused and cell is FixedLeak and code.has_encoder and code.shape[1] <= 2:
+        trainer = plain(model, recipe, FAST_PRECISION)
+        trainer.gradient = PlacePass(model, recipe.batch)
+        return trainer
+    in_a_maze = cell is LearnedLeak and type(code) is Coordinates and code.shape == (2, 2)
+    if not (fused and in_a_maze and whole_fixed_paths):
+        return plain(model, recipe)
+    if plain is Trainer:
+        return MazeTrainer(model, recipe)
+    trainer = plain(model, recipe)
+    trainer.gradient = MazePass(model, recipe)
+    return trainer

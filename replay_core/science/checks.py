@@ -62,8 +62,7 @@ def number(what: str, value: object, low: float = -math.inf, high: float = math.
 
 def positive(what: str, value: object) -> float:
     """`value` as a float, if it is a finite number above zero."""
-    result = number(what, value)
-    if result <= 0:
+    if (result := number(what, value)) <= 0:
         raise InputError(f"{what} must be above 0, but got {value!r}.")
     return result
 
@@ -99,19 +98,19 @@ def explained(function: Function, passes_to: Any = None, advice: str = "") -> Fu
     """
     plain = vars(function)["__init__"] if isinstance(function, type) else function
     signature, title = inspect.signature(plain), function.__name__
-    known = [name for name, each in signature.parameters.items() if each.kind != each.VAR_KEYWORD]
+    own = inspect.getfullargspec(plain)
+    known = [name for name in own.args + own.kwonlyargs if name != "self"]
     known += inspect.getfullargspec(passes_to).kwonlyargs if passes_to else []
 
     @wraps(plain)
     def checked(*arguments: Any, **options: Any) -> Any:
         for name in options.keys() - known:
-            hint = suggestion(name, (each for each in known if each != "self"))
+            hint = suggestion(name, known)
             raise InputError(f"{title} has no argument {name!r}. {hint} {advice}".strip())
         try:
             signature.bind(*arguments, **options)
         except TypeError as error:
-            usage = ", ".join(each for each in known if each != "self")
-            raise InputError(f"{title}({usage}): {error}.") from None
+            raise InputError(f"{title}({', '.join(known)}): {error}.") from None
         return plain(*arguments, **options)
 
     if isinstance(function, type):

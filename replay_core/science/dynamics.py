@@ -1,7 +1,7 @@
 """The one replay update: momentum and adaptation around any step function."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 import torch
 
 from . import checks
+
+RULES = ("heavy_ball", "look_ahead", "lagged")
 
 
 @checks.explained
@@ -20,9 +22,14 @@ class Dynamics:
         r' = r + v' - c
         c' = c + (b r - c) / tau
 
-    with v = c = 0 at the start. The defaults leave the step function f as it is. Three controls
-    change it: f becomes `r + step_size (f(r) - r) - extra_leak r`, and in a network's replay
-    `noise_scale` multiplies the spread of the noise.
+    with v = c = 0 at the start. The defaults leave the step function f as it is. That is the
+    `rule` "heavy_ball". With m = 1 - friction, and r = r(0) before the start, the others are::
+
+        "look_ahead"   r' = f(r + m (r - r[-1])) - c
+        "lagged"       r' = f(r + m (r[-1] - r[-2])) - c
+
+    Three controls change f itself: it becomes `r + step_size (f(r) - r) - extra_leak r`, and in a
+    network's replay `noise_scale` multiplies the spread of the noise.
     """
 
     friction: float = 1.0
@@ -31,9 +38,11 @@ class Dynamics:
     step_size: float = 1.0
     noise_scale: float = 1.0
     extra_leak: float = 0.0
+    rule: str = field(default="heavy_ball", kw_only=True)
 
     def __post_init__(self) -> None:
-        checked = {"friction": checks.number("friction", self.friction, 0, 1)}
+        checked: dict = {"friction": checks.number("friction", self.friction, 0, 1)}
+        checked["rule"] = checks.one_of("rule", self.rule, RULES)
         for name in ("adaptation_tau", "step_size"):
             checked[name] = checks.positive(name, getattr(self, name))
         for name in ("adaptation_strength", "noise_scale", "extra_leak"):
@@ -57,15 +66,21 @@ def unroll(step: Callable[[Any, int], Any], start: Any, dynamics: Dynamics) -> I
             after = state + dynamics.step_size * (after - state)
         return after - dynamics.extra_leak * state if dynamics.extra_leak else after
 
-    state, velocity, adaptation = start, 0 * start, 0 * start
+    state = previous = before = start
+    velocity = adaptation = 0 * start
     for time in count():
-        change = f(state, time) - state
-        velocity = inertia * velocity + change if inertia else change
-        after = state + velocity
+        if dynamics.rule == "heavy_ball" or not inertia:
+            change = f(state, time) - state
+            velocity = inertia * velocity + change if inertia else change
+            after = state + velocity
+        else:
+            move = state - previous if dynamics.rule == "look_ahead" else previous - before
+            after = f(state + inertia * move, time)
         if strength:
             after = after - adaptation
             adaptation = adaptation + (strength * state - adaptation) / dynamics.adaptation_tau
-        yield (state := after)
+        state, previous, before = after, state, previous
+        yield state
 
 
 @checks.explained

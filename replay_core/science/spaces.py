@@ -17,3 +17,16 @@ class Space:
     def embedded(self, paths: np.ndarray) -> np.ndarray:
         """The paths in coordinates where near positions have near values."""
         return paths
+
+
+class Ring(Space):
+    """Angles in radians, from -pi to pi."""
+
+    def difference(self, to: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        return (to - origin + np.pi) % (2 * np.pi) - np.pi
+
+    def unrolled(self, paths: np.ndarray) -> np.ndarray:
+        return np.unwrap(paths, axis=1)
+
+    def embedded(self, paths: np.ndarray) -> np.ndarray:
+        return np.concatenate([np.cos(paths), np.sin(paths)], axis=-1)

@@ -2,4 +2,5 @@
 
 from .base import CODES, Code, Decoded
 from .coordinates import Coordinates
+from .heading import HeadingCells
 from .place import PlaceCells

@@ -12,7 +12,7 @@ import torch
 from ..cells import Architecture
 from ..checks import LIMITS, InputError, one_of
 from ..codes import Code, Coordinates
-from ..recipe import STEPS, Recipe
+from ..recipe import STEPS, Recipe, Tuning, curriculum
 from ..spaces import Space
 
 READINGS = ("fast", "slow", "printed")
@@ -76,21 +76,21 @@ class Task(ABC):
         """Where each path is at its goal, as (paths, steps + 1) booleans; None if it has none."""
         return None
 
-    @property
+    @cached_property
     def bounds(self) -> np.ndarray:
         """The arena's lowest and highest corner: (2, dimensions)."""
         return np.quantile(self._survey.positions, [0, 1], axis=(0, 1))
 
-    @property
+    @cached_property
     def centre(self) -> np.ndarray:
         return self.bounds.mean(axis=0)
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The arena's scale of length."""
         return float(np.ptp(self.bounds, axis=0).max())
 
-    @property
+    @cached_property
     def n_routes(self) -> int:
         return int(self._survey.routes.max()) + 1
 
@@ -102,7 +102,10 @@ class Task(ABC):
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "leaky_relu", True, self.noise)
         papers = Recipe(architecture, self.epochs, 120, 1e-4, "adam", "fused", "cpu")
-        return {"default": papers, "reference": replace(papers, engine="autograd")}
+        tuning = Tuning(batches=4, restart=False, scales={"recurrent.weight": 0.3})
+        stages = curriculum(self.epochs, None, min(3000, sum(self.epochs)))
+        quick = Recipe(architecture, stages, 32, 4e-3, "soap", "fused", "cpu", tuning)
+        return {"default": papers, "quick": quick, "reference": replace(papers, engine="autograd")}
 
     @cached_property
     def _survey(self) -> Paths:

@@ -76,27 +76,33 @@ class OpenField(Task):
         return PlaceCells(torch.tensor(centres).float(), self.field_width)
 
     def recipes(self) -> dict[str, Recipe]:
-        """The authors' recipe, and a far quicker one. docs/training.md explains its parts."""
         architecture = Architecture(self.units, "plain_relu", True, self.noise, retention=0.8)
         masking, (total, rate) = self.masking, (2000, 4e-3) if self.biased else (3600, 3e-3)
         early = round(0.3 * total / (masking - 1))
         stages = (early,) * (masking - 1) + (total - early * (masking - 1),)
-        tuning = population_tuning(*((20, 0.3, 2, 0.1) if self.biased else (40, 0.5, 1, 0.3)))
-        quick = Recipe(architecture, stages, 32, rate, "soap", "fused", "cpu", tuning)
-        return {"default": quick, "reference": authors(quick, (15_000 // masking,) * masking)}
+        tuning = population_tuning(inputs=40, readout=0.5, encoder=1, decay=0.3)
+        if self.biased:
+            tuning = population_tuning(inputs=20, readout=0.3, encoder=2, decay=0.1)
+        theirs = (15_000 // masking,) * masking
+        return population_recipes(architecture, stages, rate, tuning, theirs)
 
 
 def population_tuning(inputs: float, readout: float, encoder: float, decay: float) -> Tuning:
     """For a bump of activity: three weights' relative rates, and the encoder's weight decay."""
     rates = {"input.weight": inputs, "readout.weight": readout, "encoder.weight": encoder}
     scales, decays = {"readout.weight": 0.1}, {"encoder.weight": decay}
-    return Tuning(0, False, 4, 0.6, 1, scales, rates | {"recurrent.bias": 0.1}, decays)
+    weights: dict = {"scales": scales, "rates": rates | {"recurrent.bias": 0.1}, "decays": decays}
+    return Tuning(batches=0, restart=False, score_every=4, short_paths=0.6, tanh_bias=1, **weights)
 
 
-def authors(quick: Recipe, epochs: tuple[int, ...]) -> Recipe:
-    """The same network, trained as Krishna et al. did."""
+def population_recipes(
+    architecture: Architecture, epochs: tuple, rate: float, tuning: Tuning, their_epochs: tuple
+) -> dict[str, Recipe]:
+    """A quick recipe as the default, and that of Krishna et al. as the reference."""
+    quick = Recipe(architecture, epochs, 32, rate, "soap", "fused", "cpu", tuning)
     plain = Tuning(batches=0, restart=False)
-    return Recipe(quick.architecture, epochs, 200, 1e-3, "adam", "autograd", "cpu", plain)
+    theirs = Recipe(architecture, their_epochs, 200, 1e-3, "adam", "autograd", "cpu", plain)
+    return {"default": quick, "quick": quick, "reference": theirs}
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ class Maze(Task):
                 )
         object.__setattr__(self, "routes", routes)
         object.__setattr__(self, "epochs", curriculum(Task.epochs, None, self.epochs))
-        checks.count("units", self.units, 2, "units")
+        object.__setattr__(self, "units", checks.count("units", self.units, 2, "units"))
         for name in ("travel", "pull"):
             checks.number(name, getattr(self, name), 0, 1)
         for name in ("step_noise", "start_noise", "barcode_size", "noise"):

@@ -28,9 +28,7 @@ def _for(name: str, table: dict, default: Any) -> Any:
 class Trainer:
     """Adam at a constant rate. A compiled pass may replace `gradient`."""
 
-    def __init__(
-        self, model: Model, recipe: Recipe, precision: torch.dtype = torch.float32
-    ) -> None:
+    def __init__(self, model: Model, recipe: Recipe, precision: Any = torch.float32) -> None:
         self.model, self.recipe, self.precision = model, recipe, precision
         self.gradient: Callable[[Paths, int, int, slice], float] = self._autograd
         self._batches: dict[int, Paths] = {}
@@ -89,9 +87,7 @@ class Trainer:
 class SoapTrainer(Trainer):
     """SOAP on normalised gradients, with a warm-up and a linear decay. See docs/training.md."""
 
-    def __init__(
-        self, model: Model, recipe: Recipe, precision: torch.dtype = torch.float32
-    ) -> None:
+    def __init__(self, model: Model, recipe: Recipe, precision: Any = torch.float32) -> None:
         super().__init__(model, recipe, precision)
         tuning, self.rates = recipe.tuning, {}
         for name, parameter in model.network.named_parameters():

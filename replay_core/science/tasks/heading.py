@@ -1,0 +1,52 @@
+"""The direction of an animal's head, on a ring (Krishna et al., 2024)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from ..cells import Architecture
+from ..codes import Code, HeadingCells
+from ..recipe import STEPS, Recipe
+from ..spaces import Ring
+from .base import Grid, Paths, Task, register
+from .fields import population_recipes, population_tuning
+
+
+@dataclass(frozen=True)
+class HeadDirection(Task):
+    """Gaussian turns from a uniform start, in radians. A biased head turns one way only."""
+
+    name: str
+    biased: bool
+    turn: float = 0.02 * 11.52  # the standard deviation of a turn
+    concentration: float = (6 / np.pi) ** 2
+
+    space, bounds, n_routes = Ring(), np.array([[-np.pi], [np.pi]]), 1
+    grid = Grid(slow=(0.0, 0.005, 0.01))
+    masking, horizon, default_paths, units, noise = 1, 500, 40, 128, 0.1
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        starts = rng.uniform(-np.pi, np.pi, (1, n_paths))
+        turns = rng.normal(0, self.turn, (steps, n_paths))
+        angles = np.concatenate([starts, abs(turns) if self.biased else turns]).cumsum(axis=0)
+        return Paths(
+            self.space.difference(angles.T[..., None], np.zeros(1)), np.zeros(n_paths, int)
+        )
+
+    def identity(self) -> dict:
+        return {"ring": self.biased, "turn": self.turn, "concentration": self.concentration}
+
+    def code(self, units: int, rng: np.random.Generator) -> Code:
+        return HeadingCells(torch.linspace(-np.pi, np.pi, 513)[1:, None], self.concentration)
+
+    def recipes(self) -> dict[str, Recipe]:
+        architecture = Architecture(self.units, "plain_relu", True, self.noise, retention=0.5)
+        tuning = population_tuning(inputs=10, readout=0.5, encoder=1, decay=0.1)
+        return population_recipes(architecture, (2000,), 3e-3, tuning, (20_000,))
+
+
+register("head_direction", "Head direction", HeadDirection, biased=False)
+register("head_direction_biased", "Head direction, biased", HeadDirection, biased=True)

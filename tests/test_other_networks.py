@@ -1,0 +1,98 @@
+"""The GRU, the layer-norm network, head direction and the quick recipe."""
+
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+import replay_core as rc
+from replay_core.experiments.measure import position_error
+from replay_core.fast import make_trainer
+from replay_core.science import LABELS, Model, get_task, make_recipe
+from replay_core.science.running import awake_paths
+from replay_core.science.training.trainers import SoapTrainer
+
+SMALL = {"frictions": 1, "adaptation_strengths": 0, "n_paths": 12, "steps": 100, "workers": 1}
+
+
+def untrained(task, **settings):
+    return Model.untrained(get_task(task), make_recipe(get_task(task), **settings).architecture, 0)
+
+
+def weights_and_inputs(cell, leak):
+    network = untrained("tmaze", cell=cell, leak=leak).network.double().requires_grad_(False)
+    state, noise, move = (np.random.default_rng(n).normal(size=(3, n)) for n in (20, 20, 2))
+    noise = noise[::-1].copy()
+    after = network.step(*map(torch.tensor, (state, noise, move))).numpy()
+    return {k: v.numpy() for k, v in network.state_dict().items()}, state, noise, move, after
+
+
+@pytest.mark.parametrize("leak", [True, False])
+def test_the_gru_follows_its_equation(leak):
+    w, r, noise, u, after = weights_and_inputs("gru", leak)
+    drive = r @ w["gate_recurrent.weight"].T + u @ w["gate_input.weight"].T
+    g, z = np.split(1 / (1 + np.exp(-drive - w["gate_recurrent.bias"])), [20], axis=1)
+    new = np.tanh((g * r) @ w["recurrent.weight"].T + u @ w["input.weight"].T + w["recurrent.bias"])
+    np.testing.assert_allclose(after, (r + 0.2 * (1 - z) * (new - r) if leak else new) + noise)
+
+
+@pytest.mark.parametrize("leak", [True, False])
+def test_the_layer_norm_network_follows_its_equation(leak):
+    w, r, noise, u, after = weights_and_inputs("layer_norm", leak)
+    drive = stats.zscore(r @ w["recurrent.weight"].T + u @ w["input.weight"].T, axis=1)
+    kept = 1 / (1 + np.exp(-w["leak_logit"])) if leak else 0
+    rate = np.maximum(drive + w["recurrent.bias"] + noise, 0)
+    np.testing.assert_allclose(after, kept * r + (1 - kept) * rate, atol=1e-4)
+
+
+@pytest.mark.parametrize("cell", ["gru", "layer_norm"])
+@pytest.mark.parametrize("task", ["triangle", "rat_biased", "sargolini", "head_direction"])
+def test_each_cell_learns_on_each_kind_of_task(cell, task):
+    training = {"cell": cell, "recipe": "quick", "epochs": [40], "units": 16}
+    losses = rc.train(task, **training).losses
+    assert losses[-4:].mean() < losses[:4].mean()
+    assert set(rc.run(task, 0, **SMALL, **training).cell) == {cell}
+
+
+def test_the_quick_recipe_reaches_the_papers_loss():
+    papers = np.median([rc.train("triangle", seed).losses[-100:].mean() for seed in range(5)])
+    model = rc.train("triangle", 200, recipe="quick")
+    assert len(model.losses) == 3000 and model.losses[-100:].mean() < 1.05 * papers
+
+
+def test_the_quick_recipe_is_the_same_through_autograd():
+    recipe = make_recipe(get_task("tmaze"), recipe="quick", noise=0, epochs=12, activation="tanh")
+    fused, plain = (Model.untrained(get_task("tmaze"), recipe.architecture, 0) for _ in range(2))
+    trainers = make_trainer(fused, recipe), SoapTrainer(plain, recipe)
+    ours, theirs = ([trainer.step(epoch) for epoch in range(12)] for trainer in trainers)
+    np.testing.assert_allclose(ours, theirs, rtol=2e-3)
+    assert ours[-1] < 0.97 * ours[3]
+
+
+@pytest.mark.parametrize("name", [name for name in LABELS if name.startswith("head")])
+def test_a_head_starts_anywhere_and_turns_as_in_krishna_et_al(name):
+    angles = get_task(name).sample(500, np.random.default_rng(0)).positions[..., 0]
+    turns = np.angle(np.exp(1j * np.diff(angles))).ravel()
+    expected = stats.halfnorm if name.endswith("biased") else stats.norm
+    assert stats.kstest(turns, expected(scale=0.02 * 11.52).cdf).pvalue > 0.01
+    assert stats.kstest(angles[:, 0], stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 0.01
+    assert abs(angles).max() <= np.pi and make_recipe(get_task(name)).epochs == (2000,)
+
+
+def test_a_direction_decodes_exactly_and_a_flat_output_does_not():
+    code, angles = untrained("head_direction").code, torch.linspace(-3.14, 3.14, 99)[:, None]
+    tuning = stats.vonmises((6 / np.pi) ** 2).pdf
+    expected = tuning(angles.numpy() - code.landmarks.numpy().T) / tuning(0)
+    np.testing.assert_allclose(code.encode(angles), expected, atol=1e-5)
+    decoded = code.decode(code.encode(angles))
+    np.testing.assert_allclose(decoded.positions, angles, atol=1e-4)
+    assert decoded.has_bump.all() and not code.decode(torch.ones(2, 512)).has_bump.any()
+
+
+def test_the_seam_of_the_ring_counts_for_nothing():
+    model = rc.train("head_direction_biased")
+    assert (abs(np.diff(awake_paths(model, 12).positions, axis=1)) > 5).any()
+    table = rc.run(model.task, 0, **SMALL).query("condition == 'awake'").groupby("metric").value
+    assert table.mean().path_length == pytest.approx(100 * 0.2304 * np.sqrt(2 / np.pi), rel=0.05)
+    assert table.mean().position_error == pytest.approx(position_error(model))
+    assert table.mean().position_error < 0.15
