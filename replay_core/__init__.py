@@ -4,13 +4,13 @@ The names in `__all__`, with those in `metrics`, are the public interface. Other
 """
 
 from . import metrics, released
-from .api import replay, run, train
+from .api import load, replay, run, train
 from .behaviour import AgentWalk, Recording
 from .science import Dynamics, InputError, Maze, simulate
 from .store.files import StoreError
 from .tracking import Track, read_track, track_from_arrays
 
 __all__ = [
-    "AgentWalk", "Dynamics", "InputError", "Maze", "Recording", "StoreError", "Track", "metrics",
-    "read_track", "replay", "run", "simulate", "track_from_arrays", "train",
+    "AgentWalk", "Dynamics", "InputError", "Maze", "Recording", "StoreError", "Track", "load",
+    "metrics", "read_track", "replay", "run", "simulate", "track_from_arrays", "train",
 ]  # fmt: skip

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from .experiments.workers import Workers
 from .machine import one_thread
 from .science import Dynamics, Model, Paths, Task, checks, get_task, make_recipe, running
 from .science.dynamics import checked_dynamics
+from .store import loading
 from .store.networks import NetworkSpec, TrainedModel
 
 
@@ -21,14 +24,26 @@ from .store.networks import NetworkSpec, TrainedModel
 def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     """The network for `task` and `seed`: shipped, stored, or else trained now and stored.
 
-    Training settings, each the task's own by default: `activation` ("relu" or "tanh"), `leak`,
-    `units`, `noise`, `masking` (the final k), `epochs` (a total, or one count for each k),
-    `recipe` ("default", or "reference" for the authors' own through autograd) and `device`.
+    Training settings, each the task's or the cell's own by default: `cell` ("leaky", "gru" or
+    "layer_norm"), `activation` ("relu" or "tanh"), `leak`, `units`, `noise`, `masking` (the final
+    k), `epochs` (a total, or one count for each k), `recipe` ("default", "quick", or "reference"
+    for the authors' own through autograd) and `device`.
     """
     task = get_task(task)
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
     ensure_trained([spec], Workers(1))
     return spec.load()
+
+
+@checks.explained
+def load(path: str | PathLike, task: str | Task | None = None) -> TrainedModel:
+    """The network in the file at `path`, which any release may have written.
+
+    A built-in task or a `Maze` is made again from the file. Of another task a file holds only
+    where replay starts, and one of format 1 not even that. Give that `task` to have all of it.
+    """
+    checks.instance("path", path, str | PathLike, "the path of a network's file")
+    return loading.load(Path(path).expanduser(), None if task is None else get_task(task))
 
 
 @partial(checks.explained, advice="Replay settings go in dynamics=Dynamics(friction=...).")
@@ -41,11 +56,11 @@ def replay(
 ) -> Paths:
     """Replay: `positions` (n_paths, steps + 1, dimensions), and the `routes` they were cued for.
 
-    A position is NaN once its path has diverged, and while a place-cell network has no bump.
+    A position is NaN once its path has diverged, and while a network of tuned cells has no bump.
     Starts and noise depend on the network's seed and `n_paths` alone. So calls differ only by
     `dynamics`, and a short replay is the beginning of a long one.
     """
-    checks.instance("model", model, Model, "a network from train")
+    checks.instance("model", model, Model, "a network from train or load")
     n_paths = model.task.default_paths if n_paths is None else n_paths
     running.check_size(n_paths, steps := model.task.horizon if steps is None else steps)
     with one_thread():
@@ -63,6 +78,8 @@ def run(
     adaptation_strengths: float | Sequence[float] | None = None,
     adaptation_tau: float | None = None,
     reading: str = "fast",
+    step_size: float = 1.0,
+    rule: str = "heavy_ball",
     n_paths: int | None = None,
     steps: int | None = None,
     workers: int | None = None,
@@ -72,10 +89,11 @@ def run(
     """Measure replay over a grid of frictions and strengths; return the rows of `results.csv`.
 
     One value stands for a list of it. What is None comes from the task and the `reading` of
-    adaptation: "fast", "slow" or "printed". `workers` is a number of local processes, and
-    `scheduler` a Dask address. Training settings are those of `train`.
+    adaptation: "fast", "slow" or "printed". `step_size` and `rule` are those of `Dynamics`.
+    `workers` is a number of local processes, and `scheduler` a Dask address. Training settings
+    are those of `train`.
     """
-    grid = frictions, adaptation_strengths, adaptation_tau, reading
+    grid = frictions, adaptation_strengths, adaptation_tau, reading, step_size, rule
     chosen = list(map(get_task, checks.listed("tasks", tasks, low=0)))
     design = Design(chosen, seeds, *grid, n_paths, steps, training, Workers(workers, scheduler))
     sweeps = design.fill([design.plan(task, design.grid(task)) for task in chosen])

@@ -11,7 +11,9 @@ import replay_core as rc
 from replay_core.experiments.design import Design
 from replay_core.experiments.workers import Workers
 from replay_core.paper.studies.jacobians import linearise
+from replay_core.paper.theory.linear import growth
 from replay_core.science import Dynamics, get_task
+from replay_core.science.dynamics import RULES
 from replay_core.science.running import awake_paths, replay_from
 
 SMALL = {"n_paths": 12, "steps": 100}
@@ -29,6 +31,45 @@ def test_the_update_is_the_papers_step_by_step():
     tensors = rc.simulate(lambda r, t: torch.sin(r + t), torch.tensor([0.3]), 30, dynamics)
     np.testing.assert_allclose(arrays[0], expected)
     np.testing.assert_allclose(tensors[0], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("rule", ["look_ahead", "lagged"])
+def test_the_other_rules_step_by_step(rule):
+    r, c = [0.3] * 3, 0.0
+    for t in range(30):
+        y = r[-1] + 0.4 * (r[-1] - r[-2] if rule == "look_ahead" else r[-2] - r[-3])
+        r.append(y + 0.7 * (np.sin(y + t) - y) - c)
+        c += (0.2 * r[-2] - c) / 7
+    dynamics = rc.Dynamics(0.6, 0.2, 7, step_size=0.7, rule=rule)
+    found = rc.simulate(lambda r, t: np.sin(r + t), np.array([0.3]), 30, dynamics)
+    np.testing.assert_allclose(found[0], r[2:])
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_every_rule_turns_a_drift_into_the_same_speed(rule):
+    path = rc.simulate(lambda r, _: r + 1, np.zeros(1), 200, Dynamics(0.4, step_size=3, rule=rule))
+    assert path[0, -1] - path[0, -2] == pytest.approx(3 / 0.4)
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("mode", [0.9, -0.7, 0.5 + 0.6j])
+def test_the_predicted_growth_of_a_mode_is_the_simulated(rule, mode):
+    dynamics = Dynamics(0.5, 0.1, 4, step_size=1.1, rule=rule)
+    sizes = abs(rc.simulate(lambda r, _: mode * r, np.ones(1, complex), 600, dynamics)[0])
+    simulated = (sizes[550:600].max() / sizes[150:200].max()) ** (1 / 400)
+    assert growth(mode, dynamics) == pytest.approx(simulated, rel=0.01)
+
+
+def test_a_new_setting_gets_a_column_only_when_it_is_used():
+    grid = {"frictions": 0.8, "adaptation_strengths": 0, "workers": 1, "recipe": "quick", **SMALL}
+    usual = rc.run("tmaze", 0, **grid)
+    other = rc.run("tmaze", 0, cell="gru", rule="lagged", step_size=0.5, **grid)
+    assert set(other.columns) ^ set(usual.columns) == {"cell", "rule", "step_size"}
+    row = other.query("condition == 'replay' and metric == 'path_length'").iloc[0]
+    model = rc.train("tmaze", cell="gru", recipe="quick")
+    paths = rc.replay(model, Dynamics(0.8, step_size=0.5, rule="lagged"), **SMALL).positions
+    assert (row.cell, row.rule) == ("gru", "lagged")
+    assert row.value == pytest.approx(rc.metrics.path_length(paths).mean())
 
 
 @pytest.mark.parametrize("kind", [np.array, torch.tensor])
@@ -165,6 +206,9 @@ def test_a_diverged_replay_is_flagged_and_kept_out_of_the_pool():
         ({"seeds": [-1]}, "seed must be at least 0"),
         ({"leak": "false"}, "leak must be True or False"),
         ({"epochs": [10, 10], "masking": 3}, "one for each k"),
+        ({"cell": "lstm"}, "Unknown cell 'lstm'.*gru"),
+        ({"rule": "nesterov"}, "Unknown rule 'nesterov'.*look_ahead"),
+        ({"step_size": 0}, "step_size must be above 0"),
         ({"device": "gpu"}, "Unknown device"),
     ],
 )

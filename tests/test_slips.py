@@ -41,6 +41,7 @@ def test_a_maze_takes_a_total_of_epochs():
         (lambda: rc.train("tmaze", seeds=[0]), "Did you mean 'seed'"),
         (lambda: rc.train("tmaze", [0, 1]), "seed must be a whole number"),
         (lambda: rc.train("tmaze", epochs="many"), "epochs must be a whole number"),
+        (lambda: rc.load(3), "path must be the path"),
         (lambda: rc.replay("tmaze"), "model must be a network from train"),
         (lambda: rc.replay(rc.train("tmaze"), 0.5), r"Dynamics\(friction="),
         (lambda: rc.replay(rc.train("tmaze"), friction=0.5), r"dynamics=Dynamics\(friction="),

@@ -50,6 +50,8 @@ def assert_same_as_unbroken(task, settings, store):
     [
         ("tmaze", {"epochs": 1500}),
         ("tmaze", UNCOMPILED),
+        ("tmaze", {"epochs": 600, "recipe": "quick"}),
+        ("tmaze", {"epochs": 24, "recipe": "quick", "cell": "gru"}),
         ("rat_biased", {"epochs": 80, "units": 32}),
     ],
 )
@@ -161,6 +163,9 @@ def test_everything_that_shapes_a_network_is_in_its_key():
         {"leak": False},
         {"activation": "tanh"},
         {"recipe": "reference"},
+        {"recipe": "quick"},
+        {"cell": "gru"},
+        {"cell": "layer_norm", "noise": 0.05},
         {"device": "cuda"},
     ]
     specs = [spec_of(**change) for change in [{}, *changes]]

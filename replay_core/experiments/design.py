@@ -24,6 +24,8 @@ class Design:
     adaptation_strengths: Any = None
     adaptation_tau: float | None = None
     reading: str = "fast"
+    step_size: float = 1.0
+    rule: str = "heavy_ball"
     n_paths: int | None = None
     steps: int | None = None
     training: dict[str, Any] = field(default_factory=dict)
@@ -46,7 +48,8 @@ class Design:
         strengths, tau = self.adaptation_strengths or strengths, _chosen(self.adaptation_tau, tau)
         frictions = self.frictions or task.grid.frictions
         checks.count("The grid's size", len(frictions) * len(strengths), limit="grid points")
-        return [Dynamics(*pair, tau) for pair in product(frictions, strengths)]
+        pairs = product(frictions, strengths)
+        return [Dynamics(*pair, tau, self.step_size, rule=self.rule) for pair in pairs]
 
     def plan(
         self,

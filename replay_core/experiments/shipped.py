@@ -1,5 +1,6 @@
 """Which networks come with the package."""
 
+from itertools import product
 from typing import Any
 
 from ..science import Task, get_task, make_recipe
@@ -8,11 +9,14 @@ from ..store.networks import NetworkSpec
 MAZES = ("tmaze", "triangle")
 RATS = ("rat_biased", "rat_unbiased")
 RICHER_RATS = ("ratinabox_biased", "ratinabox_unbiased", "tanni")
+HEADINGS = ("head_direction", "head_direction_biased")
 VERDICT_SEEDS = range(20)
 
 
 def default_seeds(task: Task) -> range:
-    return range(5 if task.name in MAZES + RATS else 3 if task.name in RICHER_RATS else 1)
+    return range(
+        5 if task.name in MAZES + RATS + HEADINGS else 3 if task.name in RICHER_RATS else 1
+    )
 
 
 def unmasked(epochs: tuple[int, ...]) -> dict[str, Any]:
@@ -22,7 +26,7 @@ def unmasked(epochs: tuple[int, ...]) -> dict[str, Any]:
 
 def shipped_specs() -> list[NetworkSpec]:
     specs: list[NetworkSpec] = []
-    for task in map(get_task, (*MAZES, *RATS, *RICHER_RATS, "sargolini")):
+    for task in map(get_task, (*MAZES, *RATS, *RICHER_RATS, *HEADINGS, "sargolini")):
         seeds = default_seeds(task)
         kinds: list[tuple[dict[str, Any], range]] = [({}, seeds)]
         if task.name in MAZES:
@@ -31,6 +35,10 @@ def shipped_specs() -> list[NetworkSpec]:
                 ({"leak": False}, VERDICT_SEEDS),
                 (unmasked(task.epochs), seeds),
             ]
+            for cell, leak in product(("leaky", "gru", "layer_norm"), (True, False)):
+                kinds.append(({"cell": cell, "leak": leak, "recipe": "quick"}, seeds))
+        if task.name in HEADINGS:
+            kinds.append(({"leak": False}, seeds))
         if task.name in MAZES + RATS:
             kinds.append(({"activation": "tanh"}, seeds))
         for settings, kind_seeds in kinds:

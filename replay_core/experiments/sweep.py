@@ -17,9 +17,10 @@ from .measure import Measurement
 AWAKE = None
 """In place of a setting: the awake paths."""
 
-SETTINGS = ("friction", "adaptation_strength", "adaptation_tau")
-COLUMNS = ["task", "activation", "leak", "seed", "condition", *SETTINGS]
+COLUMNS = ["task", "cell", "activation", "leak", "seed", "condition", *vars(Dynamics())]
 COLUMNS += ["n_paths", "steps", "metric", "value"]
+OPTIONAL = {"cell": "leaky", **dict(list(vars(Dynamics()).items())[3:])}
+"""Columns that a table has only if some row differs from these values."""
 
 
 @dataclass(eq=False)
@@ -64,6 +65,8 @@ class Sweep:
         """What a measurement depends on."""
         if setting and not setting.adaptation_strength:
             setting = replace(setting, adaptation_tau=1.0)  # tau has no effect, so readings share
+        if setting and setting.friction == 1:
+            setting = replace(setting, rule="heavy_ball")  # and so do the rules
         return [
             self.code,
             self.checksums[seed],
@@ -102,6 +105,7 @@ class Sweep:
         architecture = self.recipe.architecture
         shared = {
             "task": self.task.name,
+            "cell": architecture.cell,
             "activation": "tanh" if architecture.activation == "tanh" else "relu",
             "leak": architecture.leak,
             "n_paths": self.n_paths,
@@ -149,4 +153,5 @@ class Sweep:
 def tidy(rows: list[dict[str, Any]]) -> pd.DataFrame:
     """The one long-form table: a row for each seed, and one with no seed for all pooled."""
     table = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(ignore_index=True)
-    return table.astype(dict.fromkeys(["seed", "n_paths", "steps"], "Int64"))
+    unused = [name for name, usual in OPTIONAL.items() if (table[name].dropna() == usual).all()]
+    return table.drop(columns=unused).astype(dict.fromkeys(["seed", "n_paths", "steps"], "Int64"))

@@ -12,7 +12,8 @@ from .files import digest
 REVISION = 1
 """Part of every network's key. Raise it when the same recipe would train a different network."""
 
-# What version 1's keys took for granted: these constants, and the digests of these tunings.
+# What version 1's keys took for granted: these constants; and, by their digests, the tunings of the
+# mazes, of the reference recipe for place cells, and of the biased and the unbiased rat.
 CONSTANTS: dict[str, dict[str, float]] = {
     "science.tasks.fields": {"BOX": 2.2, "FIELD_WIDTH": 0.2, "STEP_SECONDS": 0.02}
     | {"CENTRE_PULL": 0.05, "SETTLING_STEPS": 2},

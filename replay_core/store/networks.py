@@ -60,6 +60,7 @@ class NetworkSpec:
         task = re.sub(r"[^a-z0-9_]+", "_", self.task.name.lower())[:40]
         architecture, key = self.recipe.architecture, files.digest(origin)[:16]
         kind = f"{architecture.activation}-{'leak' if architecture.leak else 'noleak'}"
+        kind = f"{architecture.cell}-{kind}".removeprefix("leaky-")
         return files.home() / "networks" / f"{task}-{kind}-seed{self.seed}-{key}.safetensors"
 
 
@@ -91,9 +92,12 @@ def checked(spec: NetworkSpec, record: files.Record) -> files.Record:
 
 
 def from_record(spec: NetworkSpec, record: files.Record) -> TrainedModel:
-    tensors = {k: torch.tensor(v).float() for k, v in checked(spec, record).arrays.items()}
-    model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
+    return assemble(spec.task, spec.recipe, spec.seed, checked(spec, record))
+
+
+def assemble(task: Task, recipe: Recipe, seed: int, record: files.Record) -> TrainedModel:
+    tensors = {name: torch.tensor(array).float() for name, array in record.arrays.items()}
+    model = Model.untrained(task, recipe.architecture, seed)
     code, losses = replace(model.code, landmarks=tensors.pop("landmarks")), tensors.pop("losses")
     model.network.requires_grad_(False).load_state_dict(tensors)
-    parts = spec.task, spec.seed, model.network, code, spec.recipe
-    return TrainedModel(*parts, losses.numpy(), record.checksum)
+    return TrainedModel(task, seed, model.network, code, recipe, losses.numpy(), record.checksum)

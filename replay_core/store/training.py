@@ -13,7 +13,7 @@ from ..machine import one_thread, processor
 from ..progress import progress
 from ..science import InputError, Model
 from ..science.training.trainers import fit
-from . import files, networks
+from . import files, loading, networks
 from .networks import NetworkSpec
 
 
@@ -67,4 +67,5 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     fit(trainer, losses, progress(range(first, total), label, total, first), save)
     products = str(trainer.precision).removeprefix("torch.")
     notes = {"seconds": seconds(), "processor": processor(), "products": products}
+    notes["description"] = loading.describe(model, spec.recipe)
     return networks.to_bytes(spec, model, losses, notes)

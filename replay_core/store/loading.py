@@ -1,0 +1,126 @@
+"""Open a network's file without the program that made it."""
+
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..science import (
+    CELLS,
+    LABELS,
+    STEPS,
+    Architecture,
+    InputError,
+    Maze,
+    Model,
+    Paths,
+    Recipe,
+    Task,
+    checks,
+    get_task,
+    running,
+)  # fmt: skip
+from ..science.codes import CODES, Code
+from ..science.recipe import Tuning
+from ..science.spaces import Ring, Space
+from ..science.tasks.fields import BOX, FIELD_WIDTH
+from ..science.tasks.mazes import TMAZE
+from . import files, keys
+from .networks import TrainedModel, assemble
+
+
+def describe(model: Model, recipe: Recipe) -> dict[str, Any]:
+    """What a file needs, besides its key and its arrays, to be opened and replayed."""
+    task, code = model.task, model.code
+    settings = {each.name: getattr(code, each.name) for each in fields(code)[1:]}
+    description = {"name": task.name, "recipe": asdict(recipe), "horizon": task.horizon}
+    description |= {"code": [type(code).__name__, settings], "ring": isinstance(task.space, Ring)}
+    if type(task) is not Maze and not (task.name in LABELS and _same(task, get_task(task.name))):
+        starts = running.awake_paths(model, task.default_paths, 1)
+        description["starts"] = [starts.positions[:, 0].tolist(), starts.routes.tolist()]
+    return description
+
+
+def _same(task: Task, other: Task) -> bool:
+    return type(task) is type(other) and task.identity() == other.identity()
+
+
+@dataclass(eq=False)
+class StoredTask(Task):
+    """What a file says of a task that only the user's program can make: enough to replay."""
+
+    name: str
+    description: dict[str, Any]
+    landmarks: torch.Tensor
+
+    def __post_init__(self) -> None:
+        self.space = Ring() if self.description.get("ring") else Space()
+        self.horizon = self.description["horizon"]
+        self.default_paths = len(self.description.get("starts", [[0]])[0])
+
+    def identity(self) -> dict[str, Any]:
+        raise InputError(
+            f"The network's file does not hold the paths of {self.name!r}. Give the task that it"
+            " was trained on: load(path, task=...)."
+        )
+
+    def code(self, units: int, rng: np.random.Generator) -> Code:
+        kind, settings = self.description["code"]
+        return CODES[checks.one_of("code", kind, CODES)](self.landmarks, **settings)
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        """The stored starts in turn. What followed them is not known."""
+        if training or "starts" not in self.description:
+            self.identity()
+        starts, routes = map(np.array, self.description["starts"])
+        chosen = np.arange(n_paths) % len(starts)
+        positions = np.full((n_paths, steps + 1, starts.shape[1]), np.nan)
+        positions[:, 0] = starts[chosen]
+        return Paths(positions, routes[chosen])
+
+
+def load(path: Path, task: Task | None) -> TrainedModel:
+    record = files.read(path)
+    stored = record.metadata
+    if "recipe" not in stored:
+        raise files.StoreError(f"{path} holds a checkpoint or a measurement, not a network.")
+    description = stored.get("description") or _describe_version_1(path, record)
+    settings = description["recipe"]
+    parts = {"architecture": Architecture(**settings["architecture"])}
+    checks.one_of("cell", parts["architecture"].cell, CELLS)
+    others = {"epochs": tuple(settings["epochs"]), "tuning": Tuning(**settings.get("tuning", {}))}
+    recipe = Recipe(**settings | parts | others)
+
+    def fits(task: Task) -> bool:
+        origin = keys.origin(task, recipe, stored["seed"])
+        compared = stored.keys() & {"task", "behaviour"}
+        return all(files.digest(origin.get(key)) == files.digest(stored[key]) for key in compared)
+
+    if task is not None and not fits(task):
+        raise InputError(f"{path} was trained on another task than this {task.name!r}.")
+    name = description["name"]
+    if task is None and "starts" not in description:
+        # A version 1 file has its task's name only in its own, which may have been changed.
+        names = [name] if "description" in stored else [name, *LABELS]
+        task = next(filter(fits, (get_task(each) for each in names if each in LABELS)), None)
+        if task is None and stored["task"].keys() >= TMAZE.identity().keys():
+            task = Maze(name, **{key: stored["task"][key] for key in TMAZE.identity()})
+    task = task or StoredTask(name, description, torch.tensor(record.arrays["landmarks"]))
+    return assemble(task, recipe, stored["seed"], record)
+
+
+def _describe_version_1(path: Path, record: files.Record) -> dict[str, Any]:
+    """It left out the arena, whose size the spread of the place fields gives to about 1 %."""
+    recipe = record.metadata["recipe"]
+    architecture = dict(recipe["architecture"])
+    architecture["retention"] = 0.8 if architecture.pop("place_cells") else None
+    size = float(np.sqrt(np.ptp(record.arrays["landmarks"], axis=0).prod()))
+    description = {"name": path.stem.partition("-")[0], "horizon": STEPS}
+    description |= {"recipe": recipe | {"architecture": architecture}}
+    if architecture["retention"] is None:
+        return description | {"code": ["Coordinates", {"centre": [0, 0], "size": np.inf}]}
+    return description | {"code": ["PlaceCells", {"width": FIELD_WIDTH * size / BOX}]}
