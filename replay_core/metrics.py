@@ -1,5 +1,6 @@
 """Plain functions of path arrays: (paths, times, dimensions), unless a docstring says otherwise."""
 
+from .science.checks import explained as _explained
 from .science.metrics.distances import gaussian_wasserstein, route_error, sliced_wasserstein
 from .science.metrics.exploration import (
     displacement_exponent,
@@ -12,3 +13,4 @@ from .science.metrics.exploration import (
 from .science.metrics.reach import first_arrival, restricted_mean, survival
 
 __all__ = [name for name in dir() if not name.startswith("_")]
+globals().update({name: _explained(globals()[name]) for name in __all__})

@@ -1,13 +1,19 @@
 """A stored result is used only for the code, the constants and the task that gave it."""
 
+import argparse
+import collections
+import functools
 import os
 import shutil
 import sys
+from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import run
+from scipy import interpolate
 
 import replay_core as rc
 from replay_core.science import get_task, make_recipe
@@ -122,6 +128,50 @@ def test_a_subclass_is_told_by_its_behaviour(empty_store, monkeypatch):
     monkeypatch.setitem(globals(), "SCALE", 2)
     assert result(Scaled, "path_length") == pytest.approx(2 * length)
     assert len(list(empty_store.glob("networks/*.safetensors"))) == 2
+
+
+@pytest.mark.parametrize(
+    "holder",
+    [
+        lambda n: argparse.Namespace(radius=n),
+        lambda n: functools.cache(lambda: n),
+        lambda n: {frozenset({"a", "b"}), frozenset({"a", n})},
+        lambda n: collections.deque([n]),
+        lambda n: interpolate.CubicSpline([0, 1], [0, n]).derivative,
+        lambda n: pd.DataFrame({"x": [n], "name": ["a"]}),
+    ],
+)
+def test_what_a_task_holds_is_in_its_fingerprint(holder):
+    first, again, other = (fingerprint.running(SimpleNamespace(held=holder(n))) for n in (1, 1, 2))
+    assert first == again != other
+
+
+@pytest.mark.parametrize("side", [6, 60])
+def test_a_task_may_hold_a_graph(side):
+    def graph(mark):
+        nodes = {(x, y): {"mark": mark * x} for x in range(side) for y in range(side)}
+        for (x, y), node in nodes.items():
+            node["next"] = [
+                nodes.get(at) for at in [(x + 1, y), (x, y + 1), (x - 1, y), (x, y - 1)]
+            ]
+        return fingerprint.running(SimpleNamespace(start=nodes[0, 0]))
+
+    assert graph(1) != graph(2) and (side == 60 or graph(1) == graph(1))
+
+
+@pytest.mark.parametrize("draw", [np.random.rand, lambda: np.random.default_rng().random()])
+def test_subclasses_that_ignore_the_generator_do_not_share_a_network(draw):
+    @dataclass(frozen=True)
+    class Shifted(rc.Maze):
+        by: float = 0
+
+        def sample(self, *arguments, **options):
+            paths = super().sample(*arguments, **options)
+            return paths._replace(positions=paths.positions + self.by * draw())
+
+    tasks = [Shifted("mine", ROUTES, by) for by in (1, 1, 2)]
+    first, again, other = (NetworkSpec(task, make_recipe(task), 0).name for task in tasks)
+    assert first == again != other
 
 
 def test_a_later_setting_is_in_the_key_only_when_it_is_used():

@@ -16,12 +16,13 @@ SMALL = {"frictions": 0.9, "adaptation_strengths": 0, "n_paths": 6, "steps": 100
 
 
 class Drift(Task):
-    name = "drift"
+    name, epochs, longest = "drift", 30, 150
 
     def __init__(self, dimensions=2):
         self.dimensions = dimensions
 
     def sample(self, n_paths, rng, steps=100, training=False):
+        assert steps <= self.longest
         moves = rng.normal(0.01, 0.01, (n_paths, steps + 1, self.dimensions))
         return Paths(moves.cumsum(axis=1), np.zeros(n_paths, int))
 
@@ -42,7 +43,7 @@ def values(table):
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
 def test_a_task_needs_only_a_name_and_paths(dimensions):
-    task, training = Drift(dimensions), {"epochs": 30, "units": 8}
+    task, training = Drift(dimensions), {"units": 8}
     model = rc.train(task, **training)
     assert model.losses[9] < model.losses[0]
     assert rc.replay(model, n_paths=3, steps=7).positions.shape == (3, 8, dimensions)

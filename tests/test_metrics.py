@@ -125,6 +125,16 @@ def test_every_axis_counts(dimensions):
     assert metrics.regions_visited(climb, climb[0, [0, -1]]) == [2]
 
 
+def test_an_empty_selection_and_a_mask_are_respected():
+    assert metrics.path_length(paths(0)[:0]).shape == (0,)
+    broken = paths(0)
+    broken[0] = np.nan
+    masked = np.ma.masked_invalid(broken)
+    np.testing.assert_allclose(metrics.variance(masked), metrics.variance(broken[1:]))
+    with pytest.raises(InputError, match="NaN"):
+        metrics.gaussian_wasserstein(masked, masked)
+
+
 def test_the_compiled_frechet_distance_is_the_plain_one():
     from replay_core.science.metrics.distances import frechet
 

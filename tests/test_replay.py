@@ -72,16 +72,22 @@ def test_a_new_setting_gets_a_column_only_when_it_is_used():
     assert row.value == pytest.approx(rc.metrics.path_length(paths).mean())
 
 
+@pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("kind", [np.array, torch.tensor])
-def test_a_step_function_may_change_its_argument(kind):
+def test_a_step_function_may_change_its_argument_or_use_a_buffer(kind, rule):
     def in_place(r, _):
         r *= 0.9
         return r
 
-    start, dynamics = kind([[1.0, 2.0]]), Dynamics(0.7, 0.1, 3, step_size=0.5)
+    def buffered(r, _):
+        buffer[:] = 0.9 * r
+        return buffer
+
+    start, buffer, dynamics = kind([[1, 2]]), kind([[0.0, 0.0]]), Dynamics(0.7, rule=rule)
     expected = rc.simulate(lambda r, _: 0.9 * r, start, 9, dynamics)
-    assert (rc.simulate(in_place, start, 9, dynamics) == expected).all()
-    assert start.tolist() == [[1, 2]] and expected[0, 1, 0] == pytest.approx(0.95)
+    for step in (in_place, buffered):
+        assert (rc.simulate(step, start, 9, dynamics) == expected).all()
+    assert start.tolist() == [[1, 2]] and expected[0, 1, 0] == pytest.approx(0.9)
 
 
 @pytest.mark.parametrize("task", ["tmaze", "rat_unbiased", "ratinabox_biased", "sargolini"])

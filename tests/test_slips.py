@@ -20,6 +20,7 @@ def test_one_value_stands_for_a_list_of_it():
 def test_a_maze_takes_a_total_of_epochs():
     model = rc.train(rc.Maze("line", ROUTES, epochs=300))
     assert len(model.losses) == 300 and len(model.recipe.epochs) == 3
+    rc.train(rc.Maze("line", ROUTES, epochs=6, units=np.int64(4), noise=np.float32(0.1)))
     assert model.checksum == rc.train(rc.Maze("line", ROUTES), epochs=300).checksum
 
 
@@ -49,7 +50,10 @@ def test_a_maze_takes_a_total_of_epochs():
         (lambda: rc.replay(rc.train("tmaze"), steps="9"), "steps must be a whole number"),
         (lambda: rc.Dynamics(frictions=0.5), "Did you mean 'friction'"),
         (lambda: rc.Dynamics([0.5]), "friction must be a finite number"),
-        (lambda: rc.simulate(np.zeros(2), np.sin, 3), "step must be a function"),
+        (lambda: rc.simulate(np.zeros(2), np.sin, 3), r"step\(state, t\) does not fit"),
+        (lambda: rc.simulate(lambda r: r, np.zeros(2), 3), "too many positional"),
+        (lambda: rc.simulate(lambda r, t: None, np.zeros(2), 3), "must return the next state"),
+        (lambda: rc.metrics.sliced_wasserstein(0, 0, n_projections=5), "mean 'projections'"),
         (lambda: rc.simulate(max, np.zeros(2), 3, rc.Dynamics(noise_scale=2)), "noise_scale"),
         (lambda: rc.Maze(ROUTES), "missing .* 'routes'"),
         (lambda: rc.Maze(ROUTES, "line"), "name must be text"),

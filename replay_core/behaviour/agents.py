@@ -1,8 +1,6 @@
 """Walks made by RatInABox's own Agent (George et al., 2024)."""
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +9,7 @@ import numpy as np
 
 from ..progress import progress
 from ..science import STEPS, InputError, OpenField, Paths, checks
+from ..science.randomness import seeded_globally
 from ..science.tasks.base import register
 from ..science.tasks.fields import BOX
 from ..store import cache, fingerprint
@@ -19,16 +18,6 @@ STEP_SECONDS = 0.05
 STRIDE = 0.016 / BOX  # the Rayleigh scale of a step, in arena sizes: as in the reference walk
 PULL_PER_SECOND = 1.0  # of the drift asked for, which the Agent's own motion largely washes out
 BANK_STEPS = 120_000
-
-
-@contextmanager
-def _seeded_globally(seed: int) -> Iterator[None]:
-    before = np.random.get_state()
-    np.random.seed(seed)
-    try:
-        yield
-    finally:
-        np.random.set_state(before)
 
 
 @checks.explained
@@ -94,7 +83,7 @@ class AgentWalk(OpenField):
 
         positions = np.empty((n_paths, steps + 1, 2))
         speed = STRIDE * self.size / STEP_SECONDS
-        with _seeded_globally(seed):
+        with seeded_globally(seed):
             world = copy.deepcopy(self.environment) or Environment({"scale": BOX})
             centre = np.reshape(world.extent, (2, 2)).mean(axis=1)
             for path in progress(positions, f"Walking {self.name}", n_paths):

@@ -13,7 +13,8 @@ from ..fast import make_trainer
 from ..fast.simd import HAS_BFLOAT16
 from ..machine import one_thread, processor
 from ..progress import progress
-from ..science import CELLS, (
+from ..science import (
+    CELLS,
     STEPS,
     Dynamics,
     Model,

@@ -81,7 +81,8 @@ def _in_processes(
         for future in as_completed(list(futures)):
             index = futures.pop(future)
             if isinstance(future.exception(), OtherCode):
-                warnings.warn("The code has changed, so jobs run here, one by one.", stacklevel=1)
+                cause = "The code has changed, or a global value that it uses"
+                warnings.warn(f"{cause}. So jobs run in this process, one by one.", stacklevel=1)
                 yield index, job(*arguments[index])
             else:
                 yield index, future.result()

@@ -4,7 +4,7 @@ from numba.extending import register_jitable
 
 from ..science import Model, Recipe
 from ..science.cells.leaky import FixedLeak, LearnedLeak
-from ..science.codes import Coordinates
+from ..science.codes import Coordinates, HeadingCells, PlaceCells
 from ..science.codes.place import least_squares
 from ..science.metrics import distances
 from ..science.stand_ins import STAND_INS
@@ -25,7 +25,7 @@ def make_trainer(model: Model, recipe: Recipe) -> Trainer:
     plain, cell, code = TRAINERS[recipe.optimiser], type(model.network), model.code
     fused, tuning = recipe.engine == "fused", recipe.tuning
     whole_fixed_paths = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
-    if fused and cell is FixedLeak and code.has_encoder and code.shape[1] <= 2:
+    if fused and cell is FixedLeak and type(code) in (PlaceCells, HeadingCells):
         trainer = plain(model, recipe, FAST_PRECISION)
         trainer.gradient = PlacePass(model, recipe.batch)
         return trainer

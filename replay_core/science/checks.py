@@ -4,6 +4,7 @@ import difflib
 import inspect
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import wraps
 from itertools import islice
 from numbers import Integral, Real
@@ -83,6 +84,14 @@ def instance(what: str, value: object, kind: Any, wanted: str) -> None:
         raise InputError(f"{what} must be {wanted}, but got {value!r:.60}.")
 
 
+def callable_as(usage: str, function: Any, *arguments: Any, **options: Any) -> None:
+    try:
+        with suppress(ValueError):  # a built-in function need not have a signature
+            inspect.signature(function).bind(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"The call {usage} does not fit: {error}.") from None
+
+
 def listed(what: str, value: Any, limit: str = "grid points", low: int = 1) -> list:
     """Several values as a list, and one value as a list of it."""
     several = np.iterable(value) and not isinstance(value, str)
@@ -97,8 +106,7 @@ def explained(function: Function, passes_to: Any = None, advice: str = "") -> Fu
     If it takes `**settings`, those are the keyword-only arguments of `passes_to`.
     """
     plain = vars(function)["__init__"] if isinstance(function, type) else function
-    signature, title = inspect.signature(plain), function.__name__
-    own = inspect.getfullargspec(plain)
+    own, title = inspect.getfullargspec(plain), function.__name__
     known = [name for name in own.args + own.kwonlyargs if name != "self"]
     known += inspect.getfullargspec(passes_to).kwonlyargs if passes_to else []
 
@@ -107,10 +115,7 @@ def explained(function: Function, passes_to: Any = None, advice: str = "") -> Fu
         for name in options.keys() - known:
             hint = suggestion(name, known)
             raise InputError(f"{title} has no argument {name!r}. {hint} {advice}".strip())
-        try:
-            signature.bind(*arguments, **options)
-        except TypeError as error:
-            raise InputError(f"{title}({', '.join(known)}): {error}.") from None
+        callable_as(f"{title}({', '.join(known)})", plain, *arguments, **options)
         return plain(*arguments, **options)
 
     if isinstance(function, type):

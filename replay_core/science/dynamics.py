@@ -61,7 +61,8 @@ def unroll(step: Callable[[Any, int], Any], start: Any, dynamics: Dynamics) -> I
     inertia, strength = 1 - dynamics.friction, dynamics.adaptation_strength
 
     def f(state: Any, time: int) -> Any:
-        after = step(1 * state, time)  # a copy, which `step` is free to change
+        if (after := step(1 * state, time)) is None:  # a copy, which `step` is free to change
+            raise checks.InputError("step must return the next state, but returned None.")
         if dynamics.step_size != 1:
             after = state + dynamics.step_size * (after - state)
         return after - dynamics.extra_leak * state if dynamics.extra_leak else after
@@ -75,7 +76,7 @@ def unroll(step: Callable[[Any, int], Any], start: Any, dynamics: Dynamics) -> I
             after = state + velocity
         else:
             move = state - previous if dynamics.rule == "look_ahead" else previous - before
-            after = f(state + inertia * move, time)
+            after = 1 * f(state + inertia * move, time)  # `step` may use its array again
         if strength:
             after = after - adaptation
             adaptation = adaptation + (strength * state - adaptation) / dynamics.adaptation_tau
@@ -92,11 +93,11 @@ def simulate(
     `start` is (paths, ...), and the result is (paths, steps + 1, ...) of the same kind. A run
     that blows up ends in infinities or NaN, without an error.
     """
-    checks.instance("step", step, Callable, "a function of the state and the time")
+    checks.callable_as("step(state, t)", step, start, 0)
     checks.count("steps", steps, limit="steps")
     if (dynamics := checked_dynamics(dynamics)).noise_scale != 1:
         raise checks.InputError("simulate cannot apply noise_scale: scale the noise inside step.")
-    start = start if torch.is_tensor(start) else np.atleast_1d(start)
+    start = 1.0 * (start if torch.is_tensor(start) else np.atleast_1d(start))
     states = unroll(step, start, dynamics)
     with torch.no_grad(), np.errstate(over="ignore", invalid="ignore"):
         history = [start, *(next(states) for _ in range(steps))]

@@ -1,6 +1,8 @@
 """Independent random streams, each named by a seed and its purpose."""
 
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -20,3 +22,14 @@ def stream_key(seed: int, purpose: str, index: int = 0) -> np.uint64:
 
 def torch_stream(seed: int, purpose: str, index: int = 0, device: str = "cpu") -> torch.Generator:
     return torch.Generator(device).manual_seed(int(stream_key(seed, purpose, index)))
+
+
+@contextmanager
+def seeded_globally(seed: int) -> Iterator[None]:
+    """For others' code that draws from NumPy's global generator, which is then put back."""
+    before = np.random.get_state()
+    np.random.seed(seed)
+    try:
+        yield
+    finally:
+        np.random.set_state(before)

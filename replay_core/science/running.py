@@ -34,7 +34,7 @@ def awake_paths(model: Model, n_paths: int, steps: int = STEPS) -> Paths:
     are replay's, do not depend on `steps`. They end early if the task has none so long."""
     check_size(n_paths, steps)
     task, rng, blocks = model.task, numpy_stream(model.seed, "awake"), []
-    length = max(task.horizon, min(steps, task.longest))
+    length = min(max(task.horizon, steps), task.longest)
     most = checks.LIMITS["path steps"] // length
     for first in range(0, n_paths, most):
         positions, routes = task.sample(min(most, n_paths - first), rng, length)

@@ -35,14 +35,18 @@ def home() -> Path:
     return Path(chosen or platformdirs.user_data_dir("replay-core")).expanduser().absolute()
 
 
+def _json(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, default=lambda numbers: numbers.tolist())
+
+
 def digest(value: Any) -> str:
     """A SHA-256 of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(_json(value).encode()).hexdigest()
 
 
 def encode(arrays: dict[str, np.ndarray], metadata: dict[str, Any]) -> bytes:
     arrays = {name: np.asarray(value, order="C") for name, value in arrays.items()}
-    texts = {name: json.dumps(value, sort_keys=True) for name, value in metadata.items()}
+    texts = {name: _json(value) for name, value in metadata.items()}
     texts["format_version"] = str(FORMAT_VERSION)
     return safetensors.numpy.save(arrays, texts | _checksums(arrays, texts))
 

@@ -3,7 +3,8 @@
 import dis
 import hashlib
 import sys
-from collections.abc import Iterable
+import uuid
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -22,7 +23,7 @@ _WATCHED = ("science", "behaviour", "tracking", "experiments.measure", "fast.dec
 WATCHED = tuple(f"replay_core.{name}." for name in _WATCHED)
 PLAIN = (str, bytes, int, float, complex, range, slice, np.generic, type(None))
 WRAPPERS = (property, cached_property, partial, staticmethod, classmethod)
-WRAPPED = ("fget", "func", "args", "keywords", "__func__")
+WRAPPED = ("fget", "func", "args", "keywords", "__func__", "__wrapped__")
 
 
 def source_fingerprint(package: Path) -> str:
@@ -46,7 +47,7 @@ def installed() -> str:
 def running(task: object) -> str:
     """That, with the functions and constants as they are now; and the task's state and code."""
     ours = [sys.modules[name] for name in sorted(sys.modules) if _watched(name)]
-    return digest([installed(), _Describer(task)([ours, task])])
+    return digest([installed(), describe([ours, task], task)])
 
 
 def of_tasks(tasks: Iterable[object]) -> dict[int, str]:
@@ -58,60 +59,78 @@ def _watched(module: str) -> bool:
     return f"{module}.".startswith(WATCHED)
 
 
-class _Describer:
-    """Turns a value into lists of text, the same in any process that has the same value."""
+def describe(value: Any, task: object) -> str:
+    """A digest of `value` and all that it refers to, the same in any process with the same value.
 
-    def __init__(self, task: object) -> None:
-        self.packages = {kind.__module__.partition(".")[0] for kind in type(task).__mro__}
-        self.seen: set[int] = set()
+    Our watched code, a user's and that of the task's own packages is read. A library's is named.
+    """
+    packages = {"__main__"} | {kind.__module__.partition(".")[0] for kind in type(task).__mro__}
+    known: dict[int, tuple[Any, str]] = {}  # holds each value, so that its id is not used again
 
-    def __call__(self, value: Any) -> Any:
-        if isinstance(value, PLAIN):
-            return repr(value)
-        if isinstance(value, (list, tuple)):
-            return list(map(self, value))
-        if isinstance(value, (set, frozenset)):
-            return self(sorted(value, key=str))
-        if isinstance(value, dict):  # Python adds and changes values with double underscores
-            kept = [(k, v) for k, v in value.items() if callable(v) or str(k)[:2] != "__"]
-            return self(sorted(kept, key=lambda item: getattr(item[0], "__name__", str(item[0]))))
-        if isinstance(value, CodeType):
-            return [value.co_code.hex(), value.co_names, self(value.co_consts)]
-        if isinstance(value, WRAPPERS):
-            return self([getattr(value, name, None) for name in WRAPPED])
-        if hasattr(type(value), "__array__"):
-            array = np.asarray(value.detach() if hasattr(value, "detach") else value)
-            data = repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
-            return [array.shape, hashlib.sha256(data).hexdigest()]
-        owner: Any = value if isinstance(value, (type, FunctionType, ModuleType)) else type(value)
-        home = str(getattr(owner, "__module__", owner.__name__))
-        if id(value) in self.seen or not self._follows(home):
-            return owner.__name__
-        self.seen.add(id(value))
-        parts = self(_parts(value))
-        if value is not owner:  # a worker has a copy of an object, where we may have it twice
-            self.seen.remove(id(value))
-        return parts
-
-    def _follows(self, module: str) -> bool:
-        """Our watched code and a user's are described. A library's is only named."""
+    def follows(module: str) -> bool:
         if (top := module.partition(".")[0]) == "replay_core" or top in sys.stdlib_module_names:
             return _watched(module)
-        file = str(getattr(sys.modules.get(top), "__file__", ""))
-        return top in self.packages or "-packages" not in file
+        return top in packages or "-packages" not in str(
+            getattr(sys.modules.get(top), "__file__", "")
+        )
+
+    def text(value: Any) -> str:
+        if isinstance(value, PLAIN):
+            return repr(value)
+        if id(value) not in known:
+            known[id(value)] = value, "a cycle"
+            parts = list(map(text, _parts(value, follows)))
+            joined = repr(sorted(parts) if isinstance(value, (set, frozenset)) else parts)
+            known[id(value)] = value, hashlib.sha256(joined.encode()).hexdigest()
+        return known[id(value)][1]
+
+    try:
+        return text(value)
+    except RecursionError:  # too deep to tell from another, so it is taken to be new
+        return uuid.uuid4().hex
 
 
-def _parts(value: Any) -> list:
+def _parts(value: Any, follows: Callable[[str], bool]) -> Iterable:
+    if isinstance(value, (list, tuple, set, frozenset)):
+        return value
+    if isinstance(value, dict):  # Python adds and changes values with double underscores
+        kept = [(k, v) for k, v in value.items() if callable(v) or str(k)[:2] != "__"]
+        return sorted(kept, key=lambda item: item[0] if isinstance(item[0], str) else "")
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, value.co_consts
+    if isinstance(value, (type, FunctionType, ModuleType)):
+        home = value.__name__ if isinstance(value, ModuleType) else str(value.__module__)
+        return _definition(value, _watched(home)) if follows(home) else [value.__name__]
+    kind, own = type(value), state(value)
+    if isinstance(value, WRAPPERS) or "__wrapped__" in own:
+        return [getattr(value, name, None) for name in WRAPPED]
+    if hasattr(kind, "__array__"):
+        array = np.asarray(value.detach() if hasattr(value, "detach") else value)
+        data = array.tolist() if array.dtype == object else hashlib.sha256(array.tobytes()).digest()
+        return array.shape, data
+    if own and follows(kind.__module__):
+        return kind, own
+    try:
+        reduced = value.__reduce_ex__(4)  # what pickle would keep of it
+        return *reduced[:3], *(list(items or ()) for items in reduced[3:5])
+    except Exception:  # such as a lock or an open file
+        return [kind]
+
+
+def state(value: object) -> dict[str, Any]:
+    """An object's attributes, without those that it fills in when they are first used."""
+    items = getattr(value, "__dict__", {}).items()
+    return {k: v for k, v in items if type(getattr(type(value), k, 0)) is not cached_property}
+
+
+def _definition(value: Any, ours: bool) -> list:
     if isinstance(value, FunctionType):
         enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-        names = [] if _watched(str(value.__module__)) else _globals(value.__code__)
-        reached = [value.__globals__.get(name) for name in names]
+        reached = [] if ours else [value.__globals__.get(name) for name in _globals(value.__code__)]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, enclosed, reached]
-    kind, state = type(value), dict(getattr(value, "__dict__", {}))
-    for name in list(state):  # these depend on what has been used so far
-        if type(state[name]) is ModuleType or type(getattr(kind, name, 0)) is cached_property:
-            del state[name]
-    return [kind, getattr(value, "__bases__", ()), state]
+    # Which submodules one of our packages holds depends on the paths that they were imported by.
+    contents = {k: v for k, v in vars(value).items() if not (ours and type(v) is ModuleType)}
+    return [getattr(value, "__bases__", ()), contents]
 
 
 def _globals(code: CodeType) -> list[str]:

@@ -6,20 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from ..science import STEPS, Recipe, Task, numpy_stream
+from ..science import CELLS, STEPS, Recipe, Task, numpy_stream
+from ..science.randomness import seeded_globally
 from .files import digest
+from .fingerprint import describe, state
 
 REVISION = 1
 """Part of every network's key. Raise it when the same recipe would train a different network."""
 
-# What version 1's keys took for granted: these constants; and, by their digests, the tunings of the
-# mazes, of the reference recipe for place cells, and of the biased and the unbiased rat.
+# What a key takes for granted: these constants; and, by their digests, the tunings of version 1
+# for the mazes, the reference recipe for place cells, and the biased and the unbiased rat.
 CONSTANTS: dict[str, dict[str, float]] = {
     "science.tasks.fields": {"BOX": 2.2, "FIELD_WIDTH": 0.2, "STEP_SECONDS": 0.02}
     | {"CENTRE_PULL": 0.05, "SETTLING_STEPS": 2},
     "behaviour.agents": {"STEP_SECONDS": 0.05, "STRIDE": 0.016 / 2.2, "PULL_PER_SECOND": 1.0}
     | {"BANK_STEPS": 120_000},
     "behaviour.recordings": {"TRAINING_SHARE": 0.8},
+    "science.cells.gru": {"RATE": 0.2},
 }
 TUNINGS = ("44136fa3", "c62dc8fa", "0253e341", "9eccb61f")
 
@@ -34,11 +37,14 @@ def origin(task: Task, recipe: Recipe, seed: int) -> dict[str, Any]:
     settings |= {"architecture": architecture, "tuning": _changed(recipe.tuning)}
     if digest(settings["tuning"])[:8] in TUNINGS:
         del settings["tuning"]
-    parts = {"task": task.identity() | _changed_constants(task), "recipe": settings, "seed": seed}
-    if not type(task).__module__.startswith("replay_core."):
-        # No identity can speak for a user's subclass, so its paths and their code do.
+    homes = [
+        kind.__module__ for kind in (*type(task).__mro__, CELLS[recipe.architecture.cell].build)
+    ]
+    parts = {"task": task.identity() | _changed_constants(homes), "recipe": settings, "seed": seed}
+    if not (homes[0].startswith("replay_core.") and "identity" in vars(type(task))):
+        # No identity can speak for a subclass, so its paths and their code do.
         first, second = (_probe(task, recipe) for _ in range(2))
-        parts["behaviour"] = first if first == second else "unseeded"
+        parts["behaviour"] = first if first == second else describe(state(task), task)
     return parts | {"revision": REVISION}
 
 
@@ -51,10 +57,10 @@ def _changed(settings: Any) -> dict[str, Any]:
     return {name: value for name, value in vars(settings).items() if value != usual[name]}
 
 
-def _changed_constants(task: Task) -> dict[str, float]:
+def _changed_constants(modules: list[str]) -> dict[str, float]:
     return {
         f"{module}.{name}": now
-        for module in (kind.__module__ for kind in type(task).__mro__)
+        for module in modules
         for name, released in CONSTANTS.get(module.partition(".")[2], {}).items()
         if (now := getattr(sys.modules[module], name)) != released
     }
@@ -62,6 +68,7 @@ def _changed_constants(task: Task) -> dict[str, float]:
 
 def _probe(task: Task, recipe: Recipe) -> str:
     rng = numpy_stream(0, "probe")
-    paths, code = task.sample(recipe.batch, rng, STEPS, training=True), task.code(2, rng)
+    with seeded_globally(0):
+        paths, code = task.sample(recipe.batch, rng, STEPS, training=True), task.code(2, rng)
     parts = [*paths, *(getattr(code, each.name) for each in fields(code))]
     return digest([(np.asarray(part, float).round(5) + 0).tolist() for part in parts])[:16]

@@ -40,6 +40,7 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
         cause = str(error).splitlines()[0]
         raise InputError(f"Cannot train on device {spec.recipe.device!r}: {cause}") from None
     model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
+    description = loading.describe(model, spec.recipe)
     trainer, total = make_trainer(model, spec.recipe), sum(spec.recipe.epochs)
     losses = np.zeros(total, np.float32)
     state = model.network.state_dict() | trainer.memory() | {"losses": torch.from_numpy(losses)}
@@ -67,5 +68,4 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     fit(trainer, losses, progress(range(first, total), label, total, first), save)
     products = str(trainer.precision).removeprefix("torch.")
     notes = {"seconds": seconds(), "processor": processor(), "products": products}
-    notes["description"] = loading.describe(model, spec.recipe)
-    return networks.to_bytes(spec, model, losses, notes)
+    return networks.to_bytes(spec, model, losses, notes | {"description": description})

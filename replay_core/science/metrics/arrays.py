@@ -8,7 +8,7 @@ from ..checks import InputError
 def checked(what: str, values: object, shape: tuple, finite: bool = True) -> np.ndarray:
     """`values` as floats. In `shape`, a name is any length, and `...` any number of axes."""
     try:
-        array = np.asarray(values, float)
+        array = np.asanyarray(values, float)
     except (TypeError, ValueError):
         raise InputError(
             f"{what} must be an array of numbers. Of Paths, give .positions."
@@ -17,10 +17,10 @@ def checked(what: str, values: object, shape: tuple, finite: bool = True) -> np.
     if ... in wanted:
         wanted[(at := wanted.index(...)) : at + 1] = ["any"] * (array.ndim - len(shape) + 1)
     fits = (isinstance(one, str) or one == n for one, n in zip(wanted, array.shape, strict=True))
-    if len(wanted) != array.ndim or not all(fits) or not array.size:
+    if len(wanted) != array.ndim or not all(fits) or (finite and not array.size):
         names = ", ".join("..." if each is ... else str(each) for each in shape)
         raise InputError(f"{what} must have the shape ({names}), but has {array.shape}.")
-    if finite and not np.isfinite(array).all():
+    if finite and not np.isfinite(np.ma.filled(array, np.nan)).all():
         raise InputError(f"{what} has NaN or infinite values, as a diverged or silent replay does.")
     return array
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..checks import count
+from ..checks import number
 from .arrays import checked, checked_paths
 
 
@@ -42,10 +42,10 @@ def regions_visited(paths: np.ndarray, endpoints: np.ndarray, stay: int = 10) ->
     last. So A, B, A is three visits, but a brief flicker across a border does not split one.
     A NaN position is in no region.
     """
-    counts, stay = np.zeros(len(paths := checked_paths(paths))), count("stay", stay, 0)
+    counts, least = np.zeros(len(paths := checked_paths(paths))), number("stay", stay, 0)
     for index, row in enumerate(regions(paths, endpoints)):
         edges = np.concatenate([[0], np.flatnonzero(row[1:] != row[:-1]) + 1, [len(row)]])
-        stays = row[edges[:-1][edges[1:] - edges[:-1] >= stay]]
+        stays = row[edges[:-1][edges[1:] - edges[:-1] >= least]]
         stays = stays[stays >= 0]
         counts[index] = len(stays) - np.count_nonzero(stays[1:] == stays[:-1])
     return counts
@@ -57,7 +57,7 @@ def displacement_exponent(paths: np.ndarray, longest_lag: int = 30) -> float:
     It is 0.5 for Brownian and 1 for ballistic motion (Krause and Drugowitsch, 2022).
     """
     paths = checked("paths", paths, ("paths", "times", ...), finite=False)
-    lags = np.arange(1, min(count("longest_lag", longest_lag, 0), paths.shape[1] - 1) + 1)
+    lags = np.arange(1, min(int(number("longest_lag", longest_lag, 0)), paths.shape[1] - 1) + 1)
     squares = np.array([np.mean((paths[:, lag:] - paths[:, :-lag]) ** 2) for lag in lags])
     if len(lags) < 2 or not ((squares > 0) & (squares < np.inf)).all():
         return float("nan")

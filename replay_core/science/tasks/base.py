@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ..cells import Architecture
-from ..checks import LIMITS, InputError, one_of
+from ..checks import LIMITS, InputError, callable_as, one_of
 from ..codes import Code, Coordinates
 from ..recipe import STEPS, Recipe, Tuning, curriculum
 from ..spaces import Space
@@ -97,24 +97,25 @@ class Task(ABC):
     def code(self, units: int, rng: np.random.Generator) -> Code:
         """How a network reports its position here."""
         barcodes = torch.tensor(rng.normal(0, self.barcode_size, (self.n_routes, units))).float()
-        return Coordinates(barcodes, self.centre.tolist(), self.size)
+        return Coordinates(barcodes, list(map(float, self.centre)), float(self.size))
 
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "leaky_relu", True, self.noise)
-        papers = Recipe(architecture, self.epochs, 120, 1e-4, "adam", "fused", "cpu")
+        stages = curriculum(Task.epochs, None, self.epochs)
+        papers = Recipe(architecture, stages, 120, 1e-4, "adam", "fused", "cpu")
         tuning = Tuning(batches=4, restart=False, scales={"recurrent.weight": 0.3})
-        stages = curriculum(self.epochs, None, min(3000, sum(self.epochs)))
+        stages = curriculum(stages, None, min(3000, sum(stages)))
         quick = Recipe(architecture, stages, 32, 4e-3, "soap", "fused", "cpu", tuning)
         return {"default": papers, "quick": quick, "reference": replace(papers, engine="autograd")}
 
     @cached_property
     def _survey(self) -> Paths:
         paths = self.sample(240, np.random.default_rng(0), STEPS)
-        shapes = [np.shape(part) for part in paths] if isinstance(paths, Paths) else [()]
+        shapes = [getattr(p, "shape", ()) for p in paths] if isinstance(paths, Paths) else [()]
         if [shapes[0][:-1], *shapes[1:]] != [(240, STEPS + 1), (240,)]:
             raise InputError(
-                f"{type(self).__name__}.sample must give Paths(positions, routes), of shapes"
-                " (n_paths, steps + 1, dimensions) and (n_paths,)."
+                f"{type(self).__name__}.sample must give Paths(positions, routes): arrays of"
+                " shapes (n_paths, steps + 1, dimensions) and (n_paths,)."
             )
         return paths
 
@@ -134,6 +135,7 @@ def get_task(task: str | Task) -> Task:
         return _BUILDERS[one_of("task", task, LABELS)]()
     if not isinstance(getattr(task, "name", None), str):
         raise InputError(f"A {type(task).__name__} needs a name, as text.")
+    callable_as("sample(n_paths, rng, steps, training=True)", task.sample, 1, 0, 1, training=True)
     return task
 
 
