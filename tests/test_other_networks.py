@@ -10,6 +10,7 @@ from replay_core.experiments.measure import position_error
 from replay_core.fast import make_trainer
 from replay_core.science import LABELS, Model, get_task, make_recipe
 from replay_core.science.running import awake_paths
+from replay_core.science.training.optimisers import Adam
 from replay_core.science.training.trainers import SoapTrainer
 
 SMALL = {"frictions": 1, "adaptation_strengths": 0, "n_paths": 12, "steps": 100, "workers": 1}
@@ -67,6 +68,19 @@ def test_the_quick_recipe_is_the_same_through_autograd():
     ours, theirs = ([trainer.step(epoch) for epoch in range(12)] for trainer in trainers)
     np.testing.assert_allclose(ours, theirs, rtol=2e-3)
     assert ours[-1] < 0.97 * ours[3]
+
+
+def test_a_capped_move_is_no_longer_than_its_cap():
+    def longest_move(cap):
+        weights = torch.zeros(3)
+        adam, weights.grad = Adam(weights), torch.full([3], 1e-6)
+        adam.step(0, 0.1)
+        adam.mean.fill_(1)  # what a change of basis can leave beside a small second moment
+        before = weights.clone()
+        adam.step(1, 0.1, longest=cap)
+        return float((weights - before).abs().max())
+
+    assert longest_move(0) > 100 and longest_move(2) == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize("name", [name for name in LABELS if name.startswith("head")])

@@ -22,6 +22,7 @@ class Tuning:
     score_every: int = 1  # the loss is on every n-th step, at a random phase
     short_paths: float = 0  # the share of the run that uses only the first half of each path
     tanh_bias: float = 0  # the spread of a tanh network's first biases, if not the usual
+    longest_move: float = 0  # under SOAP, along any one direction, in learning rates; 0 for any
     scales: dict[str, float] = field(default_factory=dict)  # of the initial weights
     rates: dict[str, float] = field(default_factory=dict)  # relative to the learning rate
     decays: dict[str, float] = field(default_factory=dict)

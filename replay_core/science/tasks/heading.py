@@ -1,6 +1,6 @@
 """The direction of an animal's head, on a ring (Krishna et al., 2024)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -45,6 +45,7 @@ class HeadDirection(Task):
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "plain_relu", True, self.noise, retention=0.5)
         tuning = population_tuning(inputs=10, readout=0.5, encoder=1, decay=0.1)
+        tuning = replace(tuning, longest_move=2)
         return population_recipes(architecture, (2000,), 3e-3, tuning, (20_000,))
 
 

@@ -37,7 +37,7 @@ class Adam:
         )
 
     @torch.no_grad()
-    def step(self, age: int, rate: float, decay: float = 0.0) -> None:
+    def step(self, age: int, rate: float, decay: float = 0.0, longest: float = 0.0) -> None:
         """Apply the parameter's gradient. `age` counts steps from 0, where Adam starts afresh."""
         gradient = self.parameter.grad
         assert gradient is not None
@@ -54,6 +54,8 @@ class Adam:
         if decay:
             self.parameter.mul_(1 - rate * decay)
         size = rate * unbias / (1 - first ** (age + 1))
+        if longest and size:  # just after a change of basis, `square` can be far too small
+            direction.clamp_(-longest * rate / size, longest * rate / size)
         self.parameter.sub_(self._rotated(direction, back=True), alpha=size)
 
     def _rotated(self, matrix: Tensor, back: bool = False) -> Tensor:

@@ -111,7 +111,7 @@ class SoapTrainer(Trainer):
             assert gradient is not None
             if 0 < (size := float(gradient.norm())) < math.inf:  # an exploding batch is skipped
                 gradient /= size
-                optimiser.step(age, rate * share, decay)
+                optimiser.step(age, rate * share, decay, self.recipe.tuning.longest_move)
 
 
 TRAINERS = {"adam": Trainer, "soap": SoapTrainer}
