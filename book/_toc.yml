@@ -19,6 +19,7 @@ parts:
       - file: real_rats
       - file: adaptation_regimes
       - file: compression_limits
+      - file: other_networks
       - file: your_own_data
   - caption: Manual
     chapters:
@@ -30,6 +31,7 @@ parts:
       - file: docs/training
       - file: docs/benchmarks
       - file: docs/architecture
+      - file: docs/contributing
       - file: api
       - file: status
       - file: bibliography

@@ -1,6 +1,9 @@
 """The verdict rule, and the verdicts that the book's prose relies on."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -110,3 +113,24 @@ def test_on_richer_behaviour_momentum_helps_but_replay_stays_slower_than_life():
         assert (plain < momentum).all() and (momentum < awake / 2).all()
         yardstick = rats.dead_reckoning_error(sweep.model())
         assert sweep.per_seed("position_error", AWAKE).max() < 1.1 * yardstick
+
+
+@pytest.mark.slow
+def test_what_the_chapter_on_other_networks_says(execute):
+    outputs = execute("other_networks")
+    claims = pd.read_csv(io.StringIO(outputs["claims.csv"]))
+
+    def found(claim, where):
+        chosen = claims.claim.str.match(claim) & claims.task.str.contains(where)
+        return set(claims[chosen].verdict)
+
+    assert found("leak|adaptation|momentum", "GRU") == found("leak", "layer norm") == {"holds"}
+    assert found("adaptation", "Triangle, layer") == {"holds"}
+    assert "holds" not in found("adaptation", "T-maze, layer")
+    assert found("momentum", "e, l") == found("leak", "e, leaky") == {"inconclusive"}
+    assert found("leak|adaptation", "Head") == {"fails"} and found("momentum", "Head") == {"holds"}
+    assert found("look_ahead_goes", "Triangle") == {"holds"}
+    assert "holds" not in found("lagged_goes", "") | found("printed_keeps", "")
+    assert found("printed_explores", "") == {"holds"}
+    printed = pd.read_csv(io.StringIO(outputs["printed.csv"])).dropna(subset="Failed seeds")
+    assert set(printed.Network) == {"T-maze, leaky", "Triangle, leaky"}

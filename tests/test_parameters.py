@@ -35,6 +35,8 @@ from replay_core.paper.book.parameters import READERS, read_parameters
         ("tasks", "['tmaze', 'Rat-Biased']", ["tmaze", "rat_biased"]),
         ("tasks", "tmaze triangle", ["tmaze", "triangle"]),
         ("activation", "ReLU", "relu"),
+        ("cells", "GRU, layer-norm", ["gru", "layer_norm"]),
+        ("rule", "Look-ahead", "look_ahead"),
         ("n_paths", "1e3", 1000),
         ("epochs", "10,5,5", [10, 5, 5]),
         ("output_dir", 2024, "2024"),
@@ -115,13 +117,19 @@ def test_replay_that_all_diverges_still_draws(name, execute):
     assert name in ("background", "score_analysis", "leakage_ablation") or "diverged,1.0" in results
 
 
+@pytest.mark.parametrize("name", ["underdamped_replay", "exploration", "replication"])
+def test_a_chapter_draws_head_direction(name, execute):
+    outputs = execute(name, draw=True, **smallest(name) | {"tasks": "head_direction_biased"})
+    assert "head_direction_biased,relu,True,0,replay,0.9" in outputs["results.csv"]
+
+
 CHANGES = {
     "seeds": 1, "frictions": 0.8, "adaptation_strengths": 0.002, "adaptation_tau": 7, "n_paths": 18,
     "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
-    "reading": "slow",
+    "reading": "slow", "step_size": 0.5, "rule": "lagged", "cells": ["gru"],
 }  # fmt: skip
 TRAINING_CHANGES = {"leak": False, "units": 6, "noise": 0.02, "masking": 2, "epochs": 8}
-TRAINING_CHANGES |= {"recipe": "reference"}
+TRAINING_CHANGES |= {"recipe": "reference", "cell": "gru"}
 # These say where and how to run. Other tests show that they take effect, and change no result.
 PLUMBING = {"output_dir", "workers", "scheduler", "device"}
 FILE_CHANGES = {"frame_rate": 25, "pixels_per_metre": 400, "body_part": "tail", "max_gap": 0.1}

@@ -7,7 +7,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ...science import ACTIVATIONS, LABELS, READINGS, RECIPES, STEPS, InputError, checks
+from ...science import ACTIVATIONS, CELLS, LABELS, READINGS, RECIPES, STEPS, InputError, checks
+from ...science.dynamics import RULES
 
 Reader = Callable[[str, Any], Any]
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -109,6 +110,9 @@ READERS: dict[str, Reader] = {
     "activation": _choice(ACTIVATIONS),
     "frictions": _list_of(partial(_number, high=1)),
     "adaptation_strengths": _list_of(_number),
+    "cell": _choice(CELLS),
+    "cells": _list_of(_choice(CELLS)),
+    "rule": _choice(RULES),
     "reading": _choice(READINGS),
     "n_paths": partial(_count, low=2, limit="paths"),
     "steps": partial(_count, low=STEPS, limit="steps"),
@@ -122,7 +126,7 @@ READERS: dict[str, Reader] = {
     **dict.fromkeys(["masking", "workers"], _count),
     **dict.fromkeys(["noise", "theta", "sigma_0"], _number),
     **dict.fromkeys(["adaptation_tau", "sigma", "time_step", "max_gap"], _positive),
-    **dict.fromkeys(["pixels_per_metre", "frame_rate"], _positive),
+    **dict.fromkeys(["pixels_per_metre", "frame_rate", "step_size"], _positive),
     **dict.fromkeys(["output_dir", "device", "scheduler", "trajectory_file"], _text),
     **dict.fromkeys(["length_unit", "body_part", "individual"], _text),
 }

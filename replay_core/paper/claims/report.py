@@ -77,7 +77,7 @@ def _number(value: float, unit: str = "") -> str:
 
 def _where(row: pd.Series) -> str:
     reading = "" if row.reading == ANY_READING else f", {row.reading}"
-    return LABELS.get(row.task, row.task.capitalize()) + reading
+    return LABELS.get(row.task, row.task[0].upper() + row.task[1:]) + reading
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:

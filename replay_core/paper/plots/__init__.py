@@ -1,13 +1,14 @@
 """A table or paths in, a figure out."""
 
 from .grids import metric_lines, reach_maps, region_histograms, survival_curves, time_courses
-from .maps import oscillation_map, regime_maps
+from .maps import oscillation_map, regime_maps, stable_regions
 from .paths import (
     exploring_paths,
     overview,
     place_fields,
     region_traces,
     replay_paths,
+    side_by_side,
     track,
     tracking,
 )

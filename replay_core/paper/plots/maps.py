@@ -1,4 +1,4 @@
-"""Maps over adaptation's strength and time constant."""
+"""Maps of where replay is stable, and of what it does there."""
 
 import numpy as np
 import pandas as pd
@@ -56,3 +56,22 @@ def _mark_readings(axes: Axes, task: str) -> None:
         middle = np.sqrt(strengths[1] * strengths[-1])
         side, shift = ("left", 1.2) if tau == 1 else ("right", 0.85)
         axes.text(xs[0] * shift, middle, reading, ha=side, va="center", size=9.5, bbox=box)
+
+
+def stable_regions(growths: pd.DataFrame, modes: pd.DataFrame) -> Plot | None:
+    """For each momentum rule, the eigenvalues whose modes decay; and those that networks have."""
+    if modes.empty:
+        return None
+    figure, axes = panels(growths.rule.nunique(), 3, 2.3, sharey=True)
+    turn = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    for each, (rule, part) in zip(axes, growths.groupby("rule", sort=False), strict=True):
+        grid = part.pivot(index="imaginary", columns="real", values="growth")
+        each.contourf(grid.columns, grid.index, grid, [0, 1], colors=[SKY], alpha=0.45)
+        each.plot([], [], "s", color=SKY, alpha=0.45, markersize=9, label="stable")
+        each.plot(turn.real, turn.imag, label="stable without momentum", **REFERENCE)
+        each.plot(modes["real"], modes["imaginary"], ".", color=RED, ms=2.5, mew=0)
+        each.plot([], [], ".", color=RED, label="the networks")
+        each.set(title=rule, xlabel="Real part", aspect="equal", xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
+    axes[0].set_ylabel("Imaginary part")
+    legend_below(figure)
+    return Plot(figure, pd.concat([growths.round(3), modes.round(4)]))

@@ -31,6 +31,9 @@ def _view(task: Task) -> np.ndarray:
 
 def _arena(axes: Axes, task: Task) -> None:
     low, high = _view(task)
+    if len(low) == 1:
+        axes.set(ylim=(low[0], high[0]), xlabel="Step")
+        return
     if task.walled:
         axes.add_patch(Rectangle(task.bounds[0], *np.ptp(task.bounds, 0), fill=False, color=GREY))
     for centre, radius in task.goal_circles:
@@ -39,10 +42,19 @@ def _arena(axes: Axes, task: Task) -> None:
     axes.set_axis_off()
 
 
+def _draw(axes: Axes, task: Task, path: np.ndarray, colour: str) -> None:
+    """A path, with a dot at its end. One of a single dimension is drawn against time."""
+    moves = task.space.difference(path[1:], path[:-1])
+    seams = np.flatnonzero(abs(moves - np.diff(path, axis=0))[:, 0] > 1) + 1  # on a ring
+    xy = path if path.shape[1] > 1 else np.column_stack([np.arange(len(path)), path])
+    axes.plot(*np.insert(xy, seams, np.nan, axis=0).T, color=colour, linewidth=0.8, alpha=0.75)
+    axes.plot(*xy[-1], "o", color=colour, markersize=3, markeredgecolor=INK, mew=0.4)
+
+
 def _rows(paths: Paths, **labels: object) -> list[dict]:
     return [
         labels | {"path": index, "route": route, "step": np.arange(len(xy))}
-        | {"x": xy[:, 0].round(4), "y": xy[:, 1].round(4)}
+        | dict(zip("xy", xy.T.round(4), strict=False))
         for index, (xy, route) in enumerate(zip(*paths, strict=True))
     ]  # fmt: skip
 
@@ -60,27 +72,51 @@ def _title(setting: Dynamics | None) -> str:
     return f"{corner_name(setting).capitalize()}\n{setting_label(setting)}"
 
 
+def _networks_paths(
+    axes: Axes, sweep: Sweep, setting: Dynamics | None, steps: int, title: str
+) -> list:
+    """Draw a few paths from each of the first networks, and return them as rows."""
+    _arena(axes, sweep.task)
+    rows = []
+    for model in map(sweep.model, sweep.seeds[:MOST_SEEDS]):
+        paths = _few_paths(model, setting, steps)
+        for index, (path, route) in enumerate(zip(*paths, strict=True)):
+            shade = route if sweep.task.n_routes > 1 else index + 3 * model.seed
+            _draw(axes, sweep.task, path, COLOURS[shade % len(COLOURS)])
+        rows += _rows(paths, panel=title.replace("\n", " ").strip(), seed=model.seed)
+    axes.set_title(title, size=10)
+    note(axes, sweep.failures(setting))
+    return rows
+
+
+def _row_height(task: Task) -> float:
+    sides = np.ptp(_view(task), axis=0)
+    return 0.5 + min(1.9, 2 * sides[-1] / sides[0])
+
+
 def _paths_at_corners(sweep: Sweep, steps: int) -> tuple:
     settings = [AWAKE, *corners(sweep)]
-    width, height = np.ptp(_view(sweep.task), axis=0)
-    row = 0.5 + min(1.9, 2 * height / width)
-    figure, axes = panels(6 if len(settings) == 5 else len(settings), 3, row, extra=0)
+    count = 6 if len(settings) == 5 else len(settings)
+    figure, axes = panels(count, 3, _row_height(sweep.task), extra=0)
     if len(settings) == 5:  # replay as a two-by-two grid, beside awake
         axes.pop(3).remove()
-    models, rows = [sweep.model(seed) for seed in sweep.seeds[:MOST_SEEDS]], []
+    rows = []
     for each, setting in zip(axes, settings, strict=True):
-        _arena(each, sweep.task)
-        for model in models:
-            paths = _few_paths(model, setting, steps)
-            for index, (xy, route) in enumerate(zip(*paths, strict=True)):
-                shade = route if sweep.task.n_routes > 1 else index + 3 * model.seed
-                colour = COLOURS[shade % len(COLOURS)]
-                each.plot(*xy.T, color=colour, linewidth=0.8, alpha=0.75)
-                each.plot(*xy[-1], "o", color=colour, markersize=3, markeredgecolor=INK, mew=0.4)
-            rows += _rows(paths, panel=_title(setting).replace("\n", " ").strip(), seed=model.seed)
-        each.set_title(_title(setting), size=10)
-        note(each, sweep.failures(setting))
+        rows += _networks_paths(each, sweep, setting, steps, _title(setting))
     return figure, stack(rows)
+
+
+def side_by_side(
+    cases: Sequence[tuple[str, Sweep, Dynamics | None]], steps: int = STEPS
+) -> Plot | None:
+    """A few paths from each network, in three columns of panels: one for each titled case."""
+    if not cases:
+        return None
+    figure, axes = panels(len(cases), 3, 0.85 * _row_height(cases[0][1].task), extra=0)
+    rows = []
+    for each, (title, sweep, setting) in zip(axes, cases, strict=True):
+        rows += _networks_paths(each, sweep, setting, steps, title)
+    return Plot(figure, stack(rows))
 
 
 def replay_paths(sweep: Sweep) -> Plot:

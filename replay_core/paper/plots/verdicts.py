@@ -9,17 +9,21 @@ from .style import BLUE, GREY, INK, ORANGE, RED, Plot, legend_below, panels
 VERDICT_LOOKS = {"holds": (BLUE, "o"), "fails": (RED, "X"), "inconclusive": (GREY, "s")}
 
 
-def effects_by_seed(table: pd.DataFrame) -> Plot | None:
+def effects_by_seed(table: pd.DataFrame, columns: int = 2) -> Plot | None:
     """A dot for each seed's effect, in a panel for each claim."""
     if table.empty:
         return None
-    figure, axes = panels(table.claim.nunique(), height=1.9)
+    figure, axes = panels(table.claim.nunique(), columns, 1.9)
+    if columns == 1:  # each panel is as tall as its rows need
+        heights = 1.5 + table.groupby("claim", sort=False)["where"].nunique()
+        figure.set_figheight(0.22 * heights.sum() + 0.4 * len(heights) + 0.5)
+        axes[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
     for each, (claim, part) in zip(axes, table.groupby("claim", sort=False), strict=True):
         for row, (_, dots) in enumerate(part.groupby("where", sort=False)):
             verdict = dots.verdict.iloc[0]
             colour, marker = VERDICT_LOOKS[verdict]
-            heights = row + np.linspace(-0.22, 0.22, len(dots) + 2)[1:-1]
-            each.plot(dots.effect, heights, marker, color=colour, alpha=0.75, mew=0, label=verdict)
+            ys = row + np.linspace(-0.22, 0.22, len(dots) + 2)[1:-1]
+            each.plot(dots.effect, ys, marker, color=colour, alpha=0.75, mew=0, label=verdict)
         names = [
             name.replace("Unbiased rat", "Unbiased").replace("Biased rat", "Biased")
             for name in part["where"].unique()

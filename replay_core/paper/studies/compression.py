@@ -29,7 +29,7 @@ def _compression(sweep: Sweep, setting: Dynamics) -> np.ndarray:
         return sweep.per_seed("reach_time", AWAKE) / sweep.per_seed("reach_time", setting)
 
 
-def _speed_and_fidelity(sweep: Sweep, setting: Dynamics) -> dict:
+def speed_and_fidelity(sweep: Sweep, setting: Dynamics) -> dict:
     return {
         "Task": sweep.label,
         "seed": np.array(sweep.seeds),
@@ -62,7 +62,7 @@ def law(sweeps: Sequence[Sweep]) -> pd.DataFrame:
 def trade_off(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     """Compression and speed-blind fidelity, for each network and friction."""
     return stack(
-        {FRICTION: friction} | _speed_and_fidelity(sweep, sweep.at(friction))
+        {FRICTION: friction} | speed_and_fidelity(sweep, sweep.at(friction))
         for sweep in sweeps
         for friction in sweep.frictions
     )
@@ -107,7 +107,7 @@ def against_controls(sweeps: Sequence[Sweep], controls: Sequence[Sweep]) -> pd.D
             cases = {"momentum": (sweep, sweep.at(friction))}
             cases |= {name: (control, s) for name, s in _controls(sweep, friction).items()}
             for name, case in cases.items():
-                parts.append({"change": name, FRICTION: friction} | _speed_and_fidelity(*case))
+                parts.append({"change": name, FRICTION: friction} | speed_and_fidelity(*case))
     return stack(parts)
 
 

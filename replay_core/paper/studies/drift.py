@@ -44,7 +44,8 @@ def _compare(model: TrainedModel) -> Iterator[dict]:
         flat = states.flatten(0, 1)
         # Opposite draws cancel the noise's linear part, so that a few give the mean step.
         noises = [network.draw_noise(len(flat), generator) for _ in range(NOISE_PAIRS)]
-        draws = [network.step(flat, sign * noise) for noise in noises for sign in (1, -1)]
+        mirror = 2 * network.sampler_mean * network.architecture.noise
+        draws = [network.step(flat, each) for noise in noises for each in (noise, mirror - noise)]
         spread, after = (m.view(states.shape).double().numpy() for m in _moments(draws))
         now = states.double().numpy()
         drift = _centred(after - now)

@@ -62,17 +62,17 @@ def errors_by_seed(sweeps: Sequence[Sweep]) -> pd.DataFrame:
 def stage_table(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     return stack(
         {"Task": sweep.label, "Network": _label(sweep)["network"]}
-        | {f"k = {k}": _spread(losses) for k, losses in enumerate(stage_losses(sweep).T, start=1)}
+        | {f"k = {k}": spread(losses) for k, losses in enumerate(stage_losses(sweep).T, start=1)}
         for sweep in sweeps
     ).fillna("")
 
 
 def error_table(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     return stack(
-        {"Task": sweep.label, "Median (range)": _spread(sweep.per_seed("position_error", AWAKE))}
+        {"Task": sweep.label, "Median (range)": spread(sweep.per_seed("position_error", AWAKE))}
         for sweep in sweeps
     )
 
 
-def _spread(values: np.ndarray) -> str:
+def spread(values: np.ndarray) -> str:
     return f"{np.median(values):.3g} ({values.min():.3g} to {values.max():.3g})"

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...experiments.measure import ERROR_PATHS
 from ...experiments.sweep import AWAKE, Sweep
-from ...science import Dynamics, masked_inputs
-from ...science.running import fresh_paths
+from ...science import Dynamics, get_task, masked_inputs, numpy_stream
+from ...science.running import awake_paths, fresh_paths
 from ...store.networks import TrainedModel
 from . import stack
 
@@ -71,3 +71,27 @@ def dead_reckoning_error(model: TrainedModel) -> float:
     k = len(model.recipe.epochs)
     believed = positions[0] + k * masked_inputs(positions, k).cumsum(dim=0)
     return float((believed - positions[1:]).norm(dim=-1).mean())
+
+
+def centre_pull(paths: np.ndarray, centre: np.ndarray) -> float:
+    """The share of its distance from the centre that a walker closes in a step: a regression."""
+    offsets = paths[:, :-1] - centre
+    return float(-(np.diff(paths, axis=1) * offsets).sum() / (offsets**2).sum())
+
+
+def describe_pull(sweep: Sweep) -> str:
+    """A biased walk's pull, measured on each seed's awake paths, beside the reference walk's."""
+    own, reference = [], []
+    for seed in sweep.seeds:
+        paths = awake_paths(sweep.model(seed), sweep.n_paths).positions
+        own.append(centre_pull(paths, sweep.task.centre))
+        paths = get_task("rat_biased").sample(sweep.n_paths, numpy_stream(seed, "awake")).positions
+        reference.append(centre_pull(paths, np.zeros(2)))
+    ours, theirs = (
+        f"{100 * np.mean(each):.1f} % ({100 * min(each):.1f} to {100 * max(each):.1f} over seeds)"
+        for each in (own, reference)
+    )
+    return (
+        f"**{sweep.label}.** Over its first 100 steps, this walker closes {ours} of its distance"
+        f" from the centre in a step. The paper's biased walk, measured alike, closes {theirs}."
+    )

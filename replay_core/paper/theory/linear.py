@@ -9,16 +9,20 @@ from ...science import Dynamics
 def growth(eigenvalues: ArrayLike, dynamics: Dynamics) -> np.ndarray:
     """For each eigenvalue of f's Jacobian, the factor by which that mode grows in a replay step.
 
-    It is the spectral radius of the update of (r, v, c). Above 1, the mode is unstable.
+    It is the spectral radius of the update of (r, v or r[-1], r[-2], c). Above 1, the mode is
+    unstable.
     """
-    change = np.asarray(eigenvalues, complex) - 1
-    inertia, tau = 1 - dynamics.friction, dynamics.adaptation_tau
-    update = np.zeros((*change.shape, 3, 3), complex)
-    update[..., 0, :] = [1, inertia, -1]
-    update[..., 1, 1] = inertia
-    update[..., :2, 0] += change[..., None]
+    mode = 1 + dynamics.step_size * (np.asarray(eigenvalues, complex) - 1) - dynamics.extra_leak
+    m, tau = 1 - dynamics.friction, dynamics.adaptation_tau
+    update = np.zeros((*mode.shape, 4, 4), complex)
+    if dynamics.rule == "heavy_ball":
+        update[..., 0, 0], update[..., 1, 0], update[..., :2, 1] = mode, mode - 1, m
+    else:
+        weights = [1 + m, -m, 0] if dynamics.rule == "look_ahead" else [1, m, -m]
+        update[..., 0, :3], update[..., 1, 0], update[..., 2, 1] = mode[..., None] * weights, 1, 1
+    update[..., 0, 3] = -1
     if dynamics.adaptation_strength:  # otherwise c stays at 0
-        update[..., 2, :] = [dynamics.adaptation_strength / tau, 0, 1 - 1 / tau]
+        update[..., 3, :] = [dynamics.adaptation_strength / tau, 0, 0, 1 - 1 / tau]
     return abs(np.linalg.eigvals(update)).max(axis=-1)
 
 
