@@ -42,7 +42,8 @@ def test_the_layer_norm_network_follows_its_equation(leak):
     w, r, noise, u, after = weights_and_inputs("layer_norm", leak)
     drive = stats.zscore(r @ w["recurrent.weight"].T + u @ w["input.weight"].T, axis=1)
     kept = 1 / (1 + np.exp(-w["leak_logit"])) if leak else 0
-    rate = np.maximum(drive + w["recurrent.bias"] + noise, 0)
+    drive += w["recurrent.bias"] + noise
+    rate = np.maximum(drive, 0.01 * drive)  # the mazes' leaky ReLU
     np.testing.assert_allclose(after, kept * r + (1 - kept) * rate, atol=1e-4)
 
 
@@ -67,7 +68,7 @@ def test_the_quick_recipe_is_the_same_through_autograd():
     trainers = make_trainer(fused, recipe), SoapTrainer(plain, recipe)
     ours, theirs = ([trainer.step(epoch) for epoch in range(12)] for trainer in trainers)
     np.testing.assert_allclose(ours, theirs, rtol=2e-3)
-    assert ours[-1] < 0.97 * ours[3]
+    assert ours[-1] < 0.98 * ours[3]  # ten times that tolerance
 
 
 def test_a_capped_move_is_no_longer_than_its_cap():

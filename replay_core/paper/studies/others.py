@@ -25,7 +25,7 @@ RULE_NAMES = dict(zip(RULES, ("heavy ball", "look-ahead", "lagged"), strict=True
 def network_name(sweep: Sweep) -> str:
     architecture = sweep.recipe.architecture
     name = CELL_NAMES.get(architecture.cell, architecture.cell)
-    return name if architecture.leak else f"{name} without leak"
+    return name if architecture.leak else f"{name}, no leak"
 
 
 def title(sweep: Sweep) -> str:
@@ -129,11 +129,7 @@ def plan_printed(design: Design, mazes: Sequence[Task], cells: Sequence[str]) ->
 
 def printed_panels(sweeps: Sequence[Sweep]) -> list[tuple[str, Sweep, Dynamics | None]]:
     return [
-        (
-            f"{network_name(sweep).replace(' without', ', no')}\nb = {setting.adaptation_strength:g}",
-            sweep,
-            setting,
-        )
+        (f"{network_name(sweep)}\nb = {setting.adaptation_strength:g}", sweep, setting)
         for sweep in sweeps
         for setting in sweep.settings
     ]
