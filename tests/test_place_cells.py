@@ -51,14 +51,13 @@ def test_ratinabox_walks_are_seeded_and_leave_the_global_generator_alone(empty_s
     assert radius[-1] < 0.7 * radius[0]
 
 
-def test_the_biased_agent_is_pulled_far_more_gently_than_the_reference_walk():
-    def pull(name, n_paths):
-        return centre_pull(get_task(name).sample(n_paths, np.random.default_rng(0))[0], np.zeros(2))
-
-    assert centre_pull(
-        np.ones((1, 1, 2)) * 0.9 ** np.arange(9)[:, None], np.zeros(2)
-    ) == pytest.approx(0.1)
-    assert 0 < pull("ratinabox_biased", 30) < pull("rat_biased", 200) / 2
+def test_the_biased_agent_is_pulled_in_later_than_the_reference_walk_but_further():
+    (pull, end), (reference_pull, reference_end) = (
+        centre_pull(get_task(name).sample(n_paths, np.random.default_rng(0)).positions)
+        for name, n_paths in (("ratinabox_biased", 30), ("rat_biased", 2000))
+    )
+    assert reference_pull == pytest.approx(0.05, rel=0.1)  # what that walk is defined with
+    assert 0 < pull < 0.6 * reference_pull and end < 0.6 * reference_end
 
 
 def test_a_recording_is_split_in_time():

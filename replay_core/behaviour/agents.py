@@ -16,7 +16,7 @@ from ..store import cache, fingerprint
 
 STEP_SECONDS = 0.05
 STRIDE = 0.016 / BOX  # the Rayleigh scale of a step, in arena sizes: as in the reference walk
-PULL_PER_SECOND = 1.0  # of the drift asked for, which the Agent's own motion largely washes out
+PULL_PER_SECOND = 1.0  # the Agent only tends to this drift; the chapter real_rats measures it
 BANK_STEPS = 120_000
 
 

@@ -7,12 +7,13 @@ import pandas as pd
 
 from ...experiments.measure import ERROR_PATHS
 from ...experiments.sweep import AWAKE, Sweep
-from ...science import Dynamics, get_task, masked_inputs, numpy_stream
+from ...science import Dynamics, Paths, get_task, masked_inputs, numpy_stream
 from ...science.running import awake_paths, fresh_paths
 from ...store.networks import TrainedModel
 from . import stack
 
 AUTHORS_PATHS = 200
+PULL_STEPS = 10
 PLAIN = Dynamics()
 
 # Printed by the authors' public notebooks, at friction 1 and b = 0, for ten networks pooled.
@@ -73,25 +74,29 @@ def dead_reckoning_error(model: TrainedModel) -> float:
     return float((believed - positions[1:]).norm(dim=-1).mean())
 
 
-def centre_pull(paths: np.ndarray, centre: np.ndarray) -> float:
-    """The share of its distance from the centre that a walker closes in a step: a regression."""
-    offsets = paths[:, :-1] - centre
-    return float(-(np.diff(paths, axis=1) * offsets).sum() / (offsets**2).sum())
+def centre_pull(offsets: np.ndarray) -> tuple[float, float]:
+    """Of paths measured from the centre: the share of its distance that a walker closes in each
+    of its first steps, by regression on its start; and its mean distance at the end."""
+    start, later = offsets[:, 0], offsets[:, PULL_STEPS]
+    left = max((start * later).sum() / (start**2).sum(), 0)
+    return 1 - left ** (1 / PULL_STEPS), np.linalg.norm(offsets[:, -1], axis=1).mean()
 
 
 def describe_pull(sweep: Sweep) -> str:
     """A biased walk's pull, measured on each seed's awake paths, beside the reference walk's."""
-    own, reference = [], []
-    for seed in sweep.seeds:
-        paths = awake_paths(sweep.model(seed), sweep.n_paths).positions
-        own.append(centre_pull(paths, sweep.task.centre))
-        paths = get_task("rat_biased").sample(sweep.n_paths, numpy_stream(seed, "awake")).positions
-        reference.append(centre_pull(paths, np.zeros(2)))
-    ours, theirs = (
-        f"{100 * np.mean(each):.1f} % ({100 * min(each):.1f} to {100 * max(each):.1f} over seeds)"
-        for each in (own, reference)
-    )
+    own = [awake_paths(sweep.model(seed), sweep.n_paths) for seed in sweep.seeds]
+    streams = (numpy_stream(seed, "awake") for seed in sweep.seeds)
+    reference = [get_task("rat_biased").sample(sweep.n_paths, rng) for rng in streams]
+
+    def measured(samples: list[Paths], centre: np.ndarray) -> str:
+        pulls, ends = np.transpose([centre_pull(paths.positions - centre) for paths in samples])
+        return (
+            f"closes {100 * pulls.mean():.1f} % ({100 * pulls.min():.1f} to {100 * pulls.max():.1f}"
+            f" over seeds), and is {ends.mean():.2f} m from the centre at step 100"
+        )
+
     return (
-        f"**{sweep.label}.** Over its first 100 steps, this walker closes {ours} of its distance"
-        f" from the centre in a step. The paper's biased walk, measured alike, closes {theirs}."
+        f"**{sweep.label}.** Of its distance from the centre, in each of its first {PULL_STEPS}"
+        f" steps, this walker {measured(own, sweep.task.centre)}. The paper's biased walk"
+        f" {measured(reference, np.zeros(2))}."
     )

@@ -20,7 +20,8 @@ class LearnedLeak(Network):
         return self.leak_logit.sigmoid() if self.architecture.leak else 0.0
 
     def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
-        return self.retention * state + self.activate(self.drive(state, displacement) + noise)
+        drive = self.drive(state, displacement)
+        return self.retention * state + self.activate(drive + noise)
 
 
 class FixedLeak(Network):
