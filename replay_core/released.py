@@ -8,14 +8,14 @@ from types import ModuleType
 
 from .science import Dynamics, running
 
+_PAPER = ("book", "claims", "plots", "site", "studies", "theory")
+_SCIENCE = ("checks", "dynamics", "randomness", "running", "tasks")
 MOVED = {
     "tasks.agents": "behaviour.agents",
     "tasks.recordings": "behaviour.recordings",
     "studies.design": "experiments.design",
-    **{name: f"paper.{name}" for name in ("book", "claims", "plots", "site", "studies", "theory")},
-    **{
-        name: f"science.{name}" for name in ("checks", "dynamics", "randomness", "running", "tasks")
-    },
+    **{name: f"paper.{name}" for name in _PAPER},
+    **{name: f"science.{name}" for name in _SCIENCE},
 }
 
 

@@ -70,9 +70,8 @@ def describe(value: Any, task: object) -> str:
     def follows(module: str) -> bool:
         if (top := module.partition(".")[0]) == "replay_core" or top in sys.stdlib_module_names:
             return _watched(module)
-        return top in packages or "-packages" not in str(
-            getattr(sys.modules.get(top), "__file__", "")
-        )
+        file = getattr(sys.modules.get(top), "__file__", "")
+        return top in packages or "-packages" not in str(file)
 
     def text(value: Any) -> str:
         if isinstance(value, PLAIN):

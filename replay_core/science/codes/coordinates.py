@@ -26,9 +26,8 @@ class Coordinates(Code):
 
     def decode(self, output: Tensor) -> Decoded:
         positions = output.double().numpy().copy()
-        positions[~(np.linalg.norm(positions - self.centre, axis=-1) / self.size < BLOWN_UP)] = (
-            np.nan
-        )
+        distances = np.linalg.norm(positions - self.centre, axis=-1)
+        positions[~(distances / self.size < BLOWN_UP)] = np.nan
         return Decoded(positions, np.ones(output.shape[:-1], bool))
 
     @torch.no_grad()
