@@ -1,4 +1,4 @@
-"""Cleaning, resampling and the array formats."""
+"""Gaps, resampling, refusals and the array formats."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from replay_core.science import InputError
 from replay_core.tracking import arrays, read_track, track_from_arrays
 
 TIMES = np.arange(201) / 10
+RAW = {"clean": False}
 
 
 def walk(times=TIMES):
@@ -58,7 +59,8 @@ def test_scales_masks_repeats_and_jumps():
     assert len(track_from_arrays(TIMES, np.ma.masked_greater(walk(), 2.601)).times) == 151
     twice = track_from_arrays(TIMES.repeat(2), walk().repeat(2, axis=0))
     np.testing.assert_array_equal(twice.times, TIMES)
-    assert track_from_arrays(TIMES, changed(walk(), 9, [4, -3])).report()["Jumps kept"][0] == "2"
+    uncleaned = track_from_arrays(TIMES, changed(walk(), 9, [4, -3]), clean=False)
+    assert uncleaned.report()["Jumps kept"][0] == "2"
 
 
 def test_a_track_may_start_at_the_origin():
@@ -72,10 +74,20 @@ def test_a_track_may_start_at_the_origin():
         (TIMES, walk(), {"units": "mm"}, "units='m' gives 0.8 m"),
         (TIMES, walk() * 500, {"pixels_per_metre": 5}, "400 pixels: check pixels_per_metre"),
         (TIMES, walk() * 0 + 1, {}, "never changes"),
-        (TIMES, changed(walk(), 7, 9999), {}, r"\(9999, 9999\) at index 7"),
-        (TIMES, changed(walk(), slice(7, 40), 0), {}, r"leaps to \(0, 0\), first at index 7"),
-        (changed(TIMES, 30, 1), walk(), {}, "backwards at index 30, from 2.9 to 1"),
-        (TIMES.round(), walk(), {}, "repeat a time with another position"),
+        (TIMES, changed(walk(), 7, 9999), RAW, r"\(9999, 9999\) at index 7"),
+        (TIMES, changed(walk(), slice(7, 40), 0), RAW, r"leaps to \(0, 0\), first at index 7"),
+        (changed(TIMES, 30, 1), walk(), RAW, "backwards at index 30, from 2.9 to 1"),
+        (TIMES % 12, walk(), {}, "backwards at index 120.*joined"),
+        (TIMES[::-1], walk(), {}, "backwards at index 1"),
+        (TIMES.repeat(2), np.hstack([walk(), walk() + 0.1]).reshape(-1, 2), {}, "several animals"),
+        (TIMES // 5 * 5, walk(), {}, "too coarse"),
+        (2 * TIMES, walk() * 0 + 1, {}, "201 dropped: frozen.*never changes"),
+        (TIMES, walk(), {"time_range": (100, 200)}, "runs from 0 to 20 s: check time_range"),
+        (TIMES, walk(), {"time_range": (9, 3)}, "must start before it stops"),
+        (TIMES, walk(), {"time_range": 9}, r"must be \(start, stop\)"),
+        (TIMES, walk(), {"time_range": ("a", 3)}, "end of time_range must be a finite number"),
+        (TIMES, walk(), {"clean": "no"}, "clean must be True or False"),
+        (TIMES.round(), walk(), RAW, "repeat a time with another position.*clean=True"),
         (TIMES[:50], walk()[:50], {}, "Too little data: 50 usable samples cover 4.9 s"),
         (TIMES * 1000, walk(), {}, "100 s apart.*unit of time"),
         (TIMES, walk() * np.nan, {}, "201 dropped: no position"),
@@ -92,6 +104,13 @@ def test_refusals(times, positions, options, message):
         track_from_arrays(times, positions, **options)
 
 
+def test_one_coordinate():
+    track = track_from_arrays(TIMES, walk()[:, 0])
+    np.testing.assert_allclose(track.segments(0.5)[0], walk(np.arange(41) / 2)[:, :1])
+    assert track.report()["Arena extent"] == "0.80 m (x 2.00 to 2.80)"
+    assert track.report()["Median speed"] == "0.040 m/s"
+
+
 @pytest.mark.parametrize(("step", "message"), [(0, "above 0"), (1e-9, "Use a longer step")])
 def test_unusable_steps(step, message):
     with pytest.raises(InputError, match=message):
@@ -104,7 +123,7 @@ def test_unusable_steps(step, message):
 )
 def test_shipped_recordings(name, rows, stretches, extent):
     track = read_track(name)
-    assert track.positions.shape == (rows, 2)
+    assert track.positions.shape == (rows, 2) and not track.dropped
     assert len(track.segments(0.1)) == stretches
     assert track.report()["Arena extent"].startswith(extent)
     assert track.report()["File"].startswith(f"{name.lower()}.npz (")

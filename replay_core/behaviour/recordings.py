@@ -23,6 +23,7 @@ class Recording(OpenField):
     By default the step is the one, to one digit, at which the animal covers as much of its arena
     per step as the paper's rat does. The first 80 % of the samples train the network. If they
     are under 30,000, each training window is moved as a whole by about a place field's width.
+    A track with one coordinate gets place cells along a line.
     """
 
     def __init__(self, name: str, track: Track, step: float | None = None) -> None:
@@ -30,9 +31,12 @@ class Recording(OpenField):
         checks.instance("track", track, Track, "what read_track or track_from_arrays gives")
         self.name, self.track = name, track
         self._bounds = np.array([track.positions.min(axis=0), track.positions.max(axis=0)])
-        width, height = np.ptp(self._bounds, axis=0)
-        if min(width, height) < max(width, height) / 100:
-            raise InputError(f"The track spans {width:.3g} by {height:.3g} m: it is not 2D.")
+        sides = np.ptp(self._bounds, axis=0)
+        if sides.min() < sides.max() / 100:
+            raise InputError(
+                f"The track spans {sides[0]:.3g} by {sides[1]:.3g} m: it is not 2D. Read its long "
+                'coordinate alone, with columns={"x": ...} or as an array of shape (n,).'
+            )
         self.step = self._matching_step() if step is None else checks.positive("step", step)
 
         stretches = track.segments(self.step)
@@ -76,7 +80,7 @@ class Recording(OpenField):
         positions = self.positions[windows]
         if training and self.is_short:
             room = self.bounds[:, None] - [positions.min(axis=1), positions.max(axis=1)]
-            positions += rng.normal(0, self.field_width, (n_paths, 2)).clip(*room)[:, None]
+            positions += rng.normal(0, self.field_width, room.shape[1:]).clip(*room)[:, None]
         return Paths(positions, np.zeros(n_paths, int))
 
     def _firsts(self, steps: int, training: bool) -> np.ndarray:
@@ -92,5 +96,10 @@ class Recording(OpenField):
         return float(f"{STRIDE * self.size * probe * len(moves) / distance:.1g}")
 
 
+def _published(name: str) -> Recording:
+    """Exactly the samples that the shipped networks were trained on."""
+    return Recording(name, read_track(name, clean=False))
+
+
 for _name in ("tanni", "sargolini"):
-    register(_name, f"{_name.capitalize()}'s rat", lambda name: Recording(name, read_track(name)))
+    register(_name, f"{_name.capitalize()}'s rat", _published)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy import float32 as f32
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ..science.codes import PlaceCells
 from .scalar import exp
@@ -54,6 +55,7 @@ def _fit_at(
         own, shared = own + code * code, shared + code * activity[i]
         pull_x, pull_y = pull_x + along_x * miss, pull_y + along_y * miss
         xx, xy, yy = xx + along_x * along_x, xy + along_x * along_y, yy + along_y * along_y
+    yy += f32(yy == 0)  # on a line, any y will do: keep it
     # A weak bump makes the error surface flatter than Gauss-Newton assumes, by this ratio.
     height = min(max(float(shared / own), 0.1), 10.0)
     determinant = (float(xx) * yy - float(xy) * xy + 1e-18) * height
@@ -97,7 +99,8 @@ def _decode(activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, out: np.ndarra
 def least_squares(cells: PlaceCells, activity: Tensor) -> np.ndarray:
     """Stands in for the function of this name in `science.codes.place`, and runs to convergence."""
     middle, fits = cells.landmarks.mean(dim=0), np.empty((len(activity), 4))
-    xs, ys = ((cells.landmarks - middle) / cells.width).float().T.contiguous().numpy()
+    axes = len(middle)  # the kernel takes two, so a line's cells all get y = 0
+    centres = pad((cells.landmarks - middle) / cells.width, (0, 2 - axes))
+    xs, ys = centres.float().T.contiguous().numpy()
     _decode(activity.detach().float().contiguous().numpy(), xs, ys, fits)
-    fits[:, :2] = fits[:, :2] * cells.width + middle.numpy()
-    return fits
+    return np.column_stack([fits[:, :axes] * cells.width + middle.numpy(), fits[:, 2:]])

@@ -1,16 +1,13 @@
-"""Plain arrays, and RatInABox's .npz files of them."""
+"""Plain arrays, and the recordings that RatInABox ships."""
 
-import io
-import zipfile
-import zlib
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from replay_core.science.checks import InputError
-from replay_core.tracking.samples import Samples
+from ..science.checks import InputError
+from .samples import Samples
 
 RECORDINGS = {"sargolini": "Sargolini et al. 2006", "tanni": "Tanni et al. 2022"}
 
@@ -27,39 +24,20 @@ def recording_path(name: str) -> Path:
     )
 
 
-def read_npz(data: bytes) -> Samples:
-    """The arrays `t` and `pos` of an .npz archive."""
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            names = archive.files
-            arrays = [archive[name] for name in ("t", "pos") if name in names]
-    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(
-            "The archive is damaged, or holds pickled objects, which are never loaded. "
-            "Save plain numbers with numpy.savez(path, t=times, pos=positions)."
-        ) from error
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError("This is a spreadsheet workbook. Save the sheet as CSV.")
-    if len(arrays) < 2:
-        raise InputError(
-            f"The archive needs the arrays t and pos, but has: {', '.join(names[:10])}. "
-            "Save it with numpy.savez(path, t=times, pos=positions)."
-        )
-    return read_arrays(arrays[0], arrays[1], "RatInABox .npz", "t, pos")
-
-
 def read_arrays(times: ArrayLike, positions: ArrayLike, format: str, columns: str) -> Samples:
-    """Samples from times (n,) and positions (n, 2)."""
+    """Samples from times (n,) and positions (n, 2), or (n,) along a line."""
     t, xy = _floats("times", times), _floats("positions", positions)
     if t.shape[1:] == (1,):
         t = t[:, 0]
-    if t.ndim != 1 or xy.shape != (len(t), 2):
-        fix = "Transpose positions" if xy.shape == (2, t.size) else "Give one x and y for each time"
-        raise InputError(
-            f"times must have shape (n,) and positions (n, 2), but got {t.shape} and {xy.shape}. "
-            f"{fix}."
+    if t.ndim != 1 or xy.shape not in (t.shape, (len(t), 1), (len(t), 2)):
+        fix = (
+            "Transpose positions" if xy.shape[1:] == (t.size,) else "Give a position for each time"
         )
-    return Samples(format, columns, t, xy)
+        raise InputError(
+            f"times must have shape (n,) and positions (n, 2) or (n,), but got {t.shape} and "
+            f"{xy.shape}. {fix}."
+        )
+    return Samples(format, columns, t, xy[:, None] if xy.ndim == 1 else xy)
 
 
 def _floats(what: str, values: ArrayLike) -> np.ndarray:

@@ -1,160 +1,169 @@
-"""Drop the rows that cannot be used, and refuse a track that cannot be right."""
+"""The one cleaner: from any format's raw table to a track, with an account of each dropped row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from replay_core.science.checks import InputError
-from replay_core.tracking.samples import Samples
-from replay_core.tracking.track import Track, unbroken
-from replay_core.tracking.units import PER_METRE, length_scale, time_scale
+from . import clock, faults, refusals, units
+from .picture import OUTSIDE
+from .samples import LIKELY, Samples, listing, refuse_unused
+from .track import Track, unbroken
 
-ARENA_METRES = (0.1, 20.0)
-"""The range accepted for the longer side of the area covered."""
-
-MIN_SECONDS = 10.0
-MIN_SAMPLES = 20
+FARTHEST = 1e30  # a value past this is no measurement, and its square would overflow
 
 
-def clean(
-    samples: Samples,
-    notes: dict[str, str],
-    *,
-    units: str | None,
-    pixels_per_metre: float | None,
-    max_gap: float,
-    frame_rate: float | None = None,
-    likelihood_threshold: float = 0.0,
-) -> Track:
+@dataclass(frozen=True)
+class Settings:
+    """The checked arguments of `read_track` that do not depend on the format."""
+
+    units: str | None
+    pixels_per_metre: float | None
+    max_gap: float
+    time_range: tuple[float, float] | None
+    clean: bool
+    frame_rate: float | None = None
+    likelihood_threshold: float | None = None
+
+
+class _Sieve:
+    """The rows that are left, in seconds and metres, and those that each cause took."""
+
+    def __init__(self, samples: Samples, per_second: float, per_metre: float) -> None:
+        self.samples, self.rows = samples, np.arange(len(samples.times))
+        self.all_times = samples.times / per_second
+        self.all_positions = samples.positions / per_metre
+        self.taken: dict[str, np.ndarray] = {}
+        self.notes: dict[str, str] = {}
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.all_times[self.rows]
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.all_positions[self.rows]
+
+    @property
+    def seen(self) -> np.ndarray:
+        return np.asarray((abs(self.positions) < FARTHEST).all(axis=1))
+
+    def drop(self, cause: str, unusable: np.ndarray, always_report: bool = False) -> None:
+        if always_report or unusable.any():
+            earlier = self.taken.get(cause, self.rows[:0])
+            self.taken[cause] = np.sort(np.r_[earlier, self.rows[unusable]])
+            self.rows = self.rows[~unusable]
+
+
+def clean(samples: Samples, notes: dict[str, str], settings: Settings) -> Track:
     """The usable samples in seconds and metres. `notes` opens the track's report."""
-    per_metre, length_unit = length_scale(samples.length_unit, units, pixels_per_metre)
-    per_second, time_unit = time_scale(samples.time_unit, frame_rate)
-    times, positions = samples.times / per_second, samples.positions / per_metre
-    rows = np.arange(len(times))
-    dropped: dict[str, int] = {}
+    per_metre, length_unit = units.length_scale(samples, settings.units, settings.pixels_per_metre)
+    per_second, time_unit = units.time_scale(samples, settings.frame_rate)
+    sieve = _Sieve(samples, per_second, per_metre)
+    start, stop = settings.time_range or (-np.inf, np.inf)
+    sieve.drop("no time", ~(abs(sieve.times) < FARTHEST), always_report=True)
+    outside = (sieve.all_times < start) | (sieve.all_times > stop)
+    # The range is cut in two steps, so that a freeze across its edge is still seen whole.
+    margin = faults.FROZEN_SECONDS + 1
+    sieve.drop(OUTSIDE, (sieve.times < start - margin) | (sieve.times > stop + margin))
 
-    def drop(cause: str, unusable: np.ndarray) -> np.ndarray:
-        dropped[cause] = int(unusable.sum())
-        return rows[~unusable]
+    _settle_clock(sieve, settings.clean)
+    if settings.frame_rate and not time_unit.startswith("frames"):
+        units.check_rate(sieve.times, settings.frame_rate)
+    sieve.drop("no position", ~sieve.seen, always_report=True)
+    _drop_unlikely(sieve, settings)
+    refusals.check_repeats(samples, sieve.rows, sieve.times)
+    sieve.drop("repeated time", np.diff(sieve.times, prepend=np.nan) == 0, always_report=True)
+    if settings.clean:
+        _drop_faults(sieve)
+    if outside.any():
+        sieve.rows = sieve.rows[~outside[sieve.rows]]
+        sieve.taken = {cause: rows[~outside[rows]] for cause, rows in sieve.taken.items()}
+        sieve.taken[OUTSIDE] = np.flatnonzero(outside)
+    joined = unbroken(sieve.times, settings.max_gap)
+    alone = ~(np.r_[False, joined] | np.r_[joined, False])[: len(sieve.rows)]
+    sieve.drop("alone between gaps", alone, always_report=True)
 
-    rows = drop("no time", ~np.isfinite(times))
-    _check_order(samples, rows)
-    rows = drop("no position", ~np.isfinite(positions[rows]).all(axis=1))
-    if samples.likelihood is not None:
-        _check_likelihood(samples, samples.likelihood)
-        # A missing likelihood fails every threshold but 0, which turns the filter off.
-        likely = np.nan_to_num(samples.likelihood[rows]).clip(0) >= likelihood_threshold
-        rows = drop(f"likelihood below {likelihood_threshold:g}", ~likely)
-    rows = drop("repeated time", _repeats(samples, rows))
-    before = np.diff(times[rows])
-    joined = unbroken(times[rows], max_gap)
-    rows = drop("alone between gaps", ~(np.r_[False, joined] | np.r_[joined, False])[: len(rows)])
-
-    duration = before[joined].sum()
-    if len(rows) < MIN_SAMPLES or duration < MIN_SECONDS:
-        causes = "".join(f"; {n:,} dropped: {cause}" for cause, n in dropped.items() if n)
-        raise InputError(
-            f"Too little data: {len(rows):,} usable samples cover {duration:.3g} s, and at least "
-            f"{MIN_SAMPLES} samples and {MIN_SECONDS:g} s are needed ({len(times):,} rows read"
-            f"{causes}). {_more_data(samples, times, dropped, max_gap)}"
-        )
-    _check_placeholders(samples, rows, positions[rows])
-    _check_arena(samples, rows, per_metre, length_unit)
-    notes = notes | {
-        "Format": samples.format,
-        "Columns": samples.columns,
-        "Position units": length_unit,
-        "Time units": time_unit,
-        "Rows read": f"{len(times):,}",
-        **{f"Dropped: {cause}": f"{n:,}" for cause, n in dropped.items()},
-    }
-    return Track(times[rows], positions[rows], max_gap, notes)
-
-
-def _check_order(samples: Samples, rows: np.ndarray) -> None:
-    times = samples.times[rows]
-    if (back := np.flatnonzero(np.diff(times) < 0)).size:
-        i = back[0] + 1
-        raise InputError(
-            f"Time runs backwards at {samples.place(rows[i])}, from {times[i - 1]:.15g} to "
-            f"{times[i]:.15g}. Keep each recording and animal apart, with its rows in time order."
-        )
+    counts = {cause: len(rows) for cause, rows in sieve.taken.items()}
+    refusals.check_enough(samples, sieve.rows, sieve.all_times, counts, settings.max_gap)
+    if not settings.clean:
+        refusals.check_placeholders(samples, sieve.rows, sieve.positions)
+    refusals.check_arena(samples, sieve.rows, per_metre, length_unit)
+    notes = notes | {"Format": samples.format, "Columns": samples.columns} | samples.notes
+    notes |= {"Position units": length_unit, "Time units": time_unit}
+    notes |= {"Rows read": f"{len(samples.times):,}"}
+    notes |= {f"Dropped: {cause}": f"{count:,}" for cause, count in counts.items()}
+    notes |= sieve.notes | _details(sieve, settings)
+    table = np.column_stack([sieve.all_times, sieve.all_positions])
+    table[~(abs(table) < FARTHEST)] = np.nan
+    dropped = {cause: table[rows] for cause, rows in sieve.taken.items() if len(rows)}
+    return Track(sieve.times, sieve.positions, settings.max_gap, notes, dropped)
 
 
-def _check_likelihood(samples: Samples, likelihood: np.ndarray) -> None:
-    # Heat-map scores can pass 1 a little; percentages and lost decimal marks pass it by far.
-    if (high := np.flatnonzero(likelihood > 2)).size:
-        raise InputError(
-            f"The likelihood at {samples.place(high[0])} is {likelihood[high[0]]:g}, not between "
-            "0 and 1. A spreadsheet may have lost the decimal mark: use the original file."
-        )
-
-
-def _repeats(samples: Samples, rows: np.ndarray) -> np.ndarray:
-    """Which rows repeat the time before. A few are a glitch; many that disagree are not."""
-    repeated = np.diff(samples.times[rows], prepend=np.nan) == 0
-    moved = np.diff(samples.positions[rows], axis=0, prepend=np.nan).any(axis=1)
-    if len(clashes := rows[repeated & moved]) > max(1, 0.05 * len(rows)):
-        raise InputError(
-            f"{len(clashes):,} rows repeat a time with another position, first at "
-            f"{samples.place(clashes[0])}. Keep one animal in a file, and save times unrounded."
-        )
-    return repeated
-
-
-def _more_data(samples: Samples, times: np.ndarray, dropped: dict[str, int], max_gap: float) -> str:
-    """The most likely fix for too little data."""
-    intervals = np.diff(np.unique(times[np.isfinite(times)]))
-    clock = "Check frame_rate" if samples.time_unit == "frames" else "Check the unit of time"
-    if intervals.size and (usual := np.median(intervals)) > max_gap:
-        return (
-            f"Samples are {usual:g} s apart, more than max_gap={max_gap:g}. {clock} "
-            "(a table can say `time (ms)` or `frame`), or raise max_gap."
-        )
-    if any(n for cause, n in dropped.items() if cause.startswith("likelihood")):
-        return "Lower likelihood_threshold, choose another body_part, or use a longer recording."
-    return f"{clock}, raise max_gap if there are many gaps, or use a longer recording."
-
-
-def _check_placeholders(samples: Samples, rows: np.ndarray, positions: np.ndarray) -> None:
-    """Some trackers write (0, 0) or (-1, -1) for a lost animal, which then seems to leap there."""
-    steps = np.hypot(*np.diff(positions, axis=0).T)
-    for value in (0, -1):
-        there = (samples.positions[rows] == value).all(axis=1)
-        leaps, others = steps[there[1:] != there[:-1]], steps[~(there[1:] | there[:-1])]
-        if leaps.size and others.size and np.median(leaps) > max(0.1, 5 * np.quantile(others, 0.9)):
-            raise InputError(
-                f"The track leaps to ({value}, {value}), first at {samples.place(rows[there][0])}. "
-                "If that marks a lost animal, replace those positions by NaN or empty cells."
-            )
-
-
-def _check_arena(samples: Samples, rows: np.ndarray, per_metre: float, unit: str) -> None:
-    low, high = ARENA_METRES
-    raw = samples.positions[rows]
-    size = np.ptp(raw, axis=0).max()
-    if low <= size / per_metre <= high:
+def _settle_clock(sieve: _Sieve, repair: bool) -> None:
+    if repair:
+        sieve.drop("stray time", clock.strays(sieve.times))
+    refusals.check_order(sieve.samples, sieve.rows)
+    if not repair or sieve.samples.time_unit == "frames":
         return
-    bulk = np.ptp(np.quantile(raw, [0.05, 0.95], axis=0), axis=0).max()
-    fits = [
-        f"units={name!r} gives {size / scale:.3g} m"
-        for name, scale in PER_METRE.items()
-        if low <= size / scale <= high
-    ]
-    if size == 0:
-        fix = "The position never changes: check the columns and body_part."
-    elif size > 5 * bulk and low <= bulk / per_metre <= high:
-        far = np.abs(raw - np.median(raw, axis=0)).max(axis=1).argmax()
-        fix = (
-            f"A few points lie far from the rest, such as ({raw[far, 0]:g}, {raw[far, 1]:g}) at "
-            f"{samples.place(rows[far])}. Replace them by NaN or empty cells."
-        )
-    elif unit.startswith("pixels"):
-        fix = f"The track spans {size:g} pixels: check pixels_per_metre."
-    elif fits:
-        header = "Correct the header: " if samples.length_unit else "Likely unit: "
-        fix = f"{header}{'; '.join(fits)}. For pixels, set pixels_per_metre."
-    else:
-        fix = "Check the units. For pixels, set pixels_per_metre."
-    raise InputError(
-        f"Implausible arena size: read in {unit}, the track spans {size / per_metre:.4g} m, "
-        f"outside {low:g} to {high:g} m. {fix}"
-    )
+    seen = sieve.seen
+    track = sieve.times[seen], sieve.positions[seen]
+    rounded = clock.clashes(*track).size and not clock.interleaved(*track)
+    if rounded and (tick := clock.tick(sieve.times)) <= clock.COARSEST_TICK + 1e-3:
+        sieve.all_times[sieve.rows] = clock.unrounded(sieve.times, tick)
+        sieve.notes["Clock repaired"] = f"times were rounded to {tick:.3g} s, and are spread evenly"
+
+
+def _drop_unlikely(sieve: _Sieve, settings: Settings) -> None:
+    likelihood, given = sieve.samples.likelihood, settings.likelihood_threshold
+    if likelihood is None:
+        if given != LIKELY:  # which released notebooks pass with any file
+            refuse_unused("the file has no likelihoods", likelihood_threshold=given)
+        return
+    refusals.check_likelihood(sieve.samples, likelihood)
+    threshold = sieve.samples.threshold if given is None else given
+    # A point with no likelihood was placed by hand. 65ec76b took it for an unlikely one.
+    scores = np.nan_to_num(likelihood[sieve.rows], nan=float(settings.clean)).clip(0)
+    sieve.drop(f"likelihood below {threshold:g}", scores < threshold, always_report=True)
+
+
+def _drop_faults(sieve: _Sieve) -> None:
+    if len(sieve.rows) < refusals.MIN_SAMPLES:
+        return
+    raw, least = sieve.samples.positions[sieve.rows], faults.least_leap(sieve.positions)
+    sieve.drop("placeholder", faults.placeholders(sieve.times, sieve.positions, raw, least))
+
+    def sift(cause: str, find: Callable[..., np.ndarray], *more: float) -> None:
+        if len(sieve.rows) > 1:
+            sieve.drop(cause, find(sieve.times, sieve.positions, *more))
+
+    sift("frozen", faults.frozen)
+    least = faults.least_leap(sieve.positions)  # now that the arena's size is the true one
+    sift("jump", faults.jumps, least)
+    if "jump" in sieve.taken:
+        sift("jump", faults.jumps, least)  # a cluster hides some of its own
+        sift("frozen", faults.frozen)  # jumps cut a long freeze into short ones
+    sift("jump", faults.bursts, least)
+    sift("frozen", faults.stale, least)
+
+
+def _details(sieve: _Sieve, settings: Settings) -> dict[str, str]:
+    """Where to look: the placeholders' values, the freezes' times, and leaps that were left."""
+    if not settings.clean:
+        return {"Cleaning": "off"}
+    details = {}
+    if len(rows := sieve.taken.get("placeholder", sieve.rows[:0])):
+        values = np.unique(sieve.samples.positions[rows], axis=0)
+        details["Placeholders"] = listing(map(refusals.point, values))
+    if len(rows := sieve.taken.get("frozen", sieve.rows[:0])):
+        times = sieve.all_times[rows]
+        spells = np.split(times, np.flatnonzero(np.diff(times) > faults.GAP_SECONDS) + 1)
+        details["Frozen"] = listing((f"{each[0]:.1f} to {each[-1]:.1f} s" for each in spells), 4)
+    times, positions = sieve.times, sieve.positions
+    left = faults.leaps(times, positions, faults.least_leap(positions))
+    speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(times)
+    left &= unbroken(times, settings.max_gap) & (speeds > 2 * faults.BRISK)
+    if left.any():
+        when = listing((f"{time:.1f} s" for time in times[1:][left]), 4)
+        details["Leaps kept"] = f"at {when}: no short jump explains them, so check the picture"
+    return details

@@ -1,19 +1,24 @@
 """The two ways in: a file in any supported format, or arrays."""
 
+import io
 import os
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from replay_core.science.checks import InputError, explained, number, positive, suggestion
-from replay_core.tracking import deeplabcut, table, text
-from replay_core.tracking.arrays import RECORDINGS, read_arrays, read_npz, recording_path
-from replay_core.tracking.clean import clean
-from replay_core.tracking.samples import Samples, refuse_unused
-from replay_core.tracking.track import Track
-
-DEFAULT_LIKELIHOOD = 0.9
+from ..science import checks
+from ..science.checks import InputError, explained, number, positive
+from . import clean as cleaner
+from .arrays import RECORDINGS, read_arrays, recording_path
+from .formats import read_samples
+from .samples import MOST_BYTES, Columns, Request, Samples, refuse_unused
+from .track import Track
+from .units import length_unit
 
 
 @explained
@@ -25,18 +30,29 @@ def read_track(
     frame_rate: float | None = None,
     body_part: str | None = None,
     individual: str | None = None,
-    likelihood_threshold: float = DEFAULT_LIKELIHOOD,
+    likelihood_threshold: float | None = None,
     max_gap: float = 0.5,
+    time_range: tuple[float | None, float | None] | None = None,
+    columns: Columns | None = None,
+    clean: bool = True,
 ) -> Track:
-    """Read a table of time, x and y, a RatInABox .npz or a DeepLabCut CSV.
+    """Read a tracking file of any known format, as it was saved, and clean it.
 
     `path` may also be `sargolini` or `tanni`, the recordings that RatInABox ships. `units` is
-    m, cm or mm; if left out it comes from the header, or else is metres. Pixels need
-    `pixels_per_metre`, and frame numbers `frame_rate`. Gaps over `max_gap` seconds split the
-    track. Raises `InputError` for a doubtful file, or an argument that does not apply to it.
+    m, cm or mm; if left out it comes from the file, or else is metres. Pixels need
+    `pixels_per_metre`, and frame numbers `frame_rate`, unless the file states them.
+    `likelihood_threshold` is by default 0.9, or 0.5 for SLEAP. Gaps over `max_gap` seconds split
+    the track. `time_range` is (start, stop) in seconds on the file's clock. `columns` maps "time",
+    "x" and "y" to a table's names, or to positions from 0. `clean=False` leaves freezes and jumps
+    in. Raises `InputError` for a doubtful file, or an argument that does not apply to it.
     """
-    max_gap = positive("max_gap", max_gap)
-    threshold = number("likelihood_threshold", likelihood_threshold, 0, 1)
+    settings = _settings(units, pixels_per_metre, max_gap, time_range, clean)
+    if frame_rate is not None:
+        settings = replace(settings, frame_rate=positive("frame_rate", frame_rate))
+    if likelihood_threshold is not None:
+        threshold = number("likelihood_threshold", likelihood_threshold, 0, 1)
+        settings = replace(settings, likelihood_threshold=threshold)
+    request = Request(individual, body_part, _columns(columns), settings.clean)
     if not isinstance(path, str | os.PathLike) or not str(path).strip():
         raise InputError(f"Give a tracking file's path, or sargolini or tanni, but got {path!r}.")
     file, name = Path(os.path.expanduser(path)), str(path).lower()
@@ -44,26 +60,20 @@ def read_track(
     if shipped:
         file = recording_path(name)
     try:
-        data = file.read_bytes()
+        with np.errstate(all="ignore"):  # a damaged file's numbers overflow before it is refused
+            samples = _read(file, request)
+            if not clean and frame_rate:  # 65ec76b did not hold it against an FPS column
+                samples = replace(samples, frame_rate=None)
+            return cleaner.clean(
+                replace(samples, length_unit="m") if shipped else samples,
+                {"File": f"{file.name} ({RECORDINGS[name]})" if shipped else file.name},
+                settings,
+            )
     except OSError as error:
-        bare = name.isalpha()
-        hint = f"For a shipped recording: {suggestion(name, RECORDINGS)}" if bare else ""
+        hint = f"For a shipped recording: {checks.suggestion(name, RECORDINGS)}" * name.isalpha()
         raise InputError(
             f"Cannot read {file.absolute()}: {error.strerror}. Check the path. {hint}".strip()
         ) from error
-    try:
-        samples = _read_samples(data, body_part, individual)
-        if samples.likelihood is None and threshold != DEFAULT_LIKELIHOOD:
-            refuse_unused("the file has no likelihoods", likelihood_threshold=threshold)
-        return clean(
-            replace(samples, length_unit="m") if shipped else samples,
-            {"File": f"{file.name} ({RECORDINGS[name]})" if shipped else file.name},
-            units=units,
-            pixels_per_metre=pixels_per_metre,
-            frame_rate=frame_rate,
-            likelihood_threshold=threshold,
-            max_gap=max_gap,
-        )
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
 
@@ -76,40 +86,54 @@ def track_from_arrays(
     units: str = "m",
     pixels_per_metre: float | None = None,
     max_gap: float = 0.5,
+    time_range: tuple[float | None, float | None] | None = None,
+    clean: bool = True,
 ) -> Track:
-    """Clean `times` (n,) in seconds and `positions` (n, 2). NaN marks a lost sample."""
-    return clean(
-        read_arrays(times, positions, "arrays", "times, positions"),
-        {},
-        units=None if units == "m" and pixels_per_metre is not None else units,
-        pixels_per_metre=pixels_per_metre,
-        max_gap=positive("max_gap", max_gap),
-    )
+    """Clean `times` (n,) in seconds and `positions` (n, 2), or (n,) along a line.
+
+    NaN marks a lost sample. The other arguments are those of `read_track`.
+    """
+    given = None if units == "m" and pixels_per_metre is not None else units
+    settings = _settings(given, pixels_per_metre, max_gap, time_range, clean)
+    return cleaner.clean(read_arrays(times, positions, "arrays", "times, positions"), {}, settings)
 
 
-def _read_samples(data: bytes, body_part: str | None, individual: str | None) -> Samples:
-    """Tell the format from the content, since extensions are often wrong."""
-    if data.startswith(b"PK\x03\x04"):
-        samples = read_npz(data)
-        refuse_unused("an .npz holds one track", body_part=body_part, individual=individual)
-        return samples
-    lines = text.decode(data)
-    if not any(line.strip() for line in lines):
-        raise InputError("The file is empty. Export it again.")
-    for header, delimiter, cells in text.header_candidates(lines):
-        if deeplabcut.is_header(cells):
-            return deeplabcut.read_deeplabcut(lines, header, delimiter, body_part, individual)
-        if table.is_header(cells) and text.heads_data(lines, header, delimiter):
-            refuse_unused("a table holds one animal", individual=individual)
-            return table.read_table(lines, header, delimiter, body_part)
-    if deeplabcut.resembles(lines):
-        raise InputError(
-            "This looks like DeepLabCut output, but no header row starts with `coords`. "
-            "Export it again, and keep the first column and the header rows as they are."
+def _read(path: Path, request: Request) -> Samples:
+    with path.open("rb") as file:
+        whole = file if file.seekable() else io.BytesIO(file.read(MOST_BYTES + 1))  # a pipe
+        return read_samples(whole, request)
+
+
+def _settings(
+    units: str | None, scale: float | None, max_gap: float, time_range: Any, clean: bool
+) -> cleaner.Settings:
+    checks.instance("clean", clean, bool | np.bool_, "True or False")
+    if scale is not None:
+        refuse_unused("pixels_per_metre sets the scale", units=units)
+        scale = positive("pixels_per_metre", scale)
+    if time_range is not None:
+        if len(ends := checks.listed("time_range", time_range, low=0)) != 2:
+            raise InputError(f"time_range must be (start, stop), but got {time_range!r:.60}.")
+        time_range = tuple(
+            open_end if end in (None, open_end) else number("Each end of time_range", end)
+            for end, open_end in zip(ends, (-np.inf, np.inf), strict=True)
         )
-    first = next(line for line in lines if line.strip())
-    raise InputError(
-        f"No header names the time, x and y columns in the first {text.HEADER_SEARCH_LINES} "
-        f"lines; the file starts {first[:60]!r}. Put a line such as `time,x,y` (or `frame,x,y`) "
-        "above the numbers, in the order of the columns."
-    )
+        if time_range[0] >= time_range[1]:
+            raise InputError(f"time_range must start before it stops, but got {tuple(ends)}.")
+    unit = None if units is None else length_unit(units)
+    return cleaner.Settings(unit, scale, positive("max_gap", max_gap), time_range, bool(clean))
+
+
+def _columns(columns: Any) -> Columns | None:
+    if columns is None:
+        return None
+    checks.instance("columns", columns, Mapping, 'like {"time": "t", "x": 1, "y": 2}')
+    chosen = {checks.one_of("key of columns", k, ("time", "x", "y")): v for k, v in columns.items()}
+    for role, name in chosen.items():
+        if isinstance(name, Integral):
+            chosen[role] = checks.count(f"The position of {role} in columns", name, low=0)
+        elif name is not None or role == "x":
+            checks.instance(f"{role} in columns", name, str, "a name, or a position from 0")
+    if "y" in chosen and "x" not in chosen:
+        raise InputError("columns has y but no x. Give both, or x alone for a track along a line.")
+    return chosen or None

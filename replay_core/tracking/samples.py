@@ -1,11 +1,30 @@
-"""What every format is read into, before scaling and cleaning."""
+"""What a format is asked for, and the raw table that every format gives."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from replay_core.science.checks import InputError, one_of
+from ..science.checks import InputError, one_of
+
+MOST_BYTES = 2_000_000_000
+MOST_ROWS = 10_000_000
+LIKELY = 0.9
+Columns = Mapping[str, str | int | None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which of a file's tracks is wanted. Without `clean`, a table is read as by 65ec76b."""
+
+    individual: str | None = None
+    body_part: str | None = None
+    columns: Columns | None = None
+    clean: bool = True
+
+    def refuse(self, reason: str, *names: str) -> None:
+        refuse_unused(reason, **{name: getattr(self, name) for name in names})
 
 
 @dataclass(frozen=True)
@@ -15,25 +34,50 @@ class Samples:
     format: str
     columns: str
     times: np.ndarray
-    positions: np.ndarray
+    positions: np.ndarray  # (rows, 1 or 2)
     time_unit: str = "s"
     length_unit: str | None = None  # None if the source does not say
     likelihood: np.ndarray | None = None
     lines: np.ndarray | None = None
+    threshold: float = LIKELY  # the likelihood that suits this tool
+    frame_rate: float | None = None  # as the file states it
+    pixels_per_metre: float | None = None  # likewise
+    usually_pixels: bool = False  # the tool writes pixels, though its file does not say so
+    doubtful_unit: bool = False  # its writer may have left a default in
+    notes: dict[str, str] = field(default_factory=dict)  # for the report
 
     def place(self, row: int) -> str:
         """Where the user will find this row."""
         return f"index {row}" if self.lines is None else f"line {self.lines[row]}"
 
 
-def choose(argument: str, value: str | None, names: Iterable[str]) -> str:
-    """The name that `value` spells. It may be left out only where there is no choice."""
+def words(name: object) -> str:
+    """`Arena0_Ind1` as ` arena 0 ind 1 `, in which whole words can be looked for."""
+    return " ".join(["", *re.findall(r"\d+|[^\W\d_]+", str(name).lower()), ""])
+
+
+def listing(names: Iterable[str], most: int = 40) -> str:
+    shown = [name[:80] for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))
+
+
+def choose(argument: str, value: object, names: Iterable[str]) -> str:
+    """The name that `value` spells, or ends. It may be left out only where there is no choice."""
     known = list(dict.fromkeys(names))
+    if not known:
+        raise InputError(f"The file names no {argument.replace('_', ' ')}, so it holds no track.")
     if value is None:
         if len(known) > 1:
-            raise InputError(f"Several are tracked. Set {argument} to one of: {', '.join(known)}.")
+            raise InputError(f"Several are tracked. Set {argument} to one of: {listing(known)}.")
         return known[0]
-    return value if value in known else one_of(argument, value, known)
+    if value in known:
+        return str(value)
+    try:
+        return one_of(argument, value, known)
+    except InputError:
+        if len(ending := [name for name in known if words(name).endswith(words(value))]) == 1:
+            return ending[0]
+        raise
 
 
 def refuse_unused(reason: str, **arguments: object) -> None:
@@ -41,3 +85,19 @@ def refuse_unused(reason: str, **arguments: object) -> None:
     for name, value in arguments.items():
         if value is not None:
             raise InputError(f"{name}={value!r} does not apply: {reason}. Leave it out.")
+
+
+def check_size(amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise InputError(
+            f"Too large: it has {amount:,} {what}, and the limit is {limit:,}. Save a part of it."
+        )
+
+
+def floor_axes(xyz: np.ndarray, up: int) -> list[int]:
+    """The two axes that are not the height, which is `up` unless another is by far the flattest."""
+    if len(seen := xyz[np.isfinite(xyz).all(axis=1)]):
+        spreads = np.ptp(np.quantile(seen, [0.05, 0.95], axis=0), axis=0)
+        if 3 * spreads.min() < np.median(spreads):
+            up = int(spreads.argmin())
+    return [axis for axis in range(3) if axis != up]

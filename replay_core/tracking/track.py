@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from matplotlib.figure import Figure
 
-from replay_core.science.checks import LIMITS, InputError, positive
+from ..science.checks import LIMITS, InputError, positive
+from . import picture
 
 CLOCK_SLACK = 1e-6
 """Seconds of rounding error allowed in a difference of times; covers Unix timestamps."""
@@ -20,15 +22,19 @@ def unbroken(times: np.ndarray, max_gap: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The kept samples: `times` (n,) in seconds and `positions` (n, 2) in metres."""
+    """The kept samples: `times` (n,) in seconds, and `positions` (n, 2) or (n, 1) in metres.
+
+    `dropped` has, for each cause, the rows that went: a time, and then a position.
+    """
 
     times: np.ndarray
     positions: np.ndarray
     max_gap: float
     _notes: dict[str, str] = field(default_factory=dict, repr=False)
+    dropped: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
 
     def segments(self, step: float) -> list[np.ndarray]:
-        """The unbroken stretches in time order, each (m, 2), resampled every `step` seconds."""
+        """The unbroken stretches in time order, as positions resampled every `step` seconds."""
         step = positive("step", step)
         joined = unbroken(self.times, self.max_gap)
         if np.diff(self.times)[joined].sum() > step * LIMITS["path steps"]:
@@ -50,18 +56,23 @@ class Track:
         """What was read, what was dropped and what is left, as label -> short text."""
         joined = unbroken(self.times, self.max_gap)
         intervals = np.diff(self.times)[joined]
-        speeds = np.hypot(*np.diff(self.positions, axis=0)[joined].T) / intervals
+        speeds = np.linalg.norm(np.diff(self.positions, axis=0)[joined], axis=1) / intervals
         usual = np.median(intervals)
         low, high = self.positions.min(axis=0), self.positions.max(axis=0)
+        sides = " × ".join(f"{side:.2f}" for side in high - low)
+        ends = (f"{axis} {a:.2f} to {b:.2f}" for axis, a, b in zip("xy", low, high, strict=False))
         return self._notes | {
             "Rows kept": f"{len(self.times):,}, at {1 / usual:.4g} Hz",
             "Gaps bridged": f"{(intervals > 1.5 * usual).sum():,} (up to {self.max_gap:g} s)",
             "Splits": f"{(~joined).sum():,} (gaps over {self.max_gap:g} s)",
             "Usable duration": f"{intervals.sum():,.1f} s",
-            "Arena extent": (
-                f"{high[0] - low[0]:.2f} × {high[1] - low[1]:.2f} m "
-                f"(x {low[0]:.2f} to {high[0]:.2f}, y {low[1]:.2f} to {high[1]:.2f})"
-            ),
+            "Arena extent": f"{sides} m ({', '.join(ends)})",
             "Median speed": f"{np.median(speeds):.3f} m/s",
             "Jumps kept": f"{(speeds > JUMP_SPEED).sum():,} (steps over {JUMP_SPEED:g} m/s)",
         }
+
+    def plot(self) -> Figure:
+        """The path, and position against the file's clock, with the dropped samples marked."""
+        breaks = np.flatnonzero(~unbroken(self.times, self.max_gap)) + 1
+        kept = np.column_stack([self.times, self.positions])
+        return picture.draw(np.insert(kept, breaks, np.nan, axis=0), self.dropped)

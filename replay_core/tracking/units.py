@@ -1,8 +1,15 @@
 """Settle the units from what the file says and what the caller says."""
 
-from replay_core.science.checks import InputError, one_of, positive
-from replay_core.tracking.samples import refuse_unused
+import numpy as np
 
+from ..science.checks import InputError, one_of
+from .samples import Samples, refuse_unused
+
+ARENA_METRES = (0.1, 20.0)
+"""The range accepted for the longer side of the area covered."""
+
+RATE_TOLERANCE = 0.03  # 29.97 Hz is called 30, but 24 is not 25
+CLOCK_TIME = "h:mm:ss"  # the unit of dates and times of day, which are read into seconds
 PER_METRE = {"m": 1.0, "cm": 100.0, "mm": 1000.0}
 PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 / 3600}
 
@@ -29,38 +36,83 @@ SPELLINGS = {unit: unit for unit in _WORDS} | {
 }
 
 
+def length_unit(name: object) -> str:
+    return one_of("units", SPELLINGS.get(str(name).lower(), name), PER_METRE)
+
+
+def bulk_size(positions: np.ndarray) -> float:
+    """The longer side of the area covered, whatever a few stray points say."""
+    some = positions[:: len(positions) // 50_000 + 1]
+    some = some[np.isfinite(some).all(axis=1)]
+    return float(np.ptp(np.quantile(some, [0.05, 0.95], axis=0), axis=0).max()) if len(some) else 0
+
+
 def length_scale(
-    stated: str | None, units: str | None, pixels_per_metre: float | None
+    samples: Samples, units: str | None, pixels_per_metre: float | None
 ) -> tuple[float, str]:
-    """The source's length units per metre, and a description. `stated` is the file's unit."""
-    if units is not None:
-        units = one_of("units", SPELLINGS.get(str(units).lower(), units), PER_METRE)
-    if stated == "px" and pixels_per_metre is None:
+    """The source's length units per metre, and a description."""
+    stated, overruled = samples.length_unit, ""
+    if stated in PER_METRE and (pixels_per_metre or units not in (None, stated)):
+        size = bulk_size(samples.positions) / PER_METRE[stated]
+        if ARENA_METRES[0] <= size <= ARENA_METRES[1] or not samples.doubtful_unit:
+            refuse_unused(f"the file says {stated}", pixels_per_metre=pixels_per_metre)
+            raise InputError(
+                f"The file says positions are in {stated}, but units={units!r}. Leave units out."
+            )
+        stated, overruled = None, f" (the file says {stated}, which fits no arena)"
+    if pixels_per_metre is not None:
+        if samples.pixels_per_metre not in (None, pixels_per_metre):
+            overruled = f" (the file says {samples.pixels_per_metre:g})"
+        return pixels_per_metre, f"pixels, {pixels_per_metre:g} per metre{overruled}"
+    if scale := samples.pixels_per_metre:
+        refuse_unused(f"the file is in pixels, {scale:g} per metre", units=units)
+        return scale, f"pixels, {scale:g} per metre, as the file says"
+    if stated == "px":
         raise InputError(
             "Positions are in pixels. Set pixels_per_metre: a wall's length in pixels, "
             "divided by its length in metres."
         )
-    if pixels_per_metre is not None:
-        if stated not in (None, "px"):
-            refuse_unused(f"the file says {stated}", pixels_per_metre=pixels_per_metre)
-        refuse_unused("pixels_per_metre sets the scale", units=units)
-        scale = positive("pixels_per_metre", pixels_per_metre)
-        return scale, f"pixels, {scale:g} per metre"
-    if stated and units and stated != units:
+    if stated and stated not in PER_METRE:
         raise InputError(
-            f"The file says positions are in {stated}, but units={units!r}. "
-            "Leave units out, or correct the header."
+            f"The {stated} is not one of m, cm, mm, px. Set pixels_per_metre to how many make a "
+            "metre, or choose other columns."
         )
     unit = stated or units
-    return PER_METRE[unit or "m"], unit or "m (assumed)"
+    return PER_METRE[unit or "m"], f"{unit}{overruled}" if unit else "m (assumed)"
 
 
-def time_scale(stated: str, frame_rate: float | None) -> tuple[float, str]:
+def counts_frames(samples: Samples) -> bool:
+    """Whether the clock counts frames, as one that claims seconds but goes 0, 1, 2 may."""
+    if samples.time_unit != "s":
+        return samples.time_unit == "frames"
+    steps = np.diff(samples.times[np.isfinite(samples.times)]).round(6)
+    return bool(steps.size and np.median(steps) == 1 and not (steps % 1).any())
+
+
+def time_scale(samples: Samples, frame_rate: float | None) -> tuple[float, str]:
     """The source's time units per second, and a description."""
-    if stated != "frames":
-        refuse_unused("the file has its own clock", frame_rate=frame_rate)
-        return PER_SECOND[stated], stated
-    if frame_rate is None:
-        raise InputError("The file counts frames and has no clock. Set frame_rate, in Hz.")
-    rate = positive("frame_rate", frame_rate)
-    return rate, f"frames, {rate:g} per second"
+    stated = samples.frame_rate
+    if not (counts_frames(samples) and (frame_rate or stated or samples.time_unit == "frames")):
+        return PER_SECOND.get(samples.time_unit, 1.0), samples.time_unit
+    if frame_rate and stated and abs(frame_rate / stated - 1) > RATE_TOLERANCE:
+        _refuse_rate(frame_rate, f"the file says {stated:g} frames a second")
+    if not (rate := frame_rate or stated):
+        advice = samples.notes.get("Clock", "")
+        raise InputError(
+            f"The file counts frames and has no clock. Set frame_rate, in Hz. {advice}".strip()
+        )
+    return rate, f"frames, {rate:g} per second" + ("" if frame_rate else ", as the file says")
+
+
+def check_rate(times: np.ndarray, frame_rate: float) -> None:
+    """Refuse a `frame_rate` that the real clock `times`, in seconds, contradicts."""
+    steps = np.diff(times)
+    if (steps := steps[steps > 0]).size:
+        # Dropped frames bias the mean, and rounded times the median.
+        usual = np.array([np.median(steps), steps[steps < 2.5 * np.median(steps)].mean()])
+        if (abs(frame_rate * usual - 1) > RATE_TOLERANCE).all():
+            _refuse_rate(frame_rate, f"the file's own clock runs at {1 / usual[1]:.4g} Hz")
+
+
+def _refuse_rate(frame_rate: float, reason: str) -> None:
+    raise InputError(f"frame_rate={frame_rate:g} does not apply: {reason}. Leave it out.")

@@ -24,7 +24,7 @@ UNBIASED_GRID = Grid(printed=(0.0, 0.1, 0.2, 0.3), slow=(0.0, 0.005, 0.01))
 
 
 class OpenField(Task):
-    """A rectangle of place cells. A biased rat heads for a ring around its centre."""
+    """A rectangle or a line of place cells. A biased rat heads for a ring around its centre."""
 
     horizon, default_paths, n_routes = 500, 40, 1
     units, noise = 512, 0.01
@@ -36,7 +36,8 @@ class OpenField(Task):
 
     @property
     def size(self) -> float:
-        return float(np.sqrt(np.ptp(self.bounds, axis=0).prod()))
+        sides = np.ptp(self.bounds, axis=0)
+        return float(np.sqrt(sides[0] * sides[-1]))  # of a line, its length
 
     @property
     def field_width(self) -> float:
@@ -72,7 +73,7 @@ class OpenField(Task):
         return (inner < radius) & (radius < outer)
 
     def code(self, units: int, rng: np.random.Generator) -> Code:
-        centres = rng.uniform(self.bounds[0], self.bounds[1], (N_CELLS, 2))
+        centres = rng.uniform(self.bounds[0], self.bounds[1], (N_CELLS, self.bounds.shape[1]))
         return PlaceCells(torch.tensor(centres).float(), self.field_width)
 
     def recipes(self) -> dict[str, Recipe]:

@@ -1,0 +1,157 @@
+"""One file a format, each giving `Samples`. The content tells the format, never the extension."""
+
+import zipfile
+import zlib
+from typing import Any, BinaryIO
+
+from ...science.checks import InputError
+from .. import hdf5
+from ..samples import MOST_BYTES, Request, Samples, check_size, choose, listing, words
+from ..tables import text, workbook
+from ..tables.table import SEARCHED_LINES, Table, candidates, is_value
+from . import (
+    animalta,
+    axona,
+    bonsai,
+    deeplabcut,
+    ethovision,
+    eztrack,
+    idtracker,
+    motive,
+    neuralynx,
+    npz,
+    nwb,
+    plain,
+    sleap,
+    trex,
+    trodes,
+)
+
+BINARY = (trodes, neuralynx, axona)  # recognises(first bytes), read(file, request)
+HDF5 = (nwb, sleap, deeplabcut)  # recognises_hdf5(root), read_hdf5(root, request)
+# recognises(table), read(table, request)
+TABLES = (deeplabcut, sleap, ethovision, motive, trex, animalta, idtracker, eztrack, bonsai, plain)
+
+_TRACK_IT = "Give the file of positions that your tracker made from it."
+_AS_ARRAYS = "Load it yourself, and pass the arrays to track_from_arrays."
+_FOREIGN = {
+    (b"\xd0\xcf\x11\xe0",): "an old or encrypted Office file. Save it as .xlsx, with no password.",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "compressed. Unpack it first.",
+    (b"RIFF", b"\x1aE\xdf\xa3", b"ftyp"): f"a video or a sound. {_TRACK_IT}",
+    (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"%PDF"): "a picture or a document.",
+    (b"MATLAB 5", b"MATLAB 7"): f"a MATLAB file. {_AS_ARRAYS}",
+    (b"\x93NUMPY",): f"a NumPy .npy file. {_AS_ARRAYS}",
+    (b"PAR1",): f"a Parquet file. {_AS_ARRAYS}",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "a pickle, which is never opened, as it can run code. Give the tracker's .h5 or CSV."
+    ),
+}
+
+
+def read_samples(file: BinaryIO, request: Request) -> Samples:
+    start, size = file.read(4096), file.seek(0, 2)
+    file.seek(0)
+    if start.startswith(hdf5.SIGNATURE):
+        request.refuse("this is an HDF5 file, and no table", "columns")
+        with hdf5.opened(file) as root:
+            for format in HDF5:
+                if format.recognises_hdf5(root):
+                    return format.read_hdf5(root, request)
+            raise InputError(
+                "This HDF5 file is not from NWB, SLEAP or DeepLabCut. It holds: "
+                f"{listing(root, 10) or 'nothing'}. {_AS_ARRAYS}"
+            )
+    for format in BINARY:
+        if format.recognises(start):
+            request.refuse("the file holds one animal, in a fixed layout", "individual", "columns")
+            return format.read(file, request)
+    if start.startswith(b"PK\x03\x04"):
+        return _read_archive(file, request)
+    for signatures, kind in _FOREIGN.items():
+        if start.startswith(signatures) or start[4:8] in signatures:
+            raise InputError(f"This is {kind}")
+    # Any bytes make UTF-16, but a table in it has digits.
+    sample = start.decode(text.encoding(start[:2000]), errors="replace")
+    if sum(each < "\t" for each in sample) > 4 and sum(map(str.isdigit, sample)) < len(sample) / 8:
+        raise InputError("This is not a text file, nor a known tracking format; or it is damaged.")
+    check_size(size, MOST_BYTES, "bytes")
+    return _read_sheets({"": text.decode(file.read())}, request)
+
+
+def _read_archive(file: BinaryIO, request: Request) -> Samples:
+    try:
+        archive = zipfile.ZipFile(file)
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return _read_sheets(workbook.sheets(file, archive), request)
+        if any(name.endswith(".npy") for name in names):
+            return npz.read(archive, request)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"The archive is damaged or cut short ({error!s:.80}).") from error
+    if "mimetype" in names or "xl/workbook.bin" in names:
+        raise InputError("This document is not an .xlsx workbook. Save it as one, or as CSV.")
+    raise InputError(f"This is a zip archive of {listing(names, 5)}, and not a tracking file.")
+
+
+def _read_sheets(sheets: dict[str, list[str]], request: Request) -> Samples:
+    """A text file is one sheet. Where several hold a track, `individual` chooses."""
+    found = {name: match for name, lines in sheets.items() if (match := _find(lines, request))}
+    if not found:
+        raise _no_table(max(sheets.values(), key=len, default=[]), request)
+    name = next(iter(found))
+    if len(found) > 1:
+        wanted = request.individual
+        theirs = [n for n in found if words(ethovision.subject(found[n][1])) == words(wanted)]
+        name = theirs[0] if len(theirs) == 1 else choose("individual", wanted, found)
+    if len(found) > 1 or name == request.individual:
+        request = Request(None, request.body_part, request.columns, request.clean)
+    format, table = found[name]
+    samples: Samples = format.read(table, request)
+    if name:
+        samples.notes["Sheet"] = name
+    return samples
+
+
+def _find(lines: list[str], request: Request) -> tuple[Any, Table] | None:
+    """The format, and its table. A header that leaves no doubt wins over an earlier one."""
+    headers = []
+    for table in candidates(lines):
+        if not all(map(is_value, table.names)):
+            headers.append(table)
+            for format in TABLES:
+                if format.recognises(table) and table.heads_data():
+                    return format, table
+    if deeplabcut.resembles(lines) and not request.columns:
+        return None
+    if request.columns and (named := plain.named_table(candidates(lines), request.columns)):
+        return plain, named
+    for table in headers:
+        if plain.resembles(table) and table.heads_data():
+            return plain, table
+    return None
+
+
+def _no_table(lines: list[str], request: Request) -> InputError:
+    if not (first := next((line for line in lines if line.strip()), "")):
+        return InputError("The file is empty. Export it again.")
+    if deeplabcut.resembles(lines):
+        return InputError(
+            "This looks like DeepLabCut output, but no header row starts with `coords`. It is cut "
+            "short, or was edited: keep the first column and the header rows as they are."
+        )
+    rows = [t for t in candidates(lines) if len(t.names) > 1 and all(map(is_value, t.names[:2]))]
+    if not rows:
+        return InputError(
+            f"No table of numbers starts in the first {SEARCHED_LINES} lines. This is no tracking "
+            f"file, or it is cut short. It begins {first[:60]!r}."
+        )
+    above = rows[0].row(rows[0].header - 1) if rows[0].header else []
+    seen = f"The columns are {listing(above)}" if above else f"The first row is {first[:60]!r}"
+    if request.columns:
+        return InputError(f"The table does not have columns={request.columns}. {seen}.")
+    return InputError(
+        f"No header names the time, x and y columns. {seen}. Say which is which, by name or by "
+        'position from 0, as in columns={"time": 0, "x": 1, "y": 2}.'
+    )

@@ -1,0 +1,35 @@
+"""Neuralynx's .nvt: 16 kB of text, then little-endian records of 1,828 bytes."""
+
+import re
+from typing import BinaryIO
+
+import numpy as np
+
+from ...science.checks import InputError
+from ..records import read_fields
+from ..samples import Request, Samples
+
+HEADER_BYTES = 16_384
+_FIELDS = {"names": ["time", "x", "y"], "formats": ["<u8", "<i4", "<i4"]}
+_LAYOUT = np.dtype(_FIELDS | {"offsets": [6, 1616, 1620], "itemsize": 1828})  # type: ignore[call-overload]
+
+
+def recognises(start: bytes) -> bool:
+    return start.startswith(b"######## Neuralynx")
+
+
+def read(file: BinaryIO, request: Request) -> Samples:
+    request.refuse("the file holds one position", "body_part")
+    header = file.read(HEADER_BYTES).decode("latin-1")
+    kind = re.search(r"-FileType:? +(\w+)", header)
+    size = re.search(r"-RecordSize:? +(\d+)", header)
+    if (
+        size[1] != str(_LAYOUT.itemsize)
+        if size
+        else kind and kind[1].lower() not in ("video", "nvt")
+    ):
+        raise InputError("This Neuralynx file holds no video tracking. Give the .nvt file.")
+    values = read_fields(file, HEADER_BYTES, file.seek(0, 2), _LAYOUT, _FIELDS["names"])
+    positions = values[:, 1:]
+    positions[(positions == 0).all(axis=1)] = np.nan
+    return Samples("Neuralynx", "time, extracted x and y", values[:, 0], positions, "us", "px")

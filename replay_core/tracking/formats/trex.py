@@ -1,0 +1,27 @@
+"""TRex's CSV of one animal. `X` is its head, and `X#wcentroid` its centroid."""
+
+import re
+from dataclasses import replace
+
+from ..samples import Request, Samples
+from ..tables.table import Table
+from . import plain
+
+_OWN = re.compile(r"#[wp]?centroid|^midline_[xy]$")
+
+
+def recognises(table: Table) -> bool:
+    # Other tools have a midline too, but not with these two clocks.
+    marks = [name for name in table.lower_names if _OWN.search(name)]
+    sure = "#" in "".join(marks) or {"time", "timestamp"} <= set(table.lower_names)
+    return bool(marks) and sure and "x" in table.roles
+
+
+def read(table: Table, request: Request) -> Samples:
+    by_name = {column.name.lower(): column for column in table.with_units().columns}  # one frame
+    if "timestamp" in by_name:
+        stamp = by_name.pop("timestamp")
+        by_name.setdefault("time", replace(stamp, unit="us"))
+    if request.body_part == "head":
+        request = replace(request, body_part=None)
+    return plain.read(table, request, "TRex", list(by_name.values()))

@@ -1,0 +1,79 @@
+"""A track's picture: what was kept, and what was dropped."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+OUTSIDE = "outside time_range"
+MOST_POINTS = 250_000
+# By a cause's first word: Okabe and Ito's colours, and a shape for those who cannot tell them.
+_LOOKS = {
+    "jump": ("#D55E00", "x"),
+    "placeholder": ("#CC79A7", "D"),
+    "frozen": ("#E69F00", "s"),
+    "likelihood": ("#009E73", "+"),
+    "no": ("#222222", "|"),
+    "outside": ("#bbbbbb", "."),
+    "stray": ("#56B4E9", "v"),
+    "repeated": ("#56B4E9", "o"),
+    "alone": ("#222222", "^"),
+}
+
+
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has started."""
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
+def thinned(rows: np.ndarray, most: int) -> np.ndarray:
+    """About `most` of the rows, evenly spaced; and those of NaN, which break a line."""
+    return rows[(np.arange(len(rows)) % (len(rows) // most + 1) == 0) | np.isnan(rows).all(axis=1)]
+
+
+def draw(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> Figure:
+    """Rows are a time and a position. A dropped one that lies out of view is drawn on the edge."""
+    names = ["Time (s)", "x (m)", "y (m)"][: kept.shape[1]]
+    low, high = _view(kept, dropped)
+    figure = _Picture((6.2, 6.4 if len(names) == 3 else 3.2), dpi=140, layout="constrained")
+    pairs = [(1, 2), (0, 1), (0, 2)] if len(names) == 3 else [(0, 1)]
+    heights = [2.6, 1, 1][: len(pairs)]
+    panels: list[Axes] = [*figure.subplots(len(pairs), squeeze=False, height_ratios=heights).flat]
+    for axes, (across, up) in zip(panels, pairs, strict=True):
+        line = thinned(kept, MOST_POINTS)
+        axes.plot(line[:, across], line[:, up], color="#0072B2", linewidth=0.5, label="kept")
+        for cause, rows in dropped.items():
+            points = thinned(rows, MOST_POINTS // 10)[:, [across, up]].clip(
+                low[[across, up]], high[[across, up]]
+            )
+            if across == 0:  # a sample with no position is a tick on the time axis
+                points[np.isnan(points[:, 1]), 1] = low[up]
+            colour, marker = _LOOKS[cause.split()[0]]
+            size, layer = (1, 1) if cause == OUTSIDE else (4, 3)
+            style = {"color": colour, "ms": size, "mew": 0.8, "zorder": layer, "clip_on": False}
+            axes.plot(*points.T, marker, label=f"{cause} ({len(rows):,})", **style)  # type: ignore[arg-type]
+        axes.set(xlim=(low[across], high[across]), ylim=(low[up], high[up]), ylabel=names[up])
+        axes.set(xlabel=names[across] if across or axes is panels[-1] else "")
+        axes.set(aspect="equal" if across else "auto")
+        axes.ticklabel_format(useOffset=False, style="plain")
+        axes.locator_params(nbins=4 if high[0] > 1e6 else 6)
+        axes.spines[["top", "right"]].set_visible(False)
+    entries = panels[0].get_legend_handles_labels()
+    figure.legend(*entries, loc="outside lower center", ncols=2, frameon=False, markerscale=1.6)
+    return figure
+
+
+def _view(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Around the kept samples. It grows for dropped ones, but only so far that those stay clear."""
+    low, high = np.nanmin(kept, axis=0), np.nanmax(kept, axis=0)
+    room = np.full(len(low), (high - low)[1:].max())
+    room[0] = 50 * (high - low)[0]
+    rows = np.concatenate([kept, *(v for k, v in dropped.items() if not k.startswith("stray"))])
+    near = np.where((rows > low - room) & (rows < high + room), rows, np.nan)
+    low, high = np.nanmin(near, axis=0), np.nanmax(near, axis=0)
+    margin = np.full(len(low), 0.04 * (high - low)[1:].max())
+    margin[0] = 0.01 * (high - low)[0]
+    return low - margin, high + margin

@@ -1,0 +1,52 @@
+"""Binary files of fixed-size records below a text header."""
+
+import re
+from typing import BinaryIO
+
+import numpy as np
+
+from ..science.checks import InputError
+from .samples import MOST_ROWS, check_size, choose
+
+LONGEST_HEADER = 1 << 16
+BLOCK_BYTES = 1 << 24
+
+
+def read_fields(
+    file: BinaryIO, start: int, stop: int, layout: np.dtype, names: list[str]
+) -> np.ndarray:
+    """The fields `names` of the records between two offsets, as (records, fields) floats."""
+    count, spare = divmod(stop - start, layout.itemsize)
+    if count < 0 or spare:
+        raise InputError(
+            f"The file is cut short or damaged: it ends within record {max(count, 0) + 1:,}."
+        )
+    check_size(count, MOST_ROWS, "records")
+    file.seek(start)
+    values, step = np.empty((count, len(names))), max(1, BLOCK_BYTES // layout.itemsize)
+    for first in range(0, count, step):
+        block = np.frombuffer(file.read(min(step, count - first) * layout.itemsize), layout)
+        values[first : first + step] = np.column_stack([block[name] for name in names])
+    return values
+
+
+def setting(header: str, name: str) -> float:
+    """The number on the header's line for `name`, or 0."""
+    found = re.search(rf"(?im)^{name}:? +(\d{{1,12}}(?:\.\d*)?)(?!\S)", header)
+    return float(found[1]) if found else 0
+
+
+def needed(header: str, name: str) -> float:
+    if not (value := setting(header, name)):
+        raise InputError(f"The header is damaged: it gives no {name}.")
+    return value
+
+
+def choose_led(leds: np.ndarray, body_part: str | None) -> tuple[np.ndarray, str]:
+    """One of (records, LEDs, 2), and its name. They sit on one head, so the best seen will do."""
+    seen = np.isfinite(leds).all(axis=2).sum(axis=0)
+    names = [f"led{index + 1}" for index in range(len(seen))]
+    used = [name for name, count in zip(names, seen, strict=True) if count] or names[:1]
+    name = names[seen.argmax()] if body_part is None else choose("body_part", body_part, used)
+    others = f" (body_part may be {' or '.join(used)})" if len(used) > 1 else ""
+    return leds[:, names.index(name)], f"x and y of {name}{others}"

@@ -1,0 +1,143 @@
+"""Tracks that cannot be right, each refused with its likeliest cause. `rows` are those kept."""
+
+import numpy as np
+
+from ..science.checks import InputError
+from . import clock
+from .samples import Samples
+from .track import unbroken
+from .units import ARENA_METRES, PER_METRE, counts_frames
+
+MIN_SECONDS = 10.0
+MIN_SAMPLES = 20
+
+
+def check_order(samples: Samples, rows: np.ndarray) -> None:
+    times = samples.times[rows]
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        i = back[0] + 1
+        fix = "Keep each recording and animal apart, with its rows in time order."
+        if samples.lines is None:
+            fix = "Recordings were joined, or the data are damaged."
+        raise InputError(
+            f"Time runs backwards at {samples.place(rows[i])}, from {times[i - 1]:.15g} to "
+            f"{times[i]:.15g}. {fix}"
+        )
+
+
+def check_likelihood(samples: Samples, likelihood: np.ndarray) -> None:
+    # Heat-map scores can pass 1 a little; percentages and lost decimal marks pass it by far.
+    if (high := np.flatnonzero(likelihood > 2)).size:
+        raise InputError(
+            f"The likelihood at {samples.place(high[0])} is {likelihood[high[0]]:g}, not between "
+            "0 and 1. It may be a percentage, or have lost its decimal mark in a spreadsheet."
+        )
+
+
+def check_repeats(samples: Samples, rows: np.ndarray, times: np.ndarray) -> None:
+    positions = samples.positions[rows]
+    if not (clashes := rows[clock.clashes(times, positions)]).size:
+        return
+    if samples.time_unit == "frames" or clock.interleaved(times, positions):
+        fix = "They look like several animals or body parts, but no column says which is which."
+    elif clock.tick(times) <= clock.COARSEST_TICK + 1e-3:
+        fix = "The clock is rounded, which clean=True repairs."
+    else:
+        fix = 'The clock is too coarse. In a table, set frame_rate and columns={"time": None}.'
+    raise InputError(
+        f"{len(clashes):,} rows repeat a time with another position, first at "
+        f"{samples.place(clashes[0])}. {fix}"
+    )
+
+
+def check_enough(
+    samples: Samples, rows: np.ndarray, times: np.ndarray, dropped: dict[str, int], max_gap: float
+) -> None:
+    duration = np.diff(times[rows])[unbroken(times[rows], max_gap)].sum()
+    if len(rows) >= MIN_SAMPLES and duration >= MIN_SECONDS:
+        return
+    causes = "".join(f"; {n:,} dropped: {cause}" for cause, n in dropped.items() if n)
+    raise InputError(
+        f"Too little data: {len(rows):,} usable samples cover {duration:.3g} s, and at least "
+        f"{MIN_SAMPLES} samples and {MIN_SECONDS:g} s are needed ({len(times):,} rows read"
+        f"{causes}). {_more_data(samples, times, dropped, max_gap)}"
+    )
+
+
+def _more_data(samples: Samples, times: np.ndarray, dropped: dict[str, int], max_gap: float) -> str:
+    ticks = np.unique(times[np.isfinite(times)])
+    usual = np.median(np.diff(ticks)) if len(ticks) > 1 else 0
+    worst = max(dropped, key=dropped.__getitem__)
+    check = "Check frame_rate" if counts_frames(samples) else "Check the unit of time"
+    if len(times) < MIN_SAMPLES:
+        return "The recording is empty, or cut short."
+    if worst.startswith("outside") and len(ticks):
+        return f"The clock runs from {ticks[0]:.10g} to {ticks[-1]:.10g} s: check time_range."
+    if usual > max_gap:
+        if usual == 1 and samples.time_unit == "s":
+            check = "If the clock only counts frames, set frame_rate"
+        elif samples.lines is not None and not counts_frames(samples):
+            check += " (a table can say `time (ms)` or `frame`)"
+        apart = f"Samples are {usual:g} s apart, more than max_gap={max_gap:g}"
+        return f"{apart}. {check}, or raise max_gap."
+    if dropped[worst] > len(times) / 4:
+        if worst.startswith("likelihood"):
+            return "Lower likelihood_threshold, or choose another body_part."
+        if worst == "frozen":
+            return "The position never changes, or hardly: the animal was not being tracked."
+        if worst in ("no position", "placeholder", "no time"):
+            return "Little was tracked here. If the file has other tracks, choose another."
+    return f"{check}, raise max_gap if there are many gaps, or use a longer recording."
+
+
+def check_placeholders(samples: Samples, rows: np.ndarray, positions: np.ndarray) -> None:
+    """Without cleaning, a track that leaps to (0, 0) or (-1, -1) and back is not let through."""
+    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    for value in (0, -1):
+        there = (samples.positions[rows] == value).all(axis=1)
+        leaps, others = steps[there[1:] != there[:-1]], steps[~(there[1:] | there[:-1])]
+        if leaps.size and others.size and np.median(leaps) > max(0.1, 5 * np.quantile(others, 0.9)):
+            raise InputError(
+                f"The track leaps to {point(samples.positions[rows[there][0]])}, first at "
+                f"{samples.place(rows[there][0])}. That marks a lost animal: set clean=True."
+            )
+
+
+def check_arena(samples: Samples, rows: np.ndarray, per_metre: float, unit: str) -> None:
+    low, high = ARENA_METRES
+    raw = samples.positions[rows]
+    size = np.ptp(raw, axis=0).max()
+    if low <= size / per_metre <= high:
+        return
+    bulk = np.ptp(np.quantile(raw, [0.05, 0.95], axis=0), axis=0).max()
+    fits = [
+        f"units={name!r} gives {size / scale:.3g} m"
+        for name, scale in PER_METRE.items()
+        if low <= size / scale <= high
+    ]
+    if size == 0:
+        fix = "The position never changes: check the columns and body_part."
+    elif size > 5 * bulk and low <= bulk / per_metre <= high:
+        far = np.abs(raw - np.median(raw, axis=0)).max(axis=1).argmax()
+        fix = (
+            f"A few points lie far from the rest, such as {point(raw[far])} at "
+            f"{samples.place(rows[far])}. Leave them out with time_range, or make them NaN."
+        )
+    elif unit.startswith("pixels"):
+        fix = f"The track spans {size:g} pixels: check pixels_per_metre."
+    elif samples.length_unit and not samples.doubtful_unit:
+        fix = f"The file itself says {unit}: check its calibration, or correct the header."
+    elif samples.usually_pixels:
+        fix = f"{samples.format} writes pixels, unless you converted them. Set pixels_per_metre."
+    elif fits:
+        fix = f"For pixels, set pixels_per_metre. Otherwise, {'; '.join(fits)}."
+    else:
+        fix = "Check the units. For pixels, set pixels_per_metre."
+    raise InputError(
+        f"Implausible arena size: read in {unit}, the track spans {size / per_metre:.4g} m, "
+        f"outside {low:g} to {high:g} m. {fix}"
+    )
+
+
+def point(position: np.ndarray) -> str:
+    return f"({', '.join(f'{value:g}' for value in position)})"

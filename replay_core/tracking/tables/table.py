@@ -1,0 +1,153 @@
+"""A header among a file's lines, and the cells below it."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from ...progress import progress
+from ...science.checks import InputError
+from ..units import SPELLINGS
+from . import text
+from .columns import Column, parse
+from .numbers import NUMBER, WITH_UNIT, Cells, is_missing, ungrouped
+
+SEARCHED_LINES = 200
+WIDEST = 20_000  # columns
+MOST_FOOTER_LINES = 12
+_NUMBER = re.compile(NUMBER, re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|mean|average|avg|median|min|max|count|sd|std|stdev):?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines[header]` has the `names`, and the rows start at `lines[first]`."""
+
+    lines: list[str]
+    delimiter: str
+    names: list[str]
+    header: int
+    first: int
+
+    @cached_property
+    def columns(self) -> list[Column]:
+        return [parse(index, name) for index, name in enumerate(self.names)]
+
+    @cached_property
+    def roles(self) -> set[str | None]:
+        return {column.role for column in self.columns}
+
+    @cached_property
+    def lower_names(self) -> list[str]:
+        return [name.lower() for name in self.names]
+
+    def row(self, index: int) -> list[str]:
+        return text.split("".join(self.lines[index : index + 1]), self.delimiter)
+
+    def above(self) -> list[list[str]]:
+        """The rows over the header, as wide as it is."""
+        width = len(self.names)
+        return [(self.row(index) + [""] * width)[:width] for index in range(self.header)]
+
+    def early_rows(self) -> Iterator[list[str]]:
+        return filter(None, map(self.row, range(self.first, self.first + SEARCHED_LINES)))
+
+    def heads_data(self) -> bool:
+        """False for a title such as "Time, x, y of rat 3": the real header lies below it."""
+        for index in range(self.first, min(len(self.lines), SEARCHED_LINES)):
+            if any(map(_NUMBER.fullmatch, self.row(index))):
+                return True
+            if {"x", "y"} <= set(re.split(r"[\W_]+", self.lines[index].lower())):
+                return False
+        return True
+
+    def with_units(self) -> "Table":
+        """The table with a row of units, if there is one, moved into the names."""
+        units = [cell.strip("()[]") for cell in self.row(self.first)]
+        if re.search(r"\d", "".join(units)) or not any(u.lower() in SPELLINGS for u in units):
+            return self
+        pairs = zip(self.names, units + [""] * len(self.names), strict=False)
+        names = [name if is_missing(unit) else f"{name} ({unit})" for name, unit in pairs]
+        return replace(self, names=names, first=self.first + 1)
+
+    def without_footer(self, numeric: int) -> tuple["Table", dict[str, str]]:
+        """The table without rows of totals, and a note. Column `numeric` has no words in it."""
+        end = stop = len(self.lines)
+        filled = (i for i in range(end - 1, self.first, -1) if self.lines[i].strip(text.DELIMITERS))
+        for index in islice(filled, MOST_FOOTER_LINES):
+            if not (row := self.row(index)):
+                continue
+            label, cell = next(filter(None, row)), "".join(row[numeric : numeric + 1])
+            is_text = cell and not is_missing(cell) and not re.match(r"[+-]?\.?\d|.*\d:\d", cell)
+            if not (is_text or _SUMMARY.fullmatch(label)):
+                break
+            stop = index
+        if stop == end:
+            return self, {}
+        note = f"from line {stop + 1}, which is no sample: {self.lines[stop][:40]!r}"
+        return replace(self, lines=self.lines[:stop]), {"Skipped": note}
+
+    def cells(self, used: list[int], keep_empty: bool = False) -> list[Cells]:
+        """The text of the `used` columns. A row with none is left out, unless `keep_empty`."""
+        delimiter, width = self.delimiter, len(self.names)
+        top = self.header if self.header >= 0 else self.first
+        # With the unnamed columns at the header's end. A decimal comma would make a row longer.
+        whole = width if delimiter == " " else self.lines[top].count(delimiter) + 1
+        flat: list[str] = []
+        numbers = []
+        body = islice(self.lines, self.first, None)
+        bar = progress(body, "Reading", max(0, len(self.lines) - self.first))
+        for number, line in enumerate(bar, self.first + 1):
+            if not line.strip(" ") or line.startswith(("# ", "##")):
+                continue
+            try:
+                row = text.cells(line, delimiter)
+            except csv.Error:
+                raise InputError(
+                    f"A quote opens on line {number} and does not close. Remove it."
+                ) from None
+            if len(row) not in (width, whole) and self._ragged(row, width):
+                raise InputError(
+                    f"The cells on line {number} do not match the {width} "
+                    f"{'names in the header' if self.header >= 0 else 'of the first row'}. It is "
+                    "cut short, a column has no name, or commas are also decimal marks."
+                )
+            row += [""] * (width - len(row))
+            picked = [row[index] for index in used]
+            if keep_empty or "".join(picked).strip():
+                flat += picked
+                numbers.append(number)
+        lines = np.array(numbers, int)
+        return [Cells(flat[index :: len(used)], lines) for index in range(len(used))]
+
+    def _ragged(self, row: list[str], width: int) -> bool:
+        if len(row) < width:  # between spaces, an empty cell shifts its neighbours
+            return self.delimiter == " " and bool(row)
+        return bool(_NUMBER.fullmatch(row[width].strip()))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a sample's row could hold this cell."""
+    typed = WITH_UNIT.fullmatch(cell)
+    if typed and typed[2].lower() in SPELLINGS:
+        return True
+    if "." in cell or "," in cell:  # else `5 200` is likelier two cells, split the wrong way
+        cell = ungrouped(cell)
+    return bool(_NUMBER.fullmatch(cell) or re.search(r"\d:\d\d", cell)) or is_missing(cell)
+
+
+def candidates(lines: list[str]) -> Iterator[Table]:
+    """Each way to take an early line for the header."""
+    # Spaces come last, or a title such as "time x y of rat 3" would pass for the header.
+    for delimiters in (text.DELIMITERS[:-1], " "):
+        for index, line in enumerate(lines[:SEARCHED_LINES]):
+            for delimiter in delimiters:
+                if 0 < line.count(delimiter) < WIDEST and (names := text.split(line, delimiter)):
+                    yield Table(lines, delimiter, names, index, index + 1)
