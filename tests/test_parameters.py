@@ -39,6 +39,13 @@ from replay_core.paper.book.parameters import READERS, read_parameters
         ("rule", "Look-ahead", "look_ahead"),
         ("n_paths", "1e3", 1000),
         ("epochs", "10,5,5", [10, 5, 5]),
+        ("time_range", "60,600", [60, 600]),
+        ("time_range", "(-5, None)", [-5, None]),
+        ("time_range", "60-600", [60, 600]),
+        ("time_range", ",1e3", [None, 1000]),
+        ("columns", "time:0, x:X (cm), y:2", {"time": 0, "x": "X (cm)", "y": 2}),
+        ("columns", "time=none,x=a,b", {"time": None, "x": "a,b"}),
+        ("columns", '{"x": "1", "y": 2}', {"x": "1", "y": 2}),
         ("output_dir", 2024, "2024"),
     ],
 )
@@ -51,7 +58,7 @@ def test_what_people_type_is_understood(name, typed, meant):
     [
         ("seeds", 1.5), ("seeds", []), ("seeds", "0-99999999999"), ("seeds", True),
         ("seeds", "4-2"), ("frictions", "0,8"), ("frictions", "high"),
-        ("adaptation_tau", -1), ("adaptation_tau", "1,2"),
+        ("adaptation_tau", -1), ("adaptation_tau", "1,2"), ("time_range", 5), ("columns", "x,y"),
         ("leak", "maybe"), ("n_paths", 0), ("steps", 10**9), ("units", 2.5), ("noise", "nan"),
     ],
 )  # fmt: skip
@@ -134,6 +141,7 @@ TRAINING_CHANGES |= {"recipe": "reference", "cell": "gru"}
 PLUMBING = {"output_dir", "workers", "scheduler", "device"}
 FILE_CHANGES = {"frame_rate": 25, "pixels_per_metre": 400, "body_part": "tail", "max_gap": 0.1}
 FILE_CHANGES |= {"individual": "two", "likelihood_threshold": 0.4, "time_step": 0.05}
+FILE_CHANGES |= {"time_range": "0,100", "clean": "false"}
 
 
 def measured(outputs):
@@ -152,7 +160,7 @@ def test_each_parameter_changes_the_result(name, execute):
     training = TRAINING_CHANGES | {"activation": "relu" if name == "tanh_networks" else "tanh"}
     if name == "your_own_data":  # only seed 0 is shipped
         training["seeds"] = changes.pop("seeds")
-        declared -= {*FILE_CHANGES, "trajectory_file", "length_unit"}
+        declared -= {*FILE_CHANGES, "trajectory_file", "length_unit", "columns"}
     for key in sorted(declared - PLUMBING):
         usual = base | ({"units": 4, "epochs": 6} if key in training else {})
         changed = usual | {key: (changes | training)[key]}
@@ -164,6 +172,7 @@ def test_each_file_parameter_changes_the_result(execute, tmp_path):
     parts = [(animal, part) for animal in ("one", "two") for part in ("nose", "tail")]
     likelihood = np.where(np.arange(6000) % 500 < 8, 0.5, 1)[:, None]
     blocks = [np.hstack([300 * xy + 20 * np.sin(n * xy), likelihood]) for n in range(4)]
+    blocks[0][3100, 0] += 150  # a jump
     labels = [("net", *part, axis) for part in parts for axis in ("x", "y", "likelihood")]
     columns = pd.MultiIndex.from_tuples(
         labels, names=["scorer", "individuals", "bodyparts", "coords"]
@@ -187,6 +196,7 @@ def test_each_file_parameter_changes_the_result(execute, tmp_path):
         assert result(**usual) != result(**usual | {key: value}), key
     plain = {"trajectory_file": str(tmp_path / "plain.csv")}
     assert result(**usual) != result(**plain, length_unit="cm") != result(**plain, length_unit="mm")
+    assert result(**plain, length_unit="cm") != result(**plain, length_unit="cm", columns="x=y")
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")

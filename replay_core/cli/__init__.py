@@ -8,8 +8,9 @@ from pathlib import Path
 
 from ..science import InputError
 from ..store.files import StoreError
-from .bench import bench
+from .bench import PARTS, bench
 from .init import init
+from .inspect import FILE_FLAGS, inspect
 from .train import TRAINING_FLAGS, train
 
 
@@ -20,6 +21,14 @@ def _parser() -> argparse.ArgumentParser:
 
     writer = commands.add_parser("init", help="write the book's source into a folder")
     writer.add_argument("folder", type=Path, metavar="DIR")
+
+    reader = commands.add_parser("inspect", help="report on a tracking file, and draw it")
+    reader.add_argument("file", metavar="FILE")
+    for name, text in FILE_FLAGS.items():
+        # Messages spell an argument as Python does, so that spelling works too.
+        flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
+        reader.add_argument(*flags, metavar="VALUE", help=text)
+    reader.add_argument("--picture", type=Path, metavar="PATH", help="default: NAME-track.png")
 
     trainer = commands.add_parser("train", help="train networks into your store")
     trainer.add_argument("tasks", nargs="*", metavar="TASK", help="such as tmaze or rat_biased")
@@ -37,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
     timer = commands.add_parser("bench", help="time the fast paths against plain baselines")
     timer.add_argument("--seconds", type=float, default=3, help="how long to time each")
+    timer.add_argument("--only", choices=PARTS, help="time one part")
     return parser
 
 
@@ -45,14 +55,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         if options.command == "init":
             init(options.folder)
+        elif options.command == "inspect":
+            inspect(options)
         elif options.command == "train":
             train(options)
         else:
-            bench(options.seconds)
+            bench(options.seconds, options.only)
     except (InputError, StoreError) as error:
         print(f"replay-core: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("\nStopped. The same command resumes from the last checkpoints.", file=sys.stderr)
+        resumes = " The same command resumes from the last checkpoints."
+        print("\nStopped." + resumes * (options.command == "train"), file=sys.stderr)
         return 130
     return 0

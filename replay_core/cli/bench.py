@@ -1,11 +1,16 @@
 """`replay-core bench`: each fast path against a plain baseline, on one core, in the same run."""
 
+import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import count, islice
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import torch
 
 from ..api import train
@@ -27,17 +32,17 @@ from ..science import (
 )
 from ..science.codes import PlaceCells, place
 from ..science.running import awake_paths, fresh_paths, replay_states
+from ..tracking import read_track
 
 REFERENCE_STEPS = 15_000
 
 
-def bench(seconds: float) -> None:
+def bench(seconds: float, only: str | None = None) -> None:
     checks.positive("--seconds", seconds)
     print(f"One core of: {processor()}; bfloat16: {'yes' if HAS_BFLOAT16 else 'no'}\n", flush=True)
     with one_thread():
-        _mazes(seconds)
-        _decoder(seconds)
-        _rats(seconds)
+        for name in [only] if only else PARTS:
+            PARTS[name](seconds)
 
 
 def _median_time(work: Callable[[], object], seconds: float) -> float:
@@ -138,3 +143,36 @@ def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
         trainer.step(epoch)
     whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(epochs)
     return whole, "a whole run" if epochs == recipe.epochs else "estimated from a short run"
+
+
+def _tracking(seconds: float) -> None:
+    for hours in (1, 10):
+        with tempfile.TemporaryDirectory() as folder:
+            _faulty_recording(hours).to_csv(path := Path(folder, "rat.csv"), index=False)
+            plain = _median_time(partial(pd.read_csv, path), seconds / 3)
+            ours = _median_time(partial(read_track, path), seconds)
+            tracemalloc.start()
+            dropped = sum(map(len, read_track(path).dropped.values()))
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(
+                f"tracking, {hours} h at 60 Hz ({path.stat().st_size / 1e6:.0f} MB, {dropped:,}"
+                f" rows dropped): read and cleaned in {ours:.2f} s and {peak / 1e6:.0f} MB:"
+                f" {ours / plain:.0f} times as long as pandas.read_csv alone",
+                flush=True,
+            )
+
+
+def _faulty_recording(hours: int) -> pd.DataFrame:
+    """Sargolini's rat, to and fro. Of the rows, 1 % each are jumps, placeholders and frozen."""
+    rat, rng, rows = read_track("sargolini"), np.random.default_rng(0), 216_000 * hours
+    times, length = np.arange(rows) / 60, rat.times[-1]
+    there = length - abs(times % (2 * length) - length)
+    xy = 100 * np.column_stack([np.interp(there, rat.times, axis) for axis in rat.positions.T])
+    xy[rng.integers(rows, size=rows // 100)] = rng.uniform(0, 100, (rows // 100, 2))
+    xy[rng.integers(rows, size=rows // 100)] = 1023
+    xy[-rows // 100 :] = xy[-rows // 100]
+    return pd.DataFrame({"time": times, "x_cm": xy[:, 0], "y_cm": xy[:, 1]}).round(4)
+
+
+PARTS = {"mazes": _mazes, "decoder": _decoder, "rats": _rats, "tracking": _tracking}

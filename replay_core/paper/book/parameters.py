@@ -100,6 +100,33 @@ def _epochs(name: str, value: Any) -> int | list[int]:
     return stages if len(stages) > 1 or isinstance(value, list) else stages[0]
 
 
+def _time_range(name: str, value: Any) -> list[float | None]:
+    """Two ends, of which one may be open: '60,600', '60,' or [None, 600]."""
+    if isinstance(value, str):
+        value = re.split(r"\s*[,;]\s*|\s+|(?<=\d)-", value.strip(" []()"))
+    if len(ends := _items(name, value)) != 2:
+        raise InputError(f"{name} must be a start and a stop in seconds, as in 60,600.")
+    is_open = (str(end).lower() in ("", "none", "null") for end in ends)
+    return [
+        None if absent else _number(name, end, low=-float("inf"))
+        for end, absent in zip(ends, is_open, strict=True)
+    ]
+
+
+def _columns(name: str, value: Any) -> dict:
+    """A mapping, or text such as 'time=0,x=xloc' or '{"x": "Item4.X"}'."""
+    if isinstance(value, str) and value.lstrip().startswith("{"):
+        with suppress(ValueError, SyntaxError, TypeError):
+            value = ast.literal_eval(re.sub(r"\bnull\b", "None", value.strip()))
+    if isinstance(value, str):
+        _, *parts = re.split(r"(?i)(?:^|[,;])\s*(\w+)\s*[=:]", value.strip(" {}"))
+        texts = (text.strip(" '\"") for text in parts[1::2])
+        names = [int(t) if t.isdecimal() else None if t.lower() == "none" else t for t in texts]
+        value = dict(zip(parts[::2], names, strict=True)) or value
+    checks.instance(name, value, Mapping, "like time=t,x=1,y=2")
+    return dict(value)
+
+
 def _choice(known: Iterable[str]) -> Reader:
     return lambda name, value: checks.one_of(name.removesuffix("s"), value, known)
 
@@ -116,7 +143,9 @@ READERS: dict[str, Reader] = {
     "reading": _choice(READINGS),
     "n_paths": partial(_count, low=2, limit="paths"),
     "steps": partial(_count, low=STEPS, limit="steps"),
-    "leak": _truth,
+    **dict.fromkeys(["leak", "clean"], _truth),
+    "time_range": _time_range,
+    "columns": _columns,
     "units": partial(_count, low=2, limit="units"),
     "epochs": _epochs,
     "recipe": _choice(RECIPES),

@@ -9,8 +9,8 @@ from .paths import (
     region_traces,
     replay_paths,
     side_by_side,
-    track,
     tracking,
 )
+from .recordings import cleaning, track
 from .tables import curves, loss_curves, mean_and_spread, paired_dots, trade_off
 from .verdicts import effects_by_seed, seed_picking

@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 import torch
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Circle, Rectangle
 
 from ...api import replay
-from ...behaviour import Recording
 from ...experiments.sweep import AWAKE, Sweep
 from ...metrics import regions
 from ...science import STEPS, Dynamics, Maze, Paths, Task
@@ -32,7 +30,7 @@ def _view(task: Task) -> np.ndarray:
 def _arena(axes: Axes, task: Task) -> None:
     low, high = _view(task)
     if len(low) == 1:
-        axes.set(ylim=(low[0], high[0]), xlabel="Step")
+        axes.set(ylim=(low[0], high[0]), xlabel="Step", ylabel="Position")
         return
     if task.walled:
         axes.add_patch(Rectangle(task.bounds[0], *np.ptp(task.bounds, 0), fill=False, color=GREY))
@@ -217,28 +215,6 @@ def tracking(sweeps: Sequence[Sweep]) -> Plot:
         each.set_title(sweep.label)
     legend_below(figure)
     return Plot(figure, stack(rows))
-
-
-def track(recording: Recording) -> Plot:
-    """A recording in space and in time, with the part that is held out from training."""
-    figure, (arena, clock) = panels(2, height=2.9)
-    stretches = recording.track.segments(recording.step)
-    stretch = np.repeat(np.arange(len(stretches)), [len(each) for each in stretches])
-    table = pd.DataFrame({"stretch": stretch, "x": recording.positions[:, 0]})
-    table["y"] = recording.positions[:, 1]
-    table["part"] = np.where(table.index < recording.split, "training", "held out")
-    for name, colour in (("training", BLUE), ("held out", ORANGE)):
-        part = table[table.part == name]
-        gaps = np.flatnonzero(np.diff(part.stretch)) + 1
-        broken = np.insert(part[["x", "y"]].to_numpy(), gaps, np.nan, axis=0)
-        arena.plot(*broken.T, color=colour, linewidth=0.5, alpha=0.8)
-        clock.plot([], [], color=colour, label=name)
-    arena.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", title="The track")
-    times = recording.track.times - recording.track.times[0]
-    clock.plot(times, recording.track.positions[:, 0], ",", color=INK)
-    clock.set(xlabel="Time (s)", ylabel="x (m)", title="Samples kept")
-    legend_below(figure)
-    return Plot(figure, table.round(4))
 
 
 def overview(model: TrainedModel, friction: float = 0.7, steps: int = 25) -> Plot:

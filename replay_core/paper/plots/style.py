@@ -52,11 +52,16 @@ class Plot:
     source: tuple[str, int] = field(default_factory=_caller)
 
 
+def use_style() -> None:
+    """Call it for every figure, since importing RatInABox restyles."""
+    matplotlib.style.use(["default", STYLE])
+
+
 def panels(
     count: int, columns: int = 2, height: float = 2.4, extra: float = 0.5, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """`count` axes, row by row. Each row is `height` inches, and `extra` is for a legend."""
-    matplotlib.style.use(["default", STYLE])  # every time: importing RatInABox restyles
+    use_style()
     columns = min(columns, count)
     rows = -(-count // columns)
     figure = Figure((WIDTH, rows * height + extra), layout="constrained")

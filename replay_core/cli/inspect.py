@@ -1,0 +1,39 @@
+"""`replay-core inspect`: what a tracking file holds, and what cleaning drops from it."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ..paper.book.parameters import READERS
+from ..science import InputError
+from ..tracking import read_track
+
+FILE_FLAGS = {
+    "units": "m, cm or mm",
+    "pixels_per_metre": "the scale, if positions are in pixels",
+    "frame_rate": "frames a second, if the file has no clock",
+    "individual": "which animal",
+    "body_part": "which body part or LED",
+    "columns": "by name or position from 0, such as time=0,x=1,y=2",
+    "time_range": "seconds on the file's clock, such as 60,600",
+    "likelihood_threshold": "drop points with a lower likelihood or score",
+    "max_gap": "seconds; a longer gap splits the track",
+    "clean": "false keeps freezes and jumps",
+}
+
+
+def inspect(options: Namespace) -> None:
+    readers = READERS | {"units": READERS["length_unit"]}  # a chapter's `units` are a network's
+    given = {name: text for name in FILE_FLAGS if (text := getattr(options, name)) is not None}
+    picture = options.picture or Path(f"{Path(options.file).stem}-track.png")
+    if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--picture must end in .png, .pdf or .svg, but got {picture}.")
+    track = read_track(options.file, **{name: readers[name](name, given[name]) for name in given})
+    report = track.report()
+    for label, text in report.items():
+        shown = "".join(each if each.isprintable() else " " for each in text)
+        print(f"{label:<{max(map(len, report))}}  {shown}")
+    try:
+        track.plot().savefig(picture)
+    except OSError as error:
+        raise InputError(f"Cannot write {picture}: {error.strerror}. Set --picture.") from None
+    print(f"\nThe picture is in {picture}")

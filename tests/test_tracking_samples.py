@@ -1,0 +1,156 @@
+"""A synthetic file for each format and fault, against the samples that were simulated for it."""
+
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import replay_core as rc
+from replay_core.cli import main
+
+SAMPLES = Path(__file__).parent / "fixtures" / "tracking"
+EXPECTED = pd.read_csv(SAMPLES / "expected.csv", index_col="file")
+RELEASED = json.loads((SAMPLES / "released.json").read_text())
+TOLERANCES = {"samples": 0.02, "duration_s": 0.02, "x_extent_m": 0.02, "y_extent_m": 0.02}
+TOLERANCES |= {"median_speed_m_s": 0.1, "top_speed_m_s": 0.5}
+
+
+def arguments(name):
+    return json.loads(EXPECTED.arguments[name])
+
+
+def read(name, **changes):
+    return rc.read_track(SAMPLES / name, **arguments(name) | changes)
+
+
+@pytest.mark.parametrize("name", EXPECTED.index)
+def test_each_sample_is_read_rightly_whatever_its_extension(name, tmp_path):
+    track = rc.read_track(shutil.copy(SAMPLES / name, tmp_path / "rat.dat"), **arguments(name))
+    intervals = np.diff(track.times)
+    joined = intervals <= 0.5 + 1e-6
+    speeds = (np.linalg.norm(np.diff(track.positions, axis=0), axis=1) / intervals)[joined]
+    width, height, *_ = [*np.ptp(track.positions, axis=0), 0]
+    found = len(track.times), intervals[joined].sum(), width, height, np.median(speeds), max(speeds)
+    for value, (column, tolerance) in zip(found, TOLERANCES.items(), strict=True):
+        assert value == pytest.approx(EXPECTED[column][name], rel=tolerance), column
+
+    report = track.report()
+    counts = {cause: len(rows) for cause, rows in track.dropped.items()}
+    assert report["Rows read"] == f"{len(track.times) + sum(counts.values()):,}"
+    assert all(report[f"Dropped: {cause}"] == f"{count:,}" for cause, count in counts.items())
+    legend = [text.get_text() for text in track.plot().legends[0].get_texts()]
+    assert legend == ["kept", *(f"{cause} ({count:,})" for cause, count in counts.items())]
+
+
+@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.filterwarnings("ignore:clean=False reads Motive")
+def test_without_cleaning_the_samples_are_those_of_the_release(name):
+    """A recording's key is made of this checksum, so its stored networks are found."""
+    track = read(name, **RELEASED[name]["arguments"], clean=False)
+    raw = np.column_stack([track.times, track.positions]).astype("<f8")
+    assert hashlib.sha256(raw.tobytes()).hexdigest() == RELEASED[name]["sha256"]
+
+
+def test_uncleaned_motive_warns_of_the_height():
+    with pytest.warns(UserWarning, match="one is the height"):
+        read("motive_marker.csv", clean=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [
+        ("dlc.h5", {"body_part": None}, "body_part to one of: snout, tailbase"),
+        ("dlc.h5", {"columns": {"x": 1}}, "columns=.* does not apply"),
+        ("sleap.analysis.h5", {"individual": None}, "individual to one of: track_0, track_1"),
+        ("sleap_two_animals.csv", {"individual": None}, "individual to one of: track_0, track_1"),
+        ("sleap_scores.csv", {"body_part": None}, "body_part to one of: snout, centre"),
+        ("sleap_scores.csv", {"pixels_per_metre": None}, "SLEAP writes pixels"),
+        ("animalta_rows.csv", {"individual": None}, "individual to one of: 0, 1"),
+        ("idtrackerai.csv", {"individual": None}, "individual to one of: 1, 2, 3"),
+        ("idtrackerai.csv", {"individual": "4"}, "Choose from: 1, 2, 3"),
+        ("motive_rigid_body.csv", {"individual": None}, "individual to one of: rat_a, rat_b"),
+        ("ethovision.xlsx", {"body_part": None}, "body_part to one of: center, nose, tail"),
+        ("ethovision.txt", {"individual": "Subject 2"}, "Choose from: Subject 1"),
+        ("pose_frame_clock.nwb", {"body_part": None}, "one of: ind1_snout, ind1_tailbase"),
+        ("pose_frame_clock.nwb", {"frame_rate": None}, "only counts frames, set frame_rate"),
+        ("position.nwb", {"frame_rate": 30}, "own clock runs at 10 Hz"),
+        ("position.nwb", {"units": "cm"}, "says positions are in m"),
+        ("eztrack.csv", {"frame_rate": 30}, "says 8 frames a second"),
+        ("axona.pos", {"frame_rate": 25}, "own clock runs at 50 Hz"),
+        ("axona.pos", {"individual": "1"}, "individual='1' does not apply"),
+        ("axona.pos", {"body_part": "led2"}, "Choose from: led1"),
+        ("trodes.videoPositionTracking", {"pixels_per_metre": None}, "Set pixels_per_metre"),
+        ("no_header.txt", {"columns": None}, 'columns={"time": 0'),
+        ("xloc_yloc.csv", {"columns": None}, "columns are time, xloc, yloc, xloc2, yloc2"),
+    ],
+)
+def test_a_missing_or_wrong_argument_is_named(name, changes, message):
+    with pytest.raises(rc.InputError, match=message):
+        read(name, **changes)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("eztrack.csv", {"frame_rate": 8}),
+        ("clock_rounded.csv", {"frame_rate": 39}),
+        ("idtrackerai.csv", {"individual": 2}),
+        ("bonsai_no_clock.csv", {"columns": None}),
+        ("motive_marker.csv", {"body_part": "head"}),
+        ("motive_rigid_body.csv", {"individual": None, "columns": {"x": 14, "y": 16}}),
+        ("pose_frame_clock.nwb", {"individual": "ind1", "body_part": "snout"}),
+        ("trex.csv", {"body_part": "head"}),
+    ],
+)
+def test_other_ways_to_ask_for_the_same_track(name, changes):
+    usual, other = read(name), read(name, **changes)
+    np.testing.assert_array_equal(usual.times, other.times)
+    np.testing.assert_array_equal(usual.positions, other.positions)
+
+
+def test_a_scale_overrides_axonas_and_the_report_says_so():
+    track = read("axona.pos", pixels_per_metre=600)
+    np.testing.assert_allclose(track.positions, read("axona.pos").positions / 2)
+    assert track.report()["Position units"] == "pixels, 600 per metre (the file says 300)"
+
+
+def test_inspect_prints_the_report_and_saves_the_picture(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    flags = ["--columns", "time=0,x=1,y=2", "--units", "cm", "--time-range", "6000,"]
+    assert main(["inspect", str(SAMPLES / "no_header.txt"), *flags]) == 0
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert "Dropped: outside time_range 520" in lines
+    assert (tmp_path / "no_header-track.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["inspect", str(SAMPLES / "dlc.h5"), "--frame_rate", "10"]) == 1
+    assert "snout, tailbase" in capsys.readouterr().err
+    assert main(["inspect", str(SAMPLES / "axona.pos"), "--picture", "absent/a.png"]) == 1
+    assert "Cannot write absent/a.png" in capsys.readouterr().err
+
+
+def test_the_chapter_shows_what_was_dropped_before_it_trains(execute, tmp_path):
+    with pytest.raises(rc.InputError, match="Too little data: at a step of 1 s"):
+        execute("your_own_data", trajectory_file=str(SAMPLES / "frozen_ends.csv"), time_step=1)
+    (picture,) = tmp_path.glob("*/cleaning.csv")
+    assert set(pd.read_csv(picture).fate) == {"kept", "frozen"}
+
+
+def test_the_chapter_runs_on_a_line(execute):
+    small = {"units": 8, "epochs": 6, "frictions": 0.9, "n_paths": 4, "steps": 100}
+    tables = execute("your_own_data", True, trajectory_file=str(SAMPLES / "linear_1d.csv"), **small)
+    assert "position_error" in tables["results.csv"]
+    assert tables["track.csv"].startswith("stretch,x,part")
+
+
+def test_a_network_learns_a_line_and_replays_along_it():
+    task = rc.Recording("line", read("linear_1d.csv"))
+    model = rc.train(task, units=32, masking=2, epochs=400)
+    table = rc.run(task, 0, frictions=1, adaptation_strengths=0, units=32, masking=2, epochs=400)
+    # A constant guess misses by about a quarter of the line.
+    assert table[table.metric == "position_error"].value.max() < task.size / 12
+    positions = rc.replay(model, n_paths=10, steps=30).positions
+    assert positions.shape == (10, 31, 1) and np.isfinite(positions).mean() > 0.9
+    assert np.nanmax(abs(positions - task.centre)) < 0.7 * task.size
