@@ -111,6 +111,14 @@ def test_a_notebook_that_init_wrote_out_still_runs(name, execute, tmp_path):
     assert len(execute(path, **smallest(Path(name).stem))["results.csv"].splitlines()) > 2
 
 
+def test_the_released_notebook_reads_sleap_at_sleaps_threshold(execute, tmp_path):
+    given = {"trajectory_file": str(FIXTURES.parent / "tracking" / "sleap_scores.csv")}
+    given |= {"body_part": "centre", "pixels_per_metre": 600, "frame_rate": 12, "time_step": 0.02}
+    path = BOOK.extract("your_own_data.ipynb", tmp_path / "book")
+    tables = execute(path, **given, **smallest("your_own_data"), units=4, epochs=6)
+    assert "likelihood below 0.5,46" in tables["track-report.csv"]
+
+
 def test_a_book_that_init_wrote_out_still_builds(tmp_path):
     for name in ("_config.yml", "adaptation_sde.ipynb"):
         BOOK.extract(name, tmp_path / "book")

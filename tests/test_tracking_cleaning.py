@@ -67,6 +67,12 @@ def test_placeholders_go_however_long_they_last(mark, axes):
     assert track.report()["Placeholders"] == f"({', '.join(map(str, mark[:axes]))})"
 
 
+def test_a_placeholder_goes_even_beside_a_gap():
+    times, xy = rat(10)
+    xy[:100], xy[100:110] = 1023, np.nan
+    assert len(track_from_arrays(times, xy).dropped["placeholder"]) == 100
+
+
 def test_zero_stays_where_the_animal_walks_to_it():
     times = np.arange(3000) / 25
     x = (100 * np.sin(times / 2)).clip(0).round()
@@ -118,7 +124,7 @@ def test_a_rest_and_a_sprint_there_and_back_stay_whole(seed, rate, speed, stutte
 
 def test_laps_that_restart_are_kept_and_pointed_out():
     times = np.arange(3000) / 25
-    track = track_from_arrays(times, 0.4 * times % 2)
+    track = track_from_arrays(times, np.minimum(0.4 * times % 2, 1.5))  # with a wait at the end
     assert not track.dropped and track.report()["Leaps kept"].startswith("at 5.0 s, 10.0 s")
 
 

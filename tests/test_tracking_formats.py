@@ -155,6 +155,21 @@ def test_motive_with_z_up_and_a_bodys_markers(read):
     assert read(text).report()["Columns"] == "Time (Seconds), X and Y of rat"
 
 
+def test_old_motive_on_a_narrow_track_where_the_rat_rears(read):
+    header = ["Format Version,1.21\n", "," + ",Marker" * 6, ",,a,a,a,b,b,b"]
+    header += ["," + ",Position" * 6, "Frame,Time,X,Y,Z,X,Y,Z"]
+    body = (f"{n},{n / 10},{n / 100},{n % 20 / 100},{n % 2 / 100},0,0,0" for n in range(200))
+    track = read("\n".join([*header, *body]), individual="a")
+    np.testing.assert_allclose(np.ptp(track.positions, axis=0), [1.99, 0.01])
+
+
+def test_sleap_keeps_the_better_of_two_instances_in_a_frame(read):
+    lines = rows("track,frame_idx,instance.score,a.x,a.y,a.score", ",{n},1,{x},{y},0.8").split("\n")
+    for n in range(190, 0, -10):
+        lines.insert(n + 1, f",{n},1,5,5,0.6")
+    assert_is_the_walk(read("\n".join(lines), **CAMERA))
+
+
 def test_a_workbook_with_notes_an_error_and_totals(read):
     text = rows("Rat 3\n\n,time,x_cm,y_cm", ",{t},{x},{y},7").replace(",150,", ",#DIV/0!,")
     track = read(workbook({"Notes": "time,place\nnoon,lab", "Data": text + "\nTotal,9,9,9"}))
@@ -186,6 +201,8 @@ def test_nwb_conversion_offset_unit_rate_and_links(read):
     assert_is_the_walk(read(hdf5(linked)))
     with_height = np.insert(XY / 100, 1, 0.05, axis=1)
     assert_is_the_walk(read(hdf5(lambda root: series(root, data=with_height))))
+    swapped = hdf5(lambda root: series(root, data=XY[:, ::-1] / 100))
+    assert_is_the_walk(read(swapped, columns={"x": 1, "y": 0}))
     assert read(hdf5(lambda root: series(root, data=XY[:, 0] / 100))).positions.shape == (200, 1)
 
 
@@ -248,12 +265,20 @@ def test_deeplabcut_h5_in_the_fixed_layout(read):
     assert_is_the_walk(read(hdf5(build), **CAMERA))
 
 
+def test_a_damaged_heap_of_strings_does_not_hang(read):
+    content = bytearray(hdf5(series))
+    heap = content.index(b"GCOL")
+    content[heap + 16 : heap + 32] = bytes(16)
+    with pytest.raises(InputError, match=f"damaged, in the strings at byte {heap:,}"):
+        read(bytes(content))
+
+
 def test_a_pickle_is_never_run(read, tmp_path):
     class Trap:
         def __reduce__(self):
             return os.mkdir, (str(tmp_path / "ran"),)
 
-    for content in (pandas_table([Trap()], XY), pickle.dumps(Trap())):
+    for content in (pandas_table([Trap()], XY), pickle.dumps(Trap(), 4)):
         with pytest.raises(InputError, match=r"pickle.*never"):
             read(content)
     assert not (tmp_path / "ran").exists()
@@ -335,8 +360,8 @@ WRONG = {
     "not an .xlsx": zipped(mimetype="ods"),
     "not a whole array": zipped(t_npy=b"\x93NUMPY\1\0\4\0{'a'", pos_npy=b""),
     "no video tracking": nvt("-FileType CSC\r\n-RecordSize 1044"),
-    "Give the .pos": b"trial_date Monday\r\nnum_spikes 3\r\ndata_start",
-    "Give the .videoPos": b"<Start settings>\nFields: <PosTimestamp uint32>\n<End settings>\n",
+    "Give the .pos": b"trial_date Monday\r\nnum_spikes 3\r\ndata_start\0",
+    "Give the .videoPos": b"<Start settings>\nFields: <PosTimestamp uint32>\n<End settings>\n\0",
     "It holds: spikes": hdf5(lambda root: root.update(spikes=[1])),
     "SLEAP project": hdf5(lambda root: root.update(frames=[1], instances=[1], points=[1])),
     "no SpatialSeries of positions": hdf5(lambda root: series(root, unit="radians")),

@@ -34,8 +34,8 @@ class Recording(OpenField):
         sides = np.ptp(self._bounds, axis=0)
         if sides.min() < sides.max() / 100:
             raise InputError(
-                f"The track spans {sides[0]:.3g} by {sides[1]:.3g} m: it is not 2D. Read its long "
-                'coordinate alone, with columns={"x": ...} or as an array of shape (n,).'
+                f"The track spans {sides[0]:.3g} by {sides[1]:.3g} m: it is not 2D. If it is a "
+                'line, give one coordinate: columns={"x": ...}, or an array of shape (n,).'
             )
         self.step = self._matching_step() if step is None else checks.positive("step", step)
 

@@ -69,7 +69,7 @@ def clean(samples: Samples, notes: dict[str, str], settings: Settings) -> Track:
 
     _settle_clock(sieve, settings.clean)
     if settings.frame_rate and not time_unit.startswith("frames"):
-        units.check_rate(sieve.times, settings.frame_rate)
+        units.check_rate(samples, sieve.times, settings.frame_rate)
     sieve.drop("no position", ~sieve.seen, always_report=True)
     _drop_unlikely(sieve, settings)
     refusals.check_repeats(samples, sieve.rows, sieve.times)
@@ -121,7 +121,8 @@ def _drop_unlikely(sieve: _Sieve, settings: Settings) -> None:
             refuse_unused("the file has no likelihoods", likelihood_threshold=given)
         return
     refusals.check_likelihood(sieve.samples, likelihood)
-    threshold = sieve.samples.threshold if given is None else given
+    unused = given == LIKELY and not sieve.samples.threshold  # SLEAP's CSV, as 65ec76b read it
+    threshold = sieve.samples.threshold if given is None or unused else given
     # A point with no likelihood was placed by hand. 65ec76b took it for an unlikely one.
     scores = np.nan_to_num(likelihood[sieve.rows], nan=float(settings.clean)).clip(0)
     sieve.drop(f"likelihood below {threshold:g}", scores < threshold, always_report=True)
@@ -131,7 +132,7 @@ def _drop_faults(sieve: _Sieve) -> None:
     if len(sieve.rows) < refusals.MIN_SAMPLES:
         return
     raw, least = sieve.samples.positions[sieve.rows], faults.least_leap(sieve.positions)
-    sieve.drop("placeholder", faults.placeholders(sieve.times, sieve.positions, raw, least))
+    sieve.drop("placeholder", faults.placeholders(sieve.positions, raw, least))
 
     def sift(cause: str, find: Callable[..., np.ndarray], *more: float) -> None:
         if len(sieve.rows) > 1:
@@ -144,7 +145,8 @@ def _drop_faults(sieve: _Sieve) -> None:
         sift("jump", faults.jumps, least)  # a cluster hides some of its own
         sift("frozen", faults.frozen)  # jumps cut a long freeze into short ones
     sift("jump", faults.bursts, least)
-    sift("frozen", faults.stale, least)
+    if sieve.positions.shape[1] > 1:  # along a line, an animal may wait for its lap to restart
+        sift("frozen", faults.stale, least)
 
 
 def _details(sieve: _Sieve, settings: Settings) -> dict[str, str]:

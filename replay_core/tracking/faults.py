@@ -41,14 +41,12 @@ def leaps(times: np.ndarray, positions: np.ndarray, least: float) -> np.ndarray:
     return found
 
 
-def placeholders(
-    times: np.ndarray, positions: np.ndarray, raw: np.ndarray, least: float
-) -> np.ndarray:
+def placeholders(positions: np.ndarray, raw: np.ndarray, least: float) -> np.ndarray:
     """Exact positions that the track leaps to and does not walk to. `raw` is in the file's units.
 
     A tracker's usual mark needs less evidence than another value, which may be a real rest.
     """
-    found, rows = np.zeros(len(times), bool), np.arange(len(times))
+    found, rows = np.zeros(len(raw), bool), np.arange(len(raw))
     places = raw[:, 0] + 1j * raw[:, -1]
     far = _lengths(np.diff(positions, axis=0)) > least
     ends, counts = np.unique(np.r_[places[:-1][far], places[1:][far]], return_counts=True)
@@ -58,8 +56,7 @@ def placeholders(
         edges = np.flatnonzero(there[1:] != there[:-1])
         before, after = rows[edges], rows[edges + 1]
         leapt = _lengths(positions[after] - positions[before]) > least
-        seen = times[after] - times[before] <= GAP_SECONDS
-        if not (leapt & seen).any():
+        if not leapt.any():
             continue
         if leapt.mean() > 0.6 if marked[index] else leapt.mean() > 0.95 and leapt.sum() > 4:
             found[rows[there]], rows = True, rows[~there]

@@ -17,11 +17,39 @@ MOST_LINKS = 16
 BLOCK_BYTES = 1 << 26
 
 
+class _CheckedHeaps:
+    """The file, for h5py. libhdf5 never returns from a heap of strings whose sizes are damaged."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.read, self.seek, self.tell = file.read, file.seek, file.tell
+
+    def readinto(self, buffer: Any) -> int:
+        start, data = self.tell(), self.read(len(buffer))
+        if data.startswith(b"GCOL\x01\0\0\0") and not self._is_sound(start):
+            raise InputError(f"The HDF5 file is damaged, in the strings at byte {start:,}.")
+        memoryview(buffer)[: len(data)] = data
+        self.seek(start + len(data))
+        return len(data)
+
+    def _is_sound(self, start: int) -> bool:
+        """A heap and each object in it have 16 bytes of header, which end in their size."""
+        self.seek(start + 8)
+        end, at = start + int.from_bytes(self.read(8), "little"), start + 16
+        while at + 16 <= end:
+            self.seek(at)
+            header = self.read(16)
+            size, is_free_space = int.from_bytes(header[8:], "little"), not any(header[:2])
+            if is_free_space and size < 16:
+                return False
+            at += size if is_free_space else 16 + size + -size % 8
+        return at <= end
+
+
 @contextmanager
 def opened(file: BinaryIO) -> Iterator[h5py.Group]:
     """The root. What h5py or a format's reader trips over within is reported as damage."""
     try:
-        with h5py.File(file, "r") as root:
+        with h5py.File(_CheckedHeaps(file), "r") as root:
             yield root
     except InputError:
         raise

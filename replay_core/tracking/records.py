@@ -43,10 +43,12 @@ def needed(header: str, name: str) -> float:
 
 
 def choose_led(leds: np.ndarray, body_part: str | None) -> tuple[np.ndarray, str]:
-    """One of (records, LEDs, 2), and its name. They sit on one head, so the best seen will do."""
-    seen = np.isfinite(leds).all(axis=2).sum(axis=0)
-    names = [f"led{index + 1}" for index in range(len(seen))]
-    used = [name for name, count in zip(names, seen, strict=True) if count] or names[:1]
-    name = names[seen.argmax()] if body_part is None else choose("body_part", body_part, used)
+    """One of (records, LEDs, 2), and its name. They sit on one head, so the first will do."""
+    # Unless it was hardly seen. One that is not in use is lost throughout, or stays in one place.
+    moves = (abs(np.diff(leds, axis=0)) > 0).any(axis=2).sum(axis=0)
+    names = [f"led{index + 1}" for index in range(len(moves))]
+    used = [name for name, count in zip(names, moves, strict=True) if count] or names[:1]
+    usual = names[(2 * moves >= moves.max()).argmax()]
+    name = usual if body_part is None else choose("body_part", body_part, used)
     others = f" (body_part may be {' or '.join(used)})" if len(used) > 1 else ""
     return leds[:, names.index(name)], f"x and y of {name}{others}"

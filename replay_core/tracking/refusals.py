@@ -86,7 +86,7 @@ def _more_data(samples: Samples, times: np.ndarray, dropped: dict[str, int], max
         if worst == "frozen":
             return "The position never changes, or hardly: the animal was not being tracked."
         if worst in ("no position", "placeholder", "no time"):
-            return "Little was tracked here. If the file has other tracks, choose another."
+            return "Many rows have no sample in them. If the file has other tracks, choose another."
     return f"{check}, raise max_gap if there are many gaps, or use a longer recording."
 
 

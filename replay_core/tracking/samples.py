@@ -53,7 +53,12 @@ class Samples:
 
 def words(name: object) -> str:
     """`Arena0_Ind1` as ` arena 0 ind 1 `, in which whole words can be looked for."""
-    return " ".join(["", *re.findall(r"\d+|[^\W\d_]+", str(name).lower()), ""])
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(["", *re.findall(r"\d+|[^\W\d_]+", spaced.lower()), ""])
+
+
+def letters(name: object) -> str:
+    return words(name).replace(" ", "")
 
 
 def listing(names: Iterable[str], most: int = 40) -> str:
@@ -62,7 +67,7 @@ def listing(names: Iterable[str], most: int = 40) -> str:
 
 
 def choose(argument: str, value: object, names: Iterable[str]) -> str:
-    """The name that `value` spells, or ends. It may be left out only where there is no choice."""
+    """The name that `value` spells, ends or starts. It may be None if there is no choice."""
     known = list(dict.fromkeys(names))
     if not known:
         raise InputError(f"The file names no {argument.replace('_', ' ')}, so it holds no track.")
@@ -75,8 +80,9 @@ def choose(argument: str, value: object, names: Iterable[str]) -> str:
     try:
         return one_of(argument, value, known)
     except InputError:
-        if len(ending := [name for name in known if words(name).endswith(words(value))]) == 1:
-            return ending[0]
+        for fits in (str.endswith, str.startswith):
+            if len(found := [name for name in known if fits(words(name), words(value))]) == 1:
+                return found[0]
         raise
 
 
@@ -98,6 +104,7 @@ def floor_axes(xyz: np.ndarray, up: int) -> list[int]:
     """The two axes that are not the height, which is `up` unless another is by far the flattest."""
     if len(seen := xyz[np.isfinite(xyz).all(axis=1)]):
         spreads = np.ptp(np.quantile(seen, [0.05, 0.95], axis=0), axis=0)
-        if 3 * spreads.min() < np.median(spreads):
+        # On a narrow track the height may vary more than the width, but far less than the length.
+        if 3 * spreads.min() < np.median(spreads) and 3 * spreads[up] > spreads.max():
             up = int(spreads.argmin())
     return [axis for axis in range(3) if axis != up]

@@ -92,7 +92,7 @@ def counts_frames(samples: Samples) -> bool:
 def time_scale(samples: Samples, frame_rate: float | None) -> tuple[float, str]:
     """The source's time units per second, and a description."""
     stated = samples.frame_rate
-    if not (counts_frames(samples) and (frame_rate or stated or samples.time_unit == "frames")):
+    if not (counts_frames(samples) and (frame_rate or samples.time_unit == "frames")):
         return PER_SECOND.get(samples.time_unit, 1.0), samples.time_unit
     if frame_rate and stated and abs(frame_rate / stated - 1) > RATE_TOLERANCE:
         _refuse_rate(frame_rate, f"the file says {stated:g} frames a second")
@@ -104,15 +104,18 @@ def time_scale(samples: Samples, frame_rate: float | None) -> tuple[float, str]:
     return rate, f"frames, {rate:g} per second" + ("" if frame_rate else ", as the file says")
 
 
-def check_rate(times: np.ndarray, frame_rate: float) -> None:
+def check_rate(samples: Samples, times: np.ndarray, frame_rate: float) -> None:
     """Refuse a `frame_rate` that the real clock `times`, in seconds, contradicts."""
     steps = np.diff(times)
     if (steps := steps[steps > 0]).size:
         # Dropped frames bias the mean, and rounded times the median.
         usual = np.array([np.median(steps), steps[steps < 2.5 * np.median(steps)].mean()])
         if (abs(frame_rate * usual - 1) > RATE_TOLERANCE).all():
-            _refuse_rate(frame_rate, f"the file's own clock runs at {1 / usual[1]:.4g} Hz")
+            reason = f"the file's own clock runs at {1 / usual[1]:.4g} Hz"
+            other = f"If that cannot be, check the clock's column and unit: {samples.columns}."
+            _refuse_rate(frame_rate, reason, other)
 
 
-def _refuse_rate(frame_rate: float, reason: str) -> None:
-    raise InputError(f"frame_rate={frame_rate:g} does not apply: {reason}. Leave it out.")
+def _refuse_rate(frame_rate: float, reason: str, other: str = "") -> None:
+    message = f"frame_rate={frame_rate:g} does not apply: {reason}. Leave it out. {other}"
+    raise InputError(message.strip())

@@ -191,6 +191,8 @@ def read_parameters(namespace: Mapping[str, Any]) -> dict[str, Any]:
         ):
             value = ast.literal_eval(declared[name]) if name in declared else None
         values[name] = None if value is None else READERS[name](name, value)
+    if "clean" not in namespace and values.get("likelihood_threshold") == 0.9:
+        values["likelihood_threshold"] = None  # 65ec76b's notebook, which never meant it for SLEAP
     frictions, strengths = (
         values.get(name) or [0] for name in ("frictions", "adaptation_strengths")
     )

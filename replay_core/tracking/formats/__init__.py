@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 
 from ...science.checks import InputError
 from .. import hdf5
-from ..samples import MOST_BYTES, Request, Samples, check_size, choose, listing, words
+from ..samples import MOST_BYTES, Request, Samples, check_size, choose, letters, listing
 from ..tables import text, workbook
 from ..tables.table import SEARCHED_LINES, Table, candidates, is_value
 from . import (
@@ -49,10 +49,9 @@ _FOREIGN = {
 
 
 def read_samples(file: BinaryIO, request: Request) -> Samples:
-    start, size = file.read(4096), file.seek(0, 2)
+    start, size = file.read(1 << 15), file.seek(0, 2)
     file.seek(0)
     if start.startswith(hdf5.SIGNATURE):
-        request.refuse("this is an HDF5 file, and no table", "columns")
         with hdf5.opened(file) as root:
             for format in HDF5:
                 if format.recognises_hdf5(root):
@@ -61,14 +60,15 @@ def read_samples(file: BinaryIO, request: Request) -> Samples:
                 "This HDF5 file is not from NWB, SLEAP or DeepLabCut. It holds: "
                 f"{listing(root, 10) or 'nothing'}. {_AS_ARRAYS}"
             )
+    is_binary = min(start, default=255) < 9  # a table may keep a binary file's header as its title
     for format in BINARY:
-        if format.recognises(start):
+        if is_binary and format.recognises(start):
             request.refuse("the file holds one animal, in a fixed layout", "individual", "columns")
             return format.read(file, request)
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(file, request)
     for signatures, kind in _FOREIGN.items():
-        if start.startswith(signatures) or start[4:8] in signatures:
+        if is_binary and (start.startswith(signatures) or start[4:8] in signatures):
             raise InputError(f"This is {kind}")
     # Any bytes make UTF-16, but a table in it has digits.
     sample = start.decode(text.encoding(start[:2000]), errors="replace")
@@ -103,7 +103,7 @@ def _read_sheets(sheets: dict[str, list[str]], request: Request) -> Samples:
     name = next(iter(found))
     if len(found) > 1:
         wanted = request.individual
-        theirs = [n for n in found if words(ethovision.subject(found[n][1])) == words(wanted)]
+        theirs = [n for n in found if letters(ethovision.subject(found[n][1])) == letters(wanted)]
         name = theirs[0] if len(theirs) == 1 else choose("individual", wanted, found)
     if len(found) > 1 or name == request.individual:
         request = Request(None, request.body_part, request.columns, request.clean)
@@ -116,13 +116,11 @@ def _read_sheets(sheets: dict[str, list[str]], request: Request) -> Samples:
 
 def _find(lines: list[str], request: Request) -> tuple[Any, Table] | None:
     """The format, and its table. A header that leaves no doubt wins over an earlier one."""
-    headers = []
-    for table in candidates(lines):
-        if not all(map(is_value, table.names)):
-            headers.append(table)
-            for format in TABLES:
-                if format.recognises(table) and table.heads_data():
-                    return format, table
+    headers = [table for table in candidates(lines) if not all(map(is_value, table.names))]
+    for formats in ((deeplabcut, plain), TABLES):
+        for table in headers:
+            if any(format.recognises(table) for format in formats) and table.heads_data():
+                return next(format for format in TABLES if format.recognises(table)), table
     if deeplabcut.resembles(lines) and not request.columns:
         return None
     if request.columns and (named := plain.named_table(candidates(lines), request.columns)):

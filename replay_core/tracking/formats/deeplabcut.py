@@ -23,11 +23,10 @@ def recognises(table: Table) -> bool:
 def resembles(lines: list[str]) -> bool:
     """Whether the first lines keep some trace of DeepLabCut's header."""
     start = "\n".join(lines[:10]).lower()
-    return bool(re.search(r"\b(scorer|bodyparts|x\W+y\W+likelihood)\b", start))
+    return bool(re.search(r'\b(scorer|bodyparts)"? *[,;\t]|\b(x\W+y\W+likelihood\W+){2}', start))
 
 
 def read(table: Table, request: Request) -> Samples:
-    request.refuse("DeepLabCut's columns are chosen by individual and body_part", "columns")
     frames = table.lower_names.index("coords")
     rows = {row[frames].lower(): _fill_right(row) for row in table.above()}
     if "bodyparts" not in rows:
@@ -54,9 +53,11 @@ def recognises_hdf5(root: h5py.Group) -> bool:
 
 def read_hdf5(root: h5py.Group, request: Request) -> Samples:
     """pandas' `table` or `fixed` layout, read without pandas, which would unpickle its names."""
-    group, *others = _frames(root)
-    if others:
+    groups = _frames(root)
+    own = [group for group in groups if group.name == "/df_with_missing"] or groups
+    if len(own) > 1:
         raise InputError("The file holds several pandas tables, and DeepLabCut writes one.")
+    (group,) = own
     places: list[tuple[str, int]] = []  # each column's block, and its index there
     labels: list[Label] = []
     if tabular := hdf5.get(group, "table") is not None:
@@ -100,6 +101,7 @@ def _samples(described: str, frames: np.ndarray, values: np.ndarray, **more: obj
 
 def _select(labels: Sequence[Label], request: Request) -> tuple[list[int], str]:
     """The indices of the wanted x, y and likelihood, and their description."""
+    request.refuse("DeepLabCut's columns are chosen by individual and body_part", "columns")
     columns, owner = list(range(len(labels))), ""
     if labels and len(labels[0]) == 3:
         individual = choose("individual", request.individual, (label[0] for label in labels))

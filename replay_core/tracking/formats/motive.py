@@ -46,11 +46,18 @@ def read(table: Table, request: Request) -> Samples:
     )
 
 
+def _names(above: list[list[str]]) -> list[str] | None:
+    """The row of names. Older versions do not label it, but it follows the row of types."""
+    labelled = (row for row in above if row[1].lower() == "name")
+    kinds = ("marker", "rigid body", "rigid body marker", "bone")
+    below_types = (row for types, row in pairwise(above) if types[2].lower() in kinds)
+    return next(labelled, None) or next(below_types, None)
+
+
 def _point(table: Table, request: Request) -> tuple[str, int]:
     """The wanted point's name, and its X column. A body's marker is named `body:marker`."""
     above = table.above()
-    rows = {row[1].lower(): row for row in above}
-    names, points = rows.get("name", table.names), {}
+    names, points = _names(above) or [f"column {index}" for index in range(len(table.names))], {}
     for index in range(2, len(table.names)):
         is_point = table.lower_names[index : index + 3] == ["x", "y", "z"]
         if is_point and not any(row[index].lower() == "rotation" for row in above):

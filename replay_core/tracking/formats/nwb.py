@@ -29,9 +29,9 @@ def read_hdf5(root: h5py.Group, request: Request) -> Samples:
     if values.ndim not in (1, 2):
         raise InputError(f"{path} has the shape {values.shape}, and not a position for each time.")
     values = values[:, None] if values.ndim == 1 else values
-    if values.shape[1] > 2:
-        axes = floor_axes(values, up=2) if values.shape[1] == 3 else [0, 1]
-        described += f", columns {axes[0]} and {axes[1]} of {values.shape[1]}"
+    if request.columns or values.shape[1] > 2:
+        axes = _axes(values, request)
+        described += f", columns {' and '.join(map(str, axes))} of {values.shape[1]}"
         values = values[:, axes]
 
     if hdf5.get(series, "timestamps") is not None:
@@ -56,6 +56,17 @@ def read_hdf5(root: h5py.Group, request: Request) -> Samples:
         unit = f"unit {spelled!r}"
     samples = Samples("NWB", described, times, values, "s", unit, scores, threshold=threshold)
     return replace(samples, doubtful_unit=True)  # it is metres unless someone says otherwise
+
+
+def _axes(values: np.ndarray, request: Request) -> list:
+    if not request.columns:
+        return floor_axes(values, up=2) if values.shape[1] == 3 else [0, 1]
+    axes = [request.columns[role] for role in "xy" if role in request.columns]
+    if "time" in request.columns or not set(axes) <= set(range(values.shape[1])):
+        request.refuse(
+            f"in this series it takes x and y, from 0 to {values.shape[1] - 1}", "columns"
+        )
+    return axes
 
 
 def _kind(node: h5py.Group) -> str:

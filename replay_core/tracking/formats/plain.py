@@ -9,7 +9,7 @@ import numpy as np
 
 from ...science.checks import InputError
 from .. import clock
-from ..samples import Columns, Request, Samples, choose, listing, words
+from ..samples import Columns, Request, Samples, choose, letters, listing, words
 from ..tables import dates
 from ..tables.columns import Column
 from ..tables.numbers import NUMBER, Cells, numbers
@@ -46,6 +46,8 @@ def read(
         raise InputError(f"columns={request.columns} names one column twice.")
     free = [column for column in columns if column.index not in indices]
     owners = {role: _with(role, free) for role in ("individual", "body_part")}
+    if any(column.label for column in _with("x", free)):  # then a `node` is a maze's
+        owners["body_part"] = []
     if not owners["individual"]:
         request.refuse("no column tells animals apart", "individual")
     time = chosen["time"] if "time" in chosen else _clock(free)
@@ -57,6 +59,8 @@ def read(
     else:
         axes = _axes(free, replace(request, body_part=None) if owners["body_part"] else request)
         label = axes[0].label
+        if len(axes) == 1 and len(next(table.early_rows(), [])) > len(named):
+            raise InputError(f"A column has no name, and may be y. {_WANTED}, by position from 0.")
     scores = [column for column in _with("likelihood", free) if column.label == label]
     measured = [*axes, *([_only("likelihood", scores)] if scores else [])]
     used = [time, *measured] if time else measured
@@ -79,6 +83,8 @@ def read(
             )
     if len(axes) == 1:
         notes["Coordinates"] = "one, so the track is a line"
+    elif "x" not in chosen and any(" z " in words(column.name) for column in free):
+        notes["Coordinates"] = 'z is left out. If y is the height, set columns={"x": ..., "y": ...}'
     positions = np.column_stack([values[column][0] for column in axes])
 
     rows = np.arange(len(times))
@@ -104,8 +110,8 @@ def named_table(tables: Iterable[Table], wanted: Columns) -> Table | None:
     """The table that has the `wanted` columns, under a header or with none."""
     given = [name for name in wanted.values() if name is not None]
     for table in tables:
-        spelled = set(map(words, table.names))
-        if all(isinstance(name, int) or words(name) in spelled for name in given):
+        spelled = set(map(letters, table.names))
+        if all(isinstance(name, int) or letters(name) in spelled for name in given):
             if any(isinstance(name, str) for name in given):
                 return table
             cells = [table.names[int(name)] for name in given if int(name) < len(table.names)]
@@ -129,7 +135,7 @@ def _around(first_row: Table) -> Table:
 def _named(role: str, name: str | int, names: list[str], columns: list[Column]) -> Column:
     matches = [i for i, each in enumerate(names) if name in (i, each)]
     if not matches and isinstance(name, str):
-        matches = [i for i, each in enumerate(names) if words(name) == words(each)]
+        matches = [i for i, each in enumerate(names) if letters(name) == letters(each)]
     if len(matches) != 1:
         every = listing(f"{index}: {each}" for index, each in enumerate(names))
         count = "Several columns match" if matches else "No column matches"
@@ -167,7 +173,9 @@ def _axes(columns: list[Column], request: Request) -> list[Column]:
     else:
         label = ""
     xs, ys = ([c for c in each if c.label == label] for each in (xs, _with("y", columns)))
-    second_axis = (c.role == "y" or re.search(r"^ [yz]| z ", words(c.name)) for c in columns)
+    second_axis = (
+        c.role == "y" or re.search(r"^ [yz]| z |^ pos\w* \d", words(c.name)) for c in columns
+    )
     if not xs or (not ys and any(second_axis)):
         raise InputError(
             f"No x and y columns match. {_WANTED}, from: {listing(c.name for c in columns)}."
@@ -207,7 +215,8 @@ def _frame_rate(table: Table, columns: list[Column]) -> float | None:
         row[c.index] for row in islice(table.early_rows(), 20) for c in columns if row[c.index :]
     )
     rates = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(NUMBER, cell, re.I)]
-    return float(np.median(rates)) if rates and 0 < np.median(rates) < np.inf else None
+    # One that varies is how fast the tracker worked, and not the video's rate.
+    return rates[0] if len(set(rates)) == 1 and 0 < rates[0] < np.inf else None
 
 
 def _owner_names(cells: list[Cells], columns: list[Column]) -> list[str]:
@@ -235,9 +244,14 @@ def _rows_of(
     known, title = [name or "untracked" for name in dict.fromkeys(owners)], role.capitalize()
     if wanted is None:
         # Names that follow one another in time may be trials, or one animal that was found again.
-        seen = np.isfinite(positions[rows]).all(axis=1)
-        steps = np.diff(times[rows][seen])[owners[seen][1:] != owners[seen][:-1]]
-        if not ((steps < 0).any() or (steps == 0).sum() > clock.FEW * seen.sum()):
+        seen = rows[np.isfinite(positions[rows]).all(axis=1)]
+        turns = np.diff(np.unique(names, return_inverse=True)[1][seen]) != 0
+        steps, moved = (
+            np.diff(times[seen])[turns],
+            np.diff(positions[seen], axis=0)[turns].any(axis=1),
+        )
+        at_once = (steps < 0).any() or (moved & (steps == 0)).sum() > clock.FEW * len(seen)
+        if not (at_once or (request.clean and moved.sum() > len(seen) / 4)):
             if 1 < len(known) < len(rows) / 2:
                 notes[title.replace("_", " ")] = f"read as one: {listing(known, 8)}"
             return rows

@@ -22,20 +22,33 @@ def usable(scores: np.ndarray) -> np.ndarray:
 
 
 def recognises(table: Table) -> bool:
-    return "frame_idx" in table.lower_names and any(n.endswith(".score") for n in table.lower_names)
+    scores = (n.endswith(".score") or n == "instance_score" for n in table.lower_names)
+    return "frame_idx" in table.lower_names and any(scores) and "x" in table.roles
 
 
 def read(table: Table, request: Request) -> Samples:
     columns = []
     for column in table.columns:
         node, _, last = column.name.rpartition(".")
-        if node and last.lower() in _ROLES:
+        if last.lower() in _ROLES:
             column = replace(column, role=_ROLES[last.lower()], label=node, unit=None)
         columns.append(column)
     samples = plain.read(table, request, "SLEAP", columns)
     scores = None if samples.likelihood is None else usable(samples.likelihood)
+    if request.clean and scores is not None:
+        scores = _best_of_each_frame(samples, scores)
     threshold = THRESHOLD if request.clean else 0
     return replace(samples, likelihood=scores, threshold=threshold, usually_pixels=True)
+
+
+def _best_of_each_frame(samples: Samples, scores: np.ndarray) -> np.ndarray:
+    """SLEAP now and then sees one animal twice. The worse instance gets a score of 0."""
+    order = np.lexsort([np.where(np.isnan(samples.positions[:, 0]), 1, -scores), samples.times])
+    worse = order[1:][np.diff(samples.times[order]) == 0]
+    if not 0 < len(worse) < len(scores) / 5:  # more are another animal
+        return scores
+    samples.notes["Instances"] = f"{len(worse):,} that were second best in their frame score 0"
+    return np.where(np.isin(np.arange(len(scores)), worse), 0, scores)
 
 
 def recognises_hdf5(root: h5py.Group) -> bool:
@@ -45,6 +58,7 @@ def recognises_hdf5(root: h5py.Group) -> bool:
 def read_hdf5(root: h5py.Group, request: Request) -> Samples:
     if "node_names" not in set(root):
         raise InputError("This is a SLEAP project. Use its File > Export Analysis HDF5.")
+    request.refuse("SLEAP's points are chosen by individual and body_part", "columns")
     animals = hdf5.names(root, "track_names") or ["untracked"]
     nodes = hdf5.names(root, "node_names")
     animal = choose("individual", request.individual, animals)

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from ..samples import Request, Samples
 from ..tables.table import Table
 from . import plain
@@ -19,9 +21,13 @@ def recognises(table: Table) -> bool:
 
 def read(table: Table, request: Request) -> Samples:
     by_name = {column.name.lower(): column for column in table.with_units().columns}  # one frame
-    if "timestamp" in by_name:
-        stamp = by_name.pop("timestamp")
-        by_name.setdefault("time", replace(stamp, unit="us"))
-    if request.body_part == "head":
+    if "time" in by_name:
+        by_name.pop("timestamp", None)
+    if request.body_part == "head" and all(column.label != "head" for column in by_name.values()):
         request = replace(request, body_part=None)
-    return plain.read(table, request, "TRex", list(by_name.values()))
+    samples = plain.read(table, request, "TRex", list(by_name.values()))
+    # Its `timestamp` has no unit, but is in microseconds.
+    in_us = samples.time_unit == "s" and np.nansum(np.diff(samples.times)) > 1e3 * len(
+        samples.times
+    )
+    return replace(samples, time_unit="us") if in_us else samples

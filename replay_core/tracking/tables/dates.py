@@ -15,7 +15,8 @@ SERIAL_DAYS = (20_000, 80_000)  # a spreadsheet's count of days, from 1954 to 21
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _ORDERS = {"year first": (0, 1, 2), "day first": (2, 1, 0), "month first": (2, 0, 1)}
 _STAMP = re.compile(
-    r"(?:([^:]*\d)(?:[ T_]|,| at | - ) *)?(?:(\d+):)?(\d\d?):(\d\d)(?:[.,](\d{1,9})\d*)?"
+    r"(?:([^:]*\d)(?:[ T_]|,| at | - ) *)?(?:(\d+):)?(\d\d?):(\d\d)"
+    r"(?:(?:[.,]|:(?=\d{3}))(\d{1,9})\d*)?"
     r" *(?:([ap])\.?m\.?)? *(?:z|[a-z]{3,4}|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
 )
@@ -37,10 +38,16 @@ def seconds(column: Cells) -> tuple[np.ndarray, dict[str, str]] | None:
         if stamps.notna().all():
             result[rows] = (stamps - stamps[0]) / pd.Timedelta(seconds=1)
             return result, notes
+    if re.match(r"\d+ days? ", column.texts[0]):  # as pandas writes a duration
+        spans = pd.to_timedelta(pd.Series(column.texts), errors="coerce")
+        if spans.notna().all():
+            result[rows] = spans.dt.total_seconds()
+            return result, notes
     days, nanoseconds, period = _parts(column)
     if days[0]:
         nanoseconds += _day_offsets(days, column, notes) * DAY * 1e9 - nanoseconds[0]
-    else:  # the clock starts again at midnight, or with each hour if it shows none
+    elif (np.diff(nanoseconds) < 0).any():
+        # The clock starts again at midnight, or with each hour if it shows none.
         wraps = np.diff(nanoseconds, prepend=nanoseconds[0]) / 1e9 / period
         nanoseconds -= (
             np.where(abs(abs(wraps) - 1) < 0.05, wraps.round(), 0).cumsum() * period * 1e9

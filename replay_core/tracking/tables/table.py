@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -81,12 +81,12 @@ class Table:
         """The table without rows of totals, and a note. Column `numeric` has no words in it."""
         end = stop = len(self.lines)
         filled = (i for i in range(end - 1, self.first, -1) if self.lines[i].strip(text.DELIMITERS))
-        for index in islice(filled, MOST_FOOTER_LINES):
-            if not (row := self.row(index)):
-                continue
+        rows = [(i, row) for i in islice(filled, MOST_FOOTER_LINES + 1) if (row := self.row(i))]
+        for (index, row), (_, above) in pairwise(rows):
             label, cell = next(filter(None, row)), "".join(row[numeric : numeric + 1])
             is_text = cell and not is_missing(cell) and not re.match(r"[+-]?\.?\d|.*\d:\d", cell)
-            if not (is_text or _SUMMARY.fullmatch(label)):
+            # A rat may be called Max, but then so is the row above.
+            if not (is_text or (_SUMMARY.fullmatch(label) and label not in above)):
                 break
             stop = index
         if stop == end:
@@ -150,4 +150,7 @@ def candidates(lines: list[str]) -> Iterator[Table]:
         for index, line in enumerate(lines[:SEARCHED_LINES]):
             for delimiter in delimiters:
                 if 0 < line.count(delimiter) < WIDEST and (names := text.split(line, delimiter)):
+                    below = "".join(lines[index + 1 : index + 2])
+                    if re.match(r'"1".[^"]', below) and text.split(below, delimiter)[len(names) :]:
+                        names = ["", *names]  # R does not name the column of row names
                     yield Table(lines, delimiter, names, index, index + 1)

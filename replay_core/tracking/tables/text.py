@@ -32,7 +32,9 @@ def decode(data: bytes) -> list[str]:
     """The lines of a text file in any common encoding."""
     try:
         text = data.decode(encoding(data[:2000]))
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if error.encoding != "utf-8":
+            raise InputError(f"The {error.encoding} text is cut short or damaged.") from None
         # Code pages agree on digits and delimiters, so a wrong one can only garble a name.
         text = data.decode("cp1252", errors="replace")
     del data
@@ -80,9 +82,9 @@ def cells(line: str, delimiter: str) -> list[str]:
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The trimmed cells of a header line, which `numpy.savetxt` starts with a #."""
+    """The trimmed cells of a header line, which NumPy starts with a # and MATLAB with a %."""
     try:
-        row = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True))
+        row = next(csv.reader([line.lstrip("#% ")], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         return []
     row = [cell.strip() for cell in row]
