@@ -8,13 +8,14 @@ from matplotlib.figure import Figure
 
 OUTSIDE = "outside time_range"
 MOST_POINTS = 250_000
-# By a cause's first word: Okabe and Ito's colours, and a shape for those who cannot tell them.
+# By a cause, or its first word: Okabe and Ito's colours, and a shape for those who cannot tell them.
 _LOOKS = {
     "jump": ("#D55E00", "x"),
     "placeholder": ("#CC79A7", "D"),
     "frozen": ("#E69F00", "s"),
     "likelihood": ("#009E73", "+"),
-    "no": ("#222222", "|"),
+    "no position": ("#222222", "|"),
+    "no time": ("#222222", "*"),
     "outside": ("#bbbbbb", "."),
     "stray": ("#56B4E9", "v"),
     "repeated": ("#56B4E9", "o"),
@@ -51,7 +52,7 @@ def draw(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> Figure:
             )
             if across == 0:  # a sample with no position is a tick on the time axis
                 points[np.isnan(points[:, 1]), 1] = low[up]
-            colour, marker = _LOOKS[cause.split()[0]]
+            colour, marker = _LOOKS.get(cause) or _LOOKS[cause.split()[0]]
             size, layer = (1, 1) if cause == OUTSIDE else (4, 3)
             style = {"color": colour, "ms": size, "mew": 0.8, "zorder": layer, "clip_on": False}
             axes.plot(*points.T, marker, label=f"{cause} ({len(rows):,})", **style)  # type: ignore[arg-type]

@@ -19,20 +19,21 @@ def cleaning(track: Track) -> Plot:
 
 def track(recording: Recording) -> Plot:
     """A recording as the network gets it, with the part that is held out from training."""
-    figure, (axes,) = panels(1, height=2.9)
     stretches = recording.track.segments(recording.step)
     table = pd.DataFrame(dict(zip("xy", recording.positions.T, strict=False)))
     table.insert(0, "stretch", np.repeat(np.arange(len(stretches)), list(map(len, stretches))))
     table["part"] = np.where(table.index < recording.split, "training", "held out")
-    for name, colour in (("training", BLUE), ("held out", ORANGE)):
-        part = table[table.part == name]
-        points = np.column_stack([part.x, part.y] if "y" in part else [part.index, part.x])
-        broken = np.insert(points, np.flatnonzero(np.diff(part.stretch)) + 1, np.nan, axis=0)
-        axes.plot(*broken.T, color=colour, linewidth=0.5, alpha=0.8)
-        axes.plot([], [], color=colour, label=name)
-    if "y" in table:
-        axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
-    else:
-        axes.set(xlabel="Step", ylabel="x (m)")
+    views = [["x", "y"], ["step", "x"]] if "y" in table else [["step", "x"]]
+    labels = {"x": "x (m)", "y": "y (m)", "step": "Step"}
+    figure, axes = panels(len(views), height=2.9)
+    for each, view in zip(axes, views, strict=True):
+        for name, colour in (("training", BLUE), ("held out", ORANGE)):
+            part = table[table.part == name].reset_index(names="step")
+            gaps = np.flatnonzero(np.diff(part.stretch)) + 1
+            broken = np.insert(part[view].to_numpy(float), gaps, np.nan, axis=0)
+            each.plot(*broken.T, color=colour, linewidth=0.5, alpha=0.8)
+            each.plot([], [], color=colour, label=name)
+        each.set(xlabel=labels[view[0]], ylabel=labels[view[1]])
+        each.set_aspect("equal" if "y" in view else "auto")
     legend_below(figure)
     return Plot(figure, table.round(4))

@@ -8,7 +8,8 @@ from ...science.checks import InputError
 from .. import hdf5
 from ..samples import MOST_BYTES, Request, Samples, check_size, choose, letters, listing
 from ..tables import text, workbook
-from ..tables.table import SEARCHED_LINES, Table, candidates, is_value
+from ..tables.search import candidates, named_table
+from ..tables.table import SEARCHED_LINES, Table, is_value
 from . import (
     animalta,
     axona,
@@ -123,7 +124,7 @@ def _find(lines: list[str], request: Request) -> tuple[Any, Table] | None:
                 return next(format for format in TABLES if format.recognises(table)), table
     if deeplabcut.resembles(lines) and not request.columns:
         return None
-    if request.columns and (named := plain.named_table(candidates(lines), request.columns)):
+    if request.columns and (named := named_table(candidates(lines), request.columns)):
         return plain, named
     for table in headers:
         if plain.resembles(table) and table.heads_data():

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
+from operator import itemgetter
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from .columns import Column, parse
 from .numbers import NUMBER, WITH_UNIT, Cells, is_missing, ungrouped
 
 SEARCHED_LINES = 200
-WIDEST = 20_000  # columns
 MOST_FOOTER_LINES = 12
 _NUMBER = re.compile(NUMBER, re.IGNORECASE)
 _SUMMARY = re.compile(
@@ -100,6 +100,8 @@ class Table:
         top = self.header if self.header >= 0 else self.first
         # With the unnamed columns at the header's end. A decimal comma would make a row longer.
         whole = width if delimiter == " " else self.lines[top].count(delimiter) + 1
+        widths = width, whole
+        pick = itemgetter(*used) if len(used) > 1 else itemgetter(slice(used[0], used[0] + 1))
         flat: list[str] = []
         numbers = []
         body = islice(self.lines, self.first, None)
@@ -113,14 +115,13 @@ class Table:
                 raise InputError(
                     f"A quote opens on line {number} and does not close. Remove it."
                 ) from None
-            if len(row) not in (width, whole) and self._ragged(row, width):
+            if len(row) not in widths and self._ragged(row, width):
                 raise InputError(
                     f"The cells on line {number} do not match the {width} "
                     f"{'names in the header' if self.header >= 0 else 'of the first row'}. It is "
                     "cut short, a column has no name, or commas are also decimal marks."
                 )
-            row += [""] * (width - len(row))
-            picked = [row[index] for index in used]
+            picked = pick(row if len(row) >= width else row + [""] * width)
             if keep_empty or "".join(picked).strip():
                 flat += picked
                 numbers.append(number)
@@ -141,16 +142,3 @@ def is_value(cell: str) -> bool:
     if "." in cell or "," in cell:  # else `5 200` is likelier two cells, split the wrong way
         cell = ungrouped(cell)
     return bool(_NUMBER.fullmatch(cell) or re.search(r"\d:\d\d", cell)) or is_missing(cell)
-
-
-def candidates(lines: list[str]) -> Iterator[Table]:
-    """Each way to take an early line for the header."""
-    # Spaces come last, or a title such as "time x y of rat 3" would pass for the header.
-    for delimiters in (text.DELIMITERS[:-1], " "):
-        for index, line in enumerate(lines[:SEARCHED_LINES]):
-            for delimiter in delimiters:
-                if 0 < line.count(delimiter) < WIDEST and (names := text.split(line, delimiter)):
-                    below = "".join(lines[index + 1 : index + 2])
-                    if re.match(r'"1".[^"]', below) and text.split(below, delimiter)[len(names) :]:
-                        names = ["", *names]  # R does not name the column of row names
-                    yield Table(lines, delimiter, names, index, index + 1)
