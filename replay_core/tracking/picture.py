@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 OUTSIDE = "outside time_range"
 MOST_POINTS = 250_000
-# By a cause, or its first word: Okabe and Ito's colours, and a shape for those who cannot tell them.
+# By a cause, or its first word: Okabe and Ito's colours, each with a shape.
 _LOOKS = {
     "jump": ("#D55E00", "x"),
     "placeholder": ("#CC79A7", "D"),
