@@ -38,13 +38,13 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     return f"{hint}Choose from: {', '.join(known)}."
 
 
+def letters(text: object) -> str:
+    return "".join(c for c in str(text).lower() if c.isalnum())
+
+
 def one_of(what: str, value: object, known: Iterable[str]) -> str:
     """The known name that `value` spells, whatever its case and punctuation."""
     known = list(known)
-
-    def letters(text: object) -> str:
-        return "".join(c for c in str(text).lower() if c.isalnum())
-
     for name in known:
         if letters(name) == letters(value):
             return name

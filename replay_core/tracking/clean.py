@@ -109,7 +109,7 @@ def _settle_clock(sieve: _Sieve, repair: bool) -> None:
     seen = sieve.seen
     track = sieve.times[seen], sieve.positions[seen]
     rounded = clock.clashes(*track).size and not clock.interleaved(*track)
-    if rounded and (tick := clock.tick(sieve.times)) <= clock.COARSEST_TICK + 1e-3:
+    if rounded and (tick := clock.tick(sieve.times)) <= clock.COARSEST_TICK:
         sieve.all_times[sieve.rows] = clock.unrounded(sieve.times, tick)
         sieve.notes["Clock repaired"] = f"times were rounded to {tick:.3g} s, and are spread evenly"
 

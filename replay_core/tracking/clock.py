@@ -6,7 +6,7 @@ import numpy as np
 
 FEW = 0.05  # a fault in a larger share of the rows is no glitch
 LONGEST_STRAY = 10  # distinct values in a row; more are a clock that started again
-COARSEST_TICK = 1.0  # seconds
+COARSEST_TICK = 1.001  # a second, with room for rounding
 EVEN_OVER = 16  # rows
 
 

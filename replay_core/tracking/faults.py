@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .track import CLOCK_SLACK
 from .units import bulk_size
 
 FROZEN_SECONDS = 20.0
@@ -70,7 +71,7 @@ def placeholders(positions: np.ndarray, raw: np.ndarray, least: float) -> np.nda
 def frozen(times: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """One exact position, held for longer than a living animal and a camera's noise allow."""
     holds, seconds = _holds(times, positions)
-    return (seconds > FROZEN_SECONDS + 1e-6)[holds]
+    return (seconds > FROZEN_SECONDS + CLOCK_SLACK)[holds]
 
 
 def stale(times: np.ndarray, positions: np.ndarray, least: float) -> np.ndarray:

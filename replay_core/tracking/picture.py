@@ -1,10 +1,13 @@
 """A track's picture: what was kept, and what was dropped."""
 
 import io
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 OUTSIDE = "outside time_range"
 MOST_POINTS = 250_000
@@ -23,11 +26,9 @@ _LOOKS = {
 }
 
 
-class _Picture(Figure):
-    def _repr_png_(self) -> bytes:
-        """A notebook shows a plain figure only once pyplot has started."""
-        self.savefig(buffer := io.BytesIO(), format="png")
-        return buffer.getvalue()
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format="png")
+    return buffer.getvalue()
 
 
 def thinned(rows: np.ndarray, most: int) -> np.ndarray:
@@ -35,16 +36,20 @@ def thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[(np.arange(len(rows)) % (len(rows) // most + 1) == 0) | np.isnan(rows).all(axis=1)]
 
 
-def draw(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> Figure:
+def draw(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> "Figure":
     """Rows are a time and a position. A dropped one that lies out of view is drawn on the edge."""
+    from matplotlib.figure import Figure  # slow to import
+
     names = ["Time (s)", "x (m)", "y (m)"][: kept.shape[1]]
     low, high = _view(kept, dropped)
-    figure = _Picture((6.2, 6.4 if len(names) == 3 else 3.2), dpi=140, layout="constrained")
+    figure = Figure((6.2, 6.4 if len(names) == 3 else 3.2), dpi=140, layout="constrained")
+    # A notebook shows a plain figure only once pyplot has started.
+    figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
     pairs = [(1, 2), (0, 1), (0, 2)] if len(names) == 3 else [(0, 1)]
     heights = [2.6, 1, 1][: len(pairs)]
-    panels: list[Axes] = [*figure.subplots(len(pairs), squeeze=False, height_ratios=heights).flat]
+    panels = [*figure.subplots(len(pairs), squeeze=False, height_ratios=heights).flat]
+    line = thinned(kept, MOST_POINTS)
     for axes, (across, up) in zip(panels, pairs, strict=True):
-        line = thinned(kept, MOST_POINTS)
         axes.plot(line[:, across], line[:, up], color="#0072B2", linewidth=0.5, label="kept")
         for cause, rows in dropped.items():
             points = thinned(rows, MOST_POINTS // 10)[:, [across, up]].clip(

@@ -44,7 +44,8 @@ def needed(header: str, name: str) -> float:
 
 def choose_led(leds: np.ndarray, body_part: str | None) -> tuple[np.ndarray, str]:
     """One of (records, LEDs, 2), and its name. They sit on one head, so the first will do."""
-    # Unless it was hardly seen. One that is not in use is lost throughout, or stays in one place.
+    leds = np.where((leds == 0).all(axis=2, keepdims=True), np.nan, leds)  # (0, 0) is not seen
+    # The first is passed over if it hardly moves. One that is not in use is lost, or parked.
     moves = (abs(np.diff(leds, axis=0)) > 0).any(axis=2).sum(axis=0)
     names = [f"led{index + 1}" for index in range(len(moves))]
     used = [name for name, count in zip(names, moves, strict=True) if count] or names[:1]

@@ -40,7 +40,7 @@ def check_repeats(samples: Samples, rows: np.ndarray, times: np.ndarray) -> None
         return
     if samples.time_unit == "frames" or clock.interleaved(times, positions):
         fix = "They look like several animals or body parts, but no column says which is which."
-    elif clock.tick(times) <= clock.COARSEST_TICK + 1e-3:
+    elif clock.tick(times) <= clock.COARSEST_TICK:
         fix = "The clock is rounded, which clean=True repairs."
     else:
         fix = 'The clock is too coarse. In a table, set frame_rate and columns={"time": None}.'

@@ -57,10 +57,6 @@ def words(name: object) -> str:
     return " ".join(["", *re.findall(r"\d+|[^\W\d_]+", spaced.lower()), ""])
 
 
-def letters(name: object) -> str:
-    return words(name).replace(" ", "")
-
-
 def listing(names: Iterable[str], most: int = 40) -> str:
     shown = [name[:80] for name in names]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))

@@ -1,12 +1,15 @@
 """A cleaned track: its unbroken stretches, and an account of how it was read."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..science.checks import LIMITS, InputError, positive
 from . import picture
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CLOCK_SLACK = 1e-6
 """Seconds of rounding error allowed in a difference of times; covers Unix timestamps."""
@@ -71,7 +74,7 @@ class Track:
             "Jumps kept": f"{(speeds > JUMP_SPEED).sum():,} (steps over {JUMP_SPEED:g} m/s)",
         }
 
-    def plot(self) -> Figure:
+    def plot(self) -> "Figure":
         """The path, and position against the file's clock, with the dropped samples marked."""
         breaks = np.flatnonzero(~unbroken(self.times, self.max_gap)) + 1
         kept = np.column_stack([self.times, self.positions])

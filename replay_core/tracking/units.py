@@ -92,7 +92,7 @@ def counts_frames(samples: Samples) -> bool:
 def time_scale(samples: Samples, frame_rate: float | None) -> tuple[float, str]:
     """The source's time units per second, and a description."""
     stated = samples.frame_rate
-    if not (counts_frames(samples) and (frame_rate or samples.time_unit == "frames")):
+    if not (samples.time_unit == "frames" or (frame_rate and counts_frames(samples))):
         return PER_SECOND.get(samples.time_unit, 1.0), samples.time_unit
     if frame_rate and stated and abs(frame_rate / stated - 1) > RATE_TOLERANCE:
         _refuse_rate(frame_rate, f"the file says {stated:g} frames a second")

@@ -2,11 +2,12 @@
 
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any, BinaryIO
 
-from ...science.checks import InputError
+from ...science.checks import InputError, letters
 from .. import hdf5
-from ..samples import MOST_BYTES, Request, Samples, check_size, choose, letters, listing
+from ..samples import MOST_BYTES, Request, Samples, check_size, choose, listing
 from ..tables import text, workbook
 from ..tables.search import candidates, named_table
 from ..tables.table import SEARCHED_LINES, Table, is_value
@@ -107,7 +108,7 @@ def _read_sheets(sheets: dict[str, list[str]], request: Request) -> Samples:
         theirs = [n for n in found if letters(ethovision.subject(found[n][1])) == letters(wanted)]
         name = theirs[0] if len(theirs) == 1 else choose("individual", wanted, found)
     if len(found) > 1 or name == request.individual:
-        request = Request(None, request.body_part, request.columns, request.clean)
+        request = replace(request, individual=None)
     format, table = found[name]
     samples: Samples = format.read(table, request)
     if name:

@@ -33,7 +33,7 @@ def read(file: BinaryIO, request: Request) -> Samples:
     if len(values) < (declared := setting(header, "num_pos_samples")):
         raise InputError(f"The file is damaged: it has {len(values):,} of {declared:,.0f} records.")
     leds = values[:, 1:].reshape(len(values), len(fields) // 2, 2)
-    leds[(leds == LOST).any(axis=2) | (leds == 0).all(axis=2)] = np.nan
+    leds[(leds == LOST).any(axis=2)] = np.nan
     # The counter is no reliable clock, but records at the end that share one are padding.
     times = np.arange(len(values)) / needed(header, "sample_rate")
     if len(changes := np.flatnonzero(np.diff(values[:, 0]))) and changes[-1] + 2 < len(values):

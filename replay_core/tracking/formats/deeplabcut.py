@@ -3,6 +3,7 @@
 import pickletools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -44,7 +45,7 @@ def read(table: Table, request: Request) -> Samples:
             f"The first column must count frames, but line {cells[0].lines[fractional][0]} "
             "has a fraction there. Export the file again."
         )
-    return _samples(described, values[:, 0], values[:, 1:], lines=cells[0].lines, notes=notes)
+    return replace(_samples(described, values), lines=cells[0].lines, notes=notes)
 
 
 def recognises_hdf5(root: h5py.Group) -> bool:
@@ -83,20 +84,13 @@ def read_hdf5(root: h5py.Group, request: Request) -> Samples:
     else:
         columns = [hdf5.dataset(group, block)[:, index] for block, index in wanted]
         values = np.column_stack([hdf5.floats(group, "axis1"), *columns])
-    return _samples(described, values[:, 0], values[:, 1:])
+    return _samples(described, values)
 
 
-def _samples(described: str, frames: np.ndarray, values: np.ndarray, **more: object) -> Samples:
-    return Samples(
-        "DeepLabCut",
-        described,
-        frames,
-        values[:, :2],
-        "frames",
-        "px",
-        values[:, 2],
-        **more,  # type: ignore[arg-type]
-    )
+def _samples(described: str, values: np.ndarray) -> Samples:
+    """From columns of frame, x, y and likelihood."""
+    frames, positions, likelihood = values[:, 0], values[:, 1:3], values[:, 3]
+    return Samples("DeepLabCut", described, frames, positions, "frames", "px", likelihood)
 
 
 def _select(labels: Sequence[Label], request: Request) -> tuple[list[int], str]:

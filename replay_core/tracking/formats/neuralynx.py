@@ -23,11 +23,9 @@ def read(file: BinaryIO, request: Request) -> Samples:
     header = file.read(HEADER_BYTES).decode("latin-1")
     kind = re.search(r"-FileType:? +(\w+)", header)
     size = re.search(r"-RecordSize:? +(\d+)", header)
-    if (
-        size[1] != str(_LAYOUT.itemsize)
-        if size
-        else kind and kind[1].lower() not in ("video", "nvt")
-    ):
+    named_video = not kind or kind[1].lower() in ("video", "nvt")
+    is_video = size[1] == str(_LAYOUT.itemsize) if size else named_video
+    if not is_video:
         raise InputError("This Neuralynx file holds no video tracking. Give the .nvt file.")
     values = read_fields(file, HEADER_BYTES, file.seek(0, 2), _LAYOUT, _FIELDS["names"])
     positions = values[:, 1:]

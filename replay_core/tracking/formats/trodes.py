@@ -32,7 +32,6 @@ def read(file: BinaryIO, request: Request) -> Samples:
     fields = ["time", *(f"{axis}loc{led}" for led in leds for axis in "xy")]
     values = read_fields(file, end.end(), file.seek(0, 2), layout, fields)
     points = values[:, 1:].reshape(len(values), len(leds), 2)
-    points[(points == 0).all(axis=2)] = np.nan
     positions, columns = choose_led(points, request.body_part)
     times = values[:, 0] / needed(header, "clockrate")
     per_cm = setting(header, "pixel scale")  # 0 if it was never calibrated

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ..samples import Columns, letters
+from ...science.checks import letters
+from ..samples import Columns
 from . import text
 from .table import SEARCHED_LINES, Table, is_value
 

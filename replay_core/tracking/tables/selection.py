@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-from ...science.checks import InputError
-from ..samples import Request, choose, letters, listing, words
+from ...science.checks import InputError, letters
+from ..samples import Request, choose, listing, words
 from .columns import Column
 from .table import Table
 
