@@ -30,7 +30,9 @@ def _view(task: Task) -> np.ndarray:
 def _arena(axes: Axes, task: Task) -> None:
     low, high = _view(task)
     if len(low) == 1:
-        axes.set(ylim=(low[0], high[0]), xlabel="Step", ylabel="Position")
+        axes.set(ylim=(low[0], high[0]), xlabel="Step")
+        if (place := axes.get_subplotspec()) and place.is_first_col():
+            axes.set_ylabel("Position")
         return
     if task.walled:
         axes.add_patch(Rectangle(task.bounds[0], *np.ptp(task.bounds, 0), fill=False, color=GREY))
