@@ -1,5 +1,6 @@
 """The calls that most programs need."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from os import PathLike
@@ -13,6 +14,8 @@ from .experiments.design import Design
 from .experiments.runner import ensure_trained
 from .experiments.sweep import tidy
 from .experiments.workers import Workers
+from .generative import Runs
+from .generative.measures import caution
 from .machine import one_thread
 from .science import Dynamics, Model, Paths, Task, checks, get_task, make_recipe, running
 from .science.dynamics import checked_dynamics
@@ -26,11 +29,13 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
 
     Training settings, each the task's or the cell's own by default: `cell` ("leaky", "gru" or
     "layer_norm"), `activation` ("relu" or "tanh"), `leak`, `units`, `noise`, `masking` (the final
-    k), `epochs` (a total, or one count for each k), `recipe` ("default", "quick", or "reference"
-    for the authors' own through autograd) and `device`.
+    k), `epochs` (a total, or one count for each k), `device` and `recipe`. That is "default",
+    "quick", "reference" for the authors' own through autograd, or "generative" for replay that
+    moves as the animal of a `Recording` or an `AgentWalk` does.
     """
-    task = get_task(task)
+    task = get_task(task).for_recipe(training.get("recipe", "default"))
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
+    _warn_if_meagre([task])
     ensure_trained([spec], Workers(1))
     return spec.load()
 
@@ -96,5 +101,12 @@ def run(
     grid = frictions, adaptation_strengths, adaptation_tau, reading, step_size, rule
     chosen = list(map(get_task, checks.listed("tasks", tasks, low=0)))
     design = Design(chosen, seeds, *grid, n_paths, steps, training, Workers(workers, scheduler))
-    sweeps = design.fill([design.plan(task, design.grid(task)) for task in chosen])
-    return tidy([row for sweep in sweeps for row in sweep.rows()])
+    plans = [design.plan(task, design.grid(task)) for task in chosen]
+    _warn_if_meagre([plan.task for plan in plans])
+    return tidy([row for sweep in design.fill(plans) for row in sweep.rows()])
+
+
+def _warn_if_meagre(tasks: list[Task]) -> None:
+    for task in tasks:
+        if isinstance(task, Runs) and (reason := caution(task)):
+            warnings.warn(f"{task.name}: {reason}", stacklevel=4)  # at the user's own call

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..generative import Runs
 from ..progress import progress
 from ..science import STEPS, InputError, OpenField, Paths, checks
 from ..science.randomness import seeded_globally
@@ -16,8 +17,9 @@ from ..store import cache, fingerprint
 
 STEP_SECONDS = 0.05
 STRIDE = 0.016 / BOX  # the Rayleigh scale of a step, in arena sizes: as in the reference walk
-PULL_PER_SECOND = 1.0  # the Agent only tends to this drift; the chapter real_rats measures it
+PULL_PER_SECOND = 1.0  # the Agent only tends to this drift; generative_replay measures it
 BANK_STEPS = 120_000
+RUN_STEPS = 2000  # of each walk for the generative recipe, which needs a third as many in all
 
 
 @checks.explained
@@ -30,6 +32,8 @@ class AgentWalk(OpenField):
     environment: Any = None
     _: KW_ONLY
     biased: bool = False
+
+    step_seconds = STEP_SECONDS
 
     def __post_init__(self) -> None:
         checks.instance("name", self.name, str, "text")
@@ -67,6 +71,10 @@ class AgentWalk(OpenField):
             positions *= rng.choice([-1, 1], (n_paths, 1, 2))
             positions = np.where(rng.random((n_paths, 1, 1)) < 0.5, positions, positions[..., ::-1])
         return Paths(positions, np.zeros(n_paths, int))
+
+    def _runs(self) -> Runs:
+        walks = self._walks(-(-BANK_STEPS // (3 * RUN_STEPS)), RUN_STEPS, 0)
+        return Runs(self, list(walks), STEP_SECONDS, self.identity() | {"walks": walks.shape})
 
     @cached_property
     def _bank(self) -> np.ndarray:

@@ -1,11 +1,14 @@
 """A real animal's track as a task: early behaviour to train on, late behaviour to test on."""
 
 import hashlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..science import STEPS, InputError, OpenField, Paths, checks
+from ..generative import Runs
+from ..generative.measures import caution
+from ..science import STEPS, InputError, OpenField, Paths, Recipe, checks
 from ..science.tasks.base import register
 from ..science.tasks.fields import BOX
 from ..tracking import Track, read_track
@@ -13,6 +16,7 @@ from ..tracking import Track, read_track
 TRAINING_SHARE = 0.8
 LEAST_TRAINING_STEPS = 10 * STEPS
 SHORT_STEPS = 300 * STEPS  # a network can learn fewer training steps than this by heart
+FINE_STEP = 0.02  # seconds: running is found at this resolution
 STRIDE = 0.02 / BOX  # the reference walk's mean step, in arena sizes
 
 
@@ -24,6 +28,9 @@ class Recording(OpenField):
     per step as the paper's rat does. The first 80 % of the samples train the network. If they
     are under 30,000, each training window is moved as a whole by about a place field's width.
     A track with one coordinate gets place cells along a line.
+
+    `recipe="generative"` instead learns from the running alone, holds out blocks spread through
+    the session, and by default takes the step in which the animal runs a fortieth of its arena.
     """
 
     def __init__(self, name: str, track: Track, step: float | None = None) -> None:
@@ -37,7 +44,8 @@ class Recording(OpenField):
                 f"The track spans {sides[0]:.3g} by {sides[1]:.3g} m: it is not 2D. If it is a "
                 'line, give one coordinate: columns={"x": ...}, or an array of shape (n,).'
             )
-        self.step = self._matching_step() if step is None else checks.positive("step", step)
+        self._given_step = None if step is None else checks.positive("step", step)
+        self.step = self.step_seconds = self._given_step or self._matching_step()
 
         stretches = track.segments(self.step)
         self.positions = np.concatenate(stretches)
@@ -47,18 +55,22 @@ class Recording(OpenField):
         # For each sample, how many steps follow it before a gap or the split.
         self._ahead = cuts[np.searchsorted(cuts, index, side="right")] - index - 1
 
+        raw = np.column_stack([track.times, track.positions]).astype("<f8")
+        self._checksum = hashlib.sha256(raw.tobytes()).hexdigest()
+
         training, held_out = (len(self._firsts(STEPS, part)) for part in (True, False))
+        self._shortfall = ""
         if training < LEAST_TRAINING_STEPS or held_out < STEPS:
-            raise InputError(
+            self._shortfall = (
                 f"Too little data: at a step of {self.step:g} s, {name!r} has {training:,} windows"
                 f" of {STEPS} unbroken steps to train on and {held_out:,} to test on, but needs"
                 f" {LEAST_TRAINING_STEPS:,} and {STEPS}. Use a longer recording, a shorter step,"
                 " or a larger max_gap."
             )
+            if not self._has_ample_running():
+                raise InputError(self._shortfall)
         self.longest = int(self._ahead[self.split :].max())
         self.horizon = max(STEPS, min(self.horizon, self.longest // 2))
-        raw = np.column_stack([track.times, track.positions]).astype("<f8")
-        self._checksum = hashlib.sha256(raw.tobytes()).hexdigest()
 
     @property
     def bounds(self) -> np.ndarray:
@@ -82,6 +94,21 @@ class Recording(OpenField):
             room = self.bounds[:, None] - [positions.min(axis=1), positions.max(axis=1)]
             positions += rng.normal(0, self.field_width, room.shape[1:]).clip(*room)[:, None]
         return Paths(positions, np.zeros(n_paths, int))
+
+    def recipes(self) -> dict[str, Recipe]:
+        if self._shortfall:
+            raise InputError(f'{self._shortfall} Or use recipe="generative", which bridges gaps.')
+        return super().recipes()
+
+    def _has_ample_running(self) -> bool:
+        with suppress(InputError):
+            return not caution(self._runs())
+        return False
+
+    def _runs(self) -> Runs:
+        stretches = self.track.segments(FINE_STEP)
+        identity = {"track": self._checksum, "max_gap": float(self.track.max_gap)}
+        return Runs(self, stretches, FINE_STEP, identity, self._given_step)
 
     def _firsts(self, steps: int, training: bool) -> np.ndarray:
         firsts = np.flatnonzero(self._ahead >= steps)

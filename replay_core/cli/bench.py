@@ -133,6 +133,18 @@ def _rats(seconds: float) -> None:
         print(f"{task.name}: {whole:.0f} s ({how}): {ratio:.0f} times cheaper", flush=True)
 
 
+def _generative(seconds: float) -> None:
+    task = get_task("tanni").for_recipe("generative")
+    recipe = make_recipe(task)
+    plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
+    whole, how = _whole_run(task, recipe, seconds / 3)
+    print(
+        f"generative recipe: {whole:.0f} s ({how}), against about {plain:.0f} s through autograd:"
+        f" {plain / whole:.1f} times faster",
+        flush=True,
+    )
+
+
 def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
     """The seconds that a run takes. For a `share` under 1, those of a shorter one, scaled up."""
     epochs = tuple(max(1, int(n * min(1, share))) for n in recipe.epochs)
@@ -175,4 +187,5 @@ def _faulty_recording(hours: int) -> pd.DataFrame:
     return pd.DataFrame({"time": times, "x_cm": xy[:, 0], "y_cm": xy[:, 1]}).round(4)
 
 
-PARTS = {"mazes": _mazes, "decoder": _decoder, "rats": _rats, "tracking": _tracking}
+PARTS = {"mazes": _mazes, "decoder": _decoder, "rats": _rats}
+PARTS |= {"generative": _generative, "tracking": _tracking}

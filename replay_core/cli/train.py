@@ -24,7 +24,7 @@ TRAINING_FLAGS = {
     "noise": "size of the network's noise",
     "masking": "the final k",
     "epochs": "a total, or one count for each k, such as 4000,1000,1000",
-    "recipe": "default, quick, or reference for the authors' own",
+    "recipe": "default, quick, reference for the authors' own, or generative for an animal",
     "device": "a torch device, such as cuda",
 }
 
@@ -48,9 +48,10 @@ def train(options: Namespace) -> None:
         return
     if not names or options.into:
         raise InputError("Name the tasks to train, or pass --shipped. --into needs --shipped.")
+    recipe = settings.get("recipe", "default")
     specs = [
         NetworkSpec(task, make_recipe(task, **settings), seed)
-        for task in map(get_task, names)
+        for task in (get_task(name).for_recipe(recipe) for name in names)
         for seed in seeds or default_seeds(task)
     ]
     ensure_trained(specs, workers)

@@ -60,7 +60,8 @@ class Design:
         **training: Any,
     ) -> Sweep:
         """An empty sweep. Whatever can be refused is refused here, before any work."""
-        settings = tuple(dict.fromkeys(settings))
+        settings, training = tuple(dict.fromkeys(settings)), self.training | training
+        task = task.for_recipe(training.get("recipe", "default"))
         checks.count("The grid's size", len(settings), 0, "grid points")
         seeds = self.seeds or usual_seeds or default_seeds(task)
         seeds = tuple(dict.fromkeys(checks.count("seed", seed, 0) for seed in seeds))
@@ -68,7 +69,7 @@ class Design:
         n_paths = checks.count(f"n_paths for {task.name}", n_paths, 2 * task.n_routes, "paths")
         steps = checks.count("steps", _chosen(self.steps, task.horizon), STEPS, "steps")
         running.check_size(n_paths, steps)
-        recipe = make_recipe(task, **self.training | training)
+        recipe = make_recipe(task, **training)
         return Sweep(task, recipe, seeds, settings, n_paths, steps)
 
     def fill(self, sweeps: Iterable[Sweep]) -> list[Sweep]:

@@ -32,8 +32,10 @@ class Bench:
         # Where a recording has no stretch as long as the replay, the whole path's metrics are NaN.
         missing = (0, 0), (0, self.steps + 1 - positions.shape[1]), (0, 0)
         last = model.losses[-min(FINAL_EPOCHS, model.recipe.epochs[-1]) :]
-        return self._describe(Paths(np.pad(positions, missing, constant_values=np.nan), routes)) | {
-            "position_error": position_error(model),
+        paths = Paths(np.pad(positions, missing, constant_values=np.nan), routes)
+        return self._describe(paths, awake=True) | {
+            "position_error": (error := position_error(model)),
+            "tracking_error": error / model.task.size if model.recipe.scoring else None,
             "final_loss": last.mean(dtype=float),
             "_reference": self._kept(self.reference),
         }
@@ -46,8 +48,8 @@ class Bench:
             return flags
         return flags | self._describe(Paths(decoded.positions, self.starts.routes))
 
-    def _describe(self, paths: Paths) -> dict:
-        trial = Trial(self.model.task, paths, self.reference)
+    def _describe(self, paths: Paths, awake: bool = False) -> dict:
+        trial = Trial(self.model.task, paths, self.reference, awake)
         return {name: trial.value(name) for name in self.metrics} | {
             "_early": self._kept(trial.early)
         }

@@ -111,7 +111,7 @@ class Sweep:
             "n_paths": self.n_paths,
             "steps": self.steps,
         }
-        awake_only = {"final_loss", "position_error"}
+        awake_only = {"final_loss", "position_error", "tracking_error"}
         for setting in (AWAKE, *self.settings):
             # A failed replay keeps its rows, with empty values.
             blank = dict.fromkeys(sorted(self._summary(AWAKE, None).keys() - awake_only), np.nan)

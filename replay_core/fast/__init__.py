@@ -2,15 +2,18 @@
 
 from numba.extending import register_jitable
 
+from ..generative.trainer import GenerativeTrainer
 from ..science import Model, Recipe
-from ..science.cells.leaky import FixedLeak, LearnedLeak
+from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
 from ..science.codes import Coordinates, HeadingCells, PlaceCells
 from ..science.codes.place import least_squares
 from ..science.metrics import distances
 from ..science.stand_ins import STAND_INS
 from ..science.training.trainers import TRAINERS, Trainer
 from . import decoder
+from .generative import FusedGenerativeTrainer
 from .maze_pass import MazePass, MazeTrainer
+from .place import PANEL
 from .place_pass import FAST_PRECISION, PlacePass
 from .simd import kernel
 
@@ -24,6 +27,10 @@ def make_trainer(model: Model, recipe: Recipe) -> Trainer:
     """The recipe's trainer, with a compiled pass if it allows one and one fits the model."""
     plain, cell, code = TRAINERS[recipe.optimiser], type(model.network), model.code
     fused, tuning = recipe.engine == "fused", recipe.tuning
+    if recipe.scoring:
+        fused &= cell is LearnedNoise and recipe.architecture.activation == "plain_relu"
+        fused &= recipe.architecture.units % PANEL == 0
+        return (FusedGenerativeTrainer if fused else GenerativeTrainer)(model, recipe)
     whole_fixed_paths = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
     if fused and cell is FixedLeak and type(code) in (PlaceCells, HeadingCells):
         trainer = plain(model, recipe, FAST_PRECISION)

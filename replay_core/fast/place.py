@@ -44,7 +44,7 @@ def _narrow_for(value: Any, like: Any) -> Any:
 
 
 @inner_kernel
-def _multiply(x: np.ndarray, packed: np.ndarray, out: np.ndarray) -> None:
+def multiply(x: np.ndarray, packed: np.ndarray, out: np.ndarray) -> None:
     depth, width = packed.shape[1], out.shape[1]
     for panel in range(len(packed)):
         for row in range(0, len(x), ROWS):
@@ -77,7 +77,7 @@ def forward(
         for i in range(units):
             states[0, path, i] = _narrow(state[path, i], states)
     for t in range(len(inputs)):
-        _multiply(states[t], packed, product)
+        multiply(states[t], packed, product)
         for path in range(paths):
             fill_uniform(noise, key, (t * paths + path) * units, noise_size)
             x, y = inputs[t, path, 0], inputs[t, path, 1]
@@ -135,7 +135,7 @@ def backward(
                 by_x[i] += x * value
                 by_y[i] += y * value
                 by_bias[i] += value
-        _multiply(deltas[t], packed, product)
+        multiply(deltas[t], packed, product)
         for path in range(paths):
             for i in range(units):
                 adjoint[path, i] = retention * adjoint[path, i] + product[path, i]

@@ -28,6 +28,11 @@ class Model:
     def landmarks(self) -> Tensor:
         return self.code.landmarks
 
+    @property
+    def step_seconds(self) -> float | None:
+        """The length of a step in the behaviour that it learned. A maze has none."""
+        return self.task.step_seconds
+
     def positions(self, paths: Paths) -> Tensor:
         """The paths as the network takes them: (steps + 1, paths, dimensions), on its device."""
         unrolled = torch.tensor(self.task.space.unrolled(paths.positions))

@@ -38,6 +38,7 @@ class Recipe:
     engine: str  # "autograd", or "fused" to use a compiled pass where there is one
     device: str
     tuning: Tuning = field(default_factory=Tuning)
+    scoring: dict[str, float] = field(default_factory=dict)  # of the generative recipe's loss
 
     def stage(self, epoch: int) -> tuple[int, int]:
         """The masking k at `epoch`, and how many epochs have already run at that k."""

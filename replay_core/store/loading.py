@@ -1,5 +1,6 @@
 """Open a network's file without the program that made it."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from ..generative import Runs
 from ..science import (
     CELLS,
     LABELS,
@@ -37,14 +39,29 @@ def describe(model: Model, recipe: Recipe) -> dict[str, Any]:
     settings = {each.name: getattr(code, each.name) for each in fields(code)[1:]}
     description = {"name": task.name, "recipe": asdict(recipe), "horizon": task.horizon}
     description |= {"code": [type(code).__name__, settings], "ring": isinstance(task.space, Ring)}
-    if type(task) is not Maze and not (task.name in LABELS and _same(task, get_task(task.name))):
+    description["step_seconds"] = task.step_seconds
+    if type(task) is not Maze and not _same(task, _built_in(task.name, recipe)):
         starts = running.awake_paths(model, task.default_paths, 1)
         description["starts"] = [starts.positions[:, 0].tolist(), starts.routes.tolist()]
     return description
 
 
-def _same(task: Task, other: Task) -> bool:
-    return type(task) is type(other) and task.identity() == other.identity()
+def _same(task: Task, other: Task | None) -> bool:
+    return other is not None and type(task) is type(other) and task.identity() == other.identity()
+
+
+def _as_trained(task: Task, recipe: Recipe) -> Task:
+    if not recipe.scoring:
+        return task
+    runs = task.for_recipe("generative")
+    assert isinstance(runs, Runs) and recipe.architecture.retention
+    return runs.refined(round(1 / (1 - recipe.architecture.retention)))
+
+
+def _built_in(name: str, recipe: Recipe) -> Task | None:
+    with suppress(InputError):  # a user's animal may have a maze's name
+        return _as_trained(get_task(name), recipe) if name in LABELS else None
+    return None
 
 
 @dataclass(eq=False)
@@ -58,6 +75,7 @@ class StoredTask(Task):
     def __post_init__(self) -> None:
         self.space = Ring() if self.description.get("ring") else Space()
         self.horizon = self.description["horizon"]
+        self.step_seconds = self.description.get("step_seconds")
         self.default_paths = len(self.description.get("starts", [[0]])[0])
 
     def identity(self) -> dict[str, Any]:
@@ -100,13 +118,13 @@ def load(path: Path, task: Task | None) -> TrainedModel:
         compared = stored.keys() & {"task", "behaviour"}
         return all(files.digest(origin.get(key)) == files.digest(stored[key]) for key in compared)
 
-    if task is not None and not fits(task):
+    if task is not None and not fits(task := _as_trained(task, recipe)):
         raise InputError(f"{path} was trained on another task than this {task.name!r}.")
     name = description["name"]
     if task is None and "starts" not in description:
         # A version 1 file has its task's name only in its own, which may have been changed.
         names = [name] if "description" in stored else [name, *LABELS]
-        task = next(filter(fits, (get_task(each) for each in names if each in LABELS)), None)
+        task = next(filter(fits, filter(None, (_built_in(each, recipe) for each in names))), None)
         if task is None and stored["task"].keys() >= TMAZE.identity().keys():
             task = Maze(name, **{key: stored["task"][key] for key in TMAZE.identity()})
     task = task or StoredTask(name, description, torch.tensor(record.arrays["landmarks"]))

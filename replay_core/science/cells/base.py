@@ -23,6 +23,7 @@ class Architecture:
     noise: float
     retention: float | None = None
     cell: str = "leaky"
+    learned_noise: bool = False
 
 
 def linear(inputs: int, outputs: int, generator: torch.Generator, bias: bool = True) -> nn.Linear:
@@ -45,9 +46,9 @@ class Network(nn.Module):
         self.architecture, units, (outputs, inputs) = architecture, architecture.units, code.shape
         self.recurrent = linear(units, units, generator)
         self.input = linear(inputs, units, generator, bias=False)
-        self.readout = linear(units, outputs, generator, bias=not code.has_encoder)
+        self.readout = linear(units, outputs, generator, bias=code.has_biases)
         if code.has_encoder:
-            self.encoder = linear(outputs, units, generator, bias=False)
+            self.encoder = linear(outputs, units, generator, bias=code.has_biases)
 
     def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
         """One step, f(r, u, noise). Without a displacement the network is asleep: u = 0."""

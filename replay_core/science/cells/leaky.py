@@ -1,10 +1,10 @@
-"""The paper's two leaky networks. Every fast path is tested against these definitions."""
+"""The paper's two leaky networks, and ours. Every fast path is tested against these definitions."""
 
 import torch
 from torch import Tensor, nn
 
 from ..codes import Code
-from .base import Architecture, Network, cell
+from .base import Architecture, Network, cell, linear
 
 
 class LearnedLeak(Network):
@@ -38,7 +38,30 @@ class FixedLeak(Network):
         return self.retention * state + (1 - self.retention) * rate + noise
 
 
+class LearnedNoise(FixedLeak):
+    """The generative recipe's: that, with Gaussian noise of a learned size in each unit.
+
+    While there is input, it also brings a constant drive, as waking does. Replay has neither.
+    """
+
+    sampler, sampler_mean = torch.randn, 0.0
+
+    def __init__(self, architecture: Architecture, code: Code, generator: torch.Generator) -> None:
+        super().__init__(architecture, code, generator)
+        self.noise_gain = nn.Parameter(torch.ones(architecture.units))
+        self.waking = linear(1, architecture.units, generator, bias=False)
+
+    def drive(self, state: Tensor, displacement: Tensor | None) -> Tensor:
+        drive = super().drive(state, displacement)
+        if displacement is None:
+            return drive
+        return drive + self.waking(displacement.any(dim=-1, keepdim=True).to(drive))
+
+    def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
+        return super().step(state, self.noise_gain * noise, displacement)
+
+
 @cell("leaky")
 def leaky(architecture: Architecture, code: Code, generator: torch.Generator) -> Network:
     kind = LearnedLeak if architecture.retention is None else FixedLeak
-    return kind(architecture, code, generator)
+    return (LearnedNoise if architecture.learned_noise else kind)(architecture, code, generator)

@@ -28,6 +28,7 @@ class Code(ABC):
     landmarks: Tensor
 
     has_encoder: ClassVar[bool] = False  # whether the network learns its first state
+    has_biases: ClassVar[bool] = True  # whether that map and the readout are affine
     precision: ClassVar[torch.dtype] = torch.float32  # of the stored weights
 
     def __init_subclass__(cls) -> None:
@@ -61,7 +62,7 @@ class Code(ABC):
 class Population(Code):
     """Cells that are each tuned to one of the `landmarks`, so that a position is a bump."""
 
-    has_encoder = True
+    has_encoder, has_biases = True, False
     precision = torch.float16  # halves a large file, and the network's noise dwarfs the rounding
 
     @abstractmethod

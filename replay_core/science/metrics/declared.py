@@ -12,8 +12,8 @@ from ..tasks.base import Paths, Task
 class Trial:
     """One network's paths, awake or replayed; and awake `reference` paths to compare them with."""
 
-    def __init__(self, task: Task, paths: Paths, reference: np.ndarray) -> None:
-        self.task, self.paths, self.reference = task, paths, reference
+    def __init__(self, task: Task, paths: Paths, reference: np.ndarray, awake: bool = False):
+        self.task, self.paths, self.reference, self.awake = task, paths, reference, awake
         self.positions = task.space.unrolled(paths.positions)
         self.early = self.positions[:, : STEPS + 1]
         self.by_route = [paths.routes == route for route in np.unique(paths.routes)]

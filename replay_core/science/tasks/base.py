@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from ..cells import Architecture
-from ..checks import LIMITS, InputError, callable_as, one_of
+from ..checks import LIMITS, InputError, callable_as, letters, one_of
 from ..codes import Code, Coordinates
 from ..recipe import STEPS, Recipe, Tuning, curriculum
 from ..spaces import Space
@@ -59,6 +59,7 @@ class Task(ABC):
     epochs: Any = (12_000, 5_000, 5_000)
     barcode_size: float = 0.2
     input_scale = 1.0  # of the input weights and their learning rate, under SOAP
+    step_seconds: float | None = None  # a maze has no clock
     walled = True
     goal_circles: Sequence[tuple[Any, float]] = ()  # centres and radii, for drawing
 
@@ -98,6 +99,19 @@ class Task(ABC):
         """How a network reports its position here."""
         barcodes = torch.tensor(rng.normal(0, self.barcode_size, (self.n_routes, units))).float()
         return Coordinates(barcodes, list(map(float, self.centre)), float(self.size))
+
+    def for_recipe(self, recipe: str) -> "Task":
+        """The task as that recipe sees it: for the generative one, an animal's running."""
+        if letters(recipe) == "generative":
+            return self._runs()
+        one_of("recipe", recipe, [*self.recipes(), "generative"])
+        return self
+
+    def _runs(self) -> "Task":
+        raise InputError(
+            "The generative recipe needs a Recording or an AgentWalk, such as 'tanni' or"
+            f" 'ratinabox_unbiased'. {self.name!r} is neither."
+        )
 
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "leaky_relu", True, self.noise)

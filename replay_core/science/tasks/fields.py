@@ -113,6 +113,8 @@ class ReferenceWalk(OpenField):
     name: str
     biased: bool
 
+    step_seconds = STEP_SECONDS
+
     def sample(
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:

@@ -23,6 +23,7 @@ class HeadDirection(Task):
     concentration: float = (6 / np.pi) ** 2
 
     space, bounds, n_routes = Ring(), np.array([[-np.pi], [np.pi]]), 1
+    step_seconds = 0.02
     grid = Grid(slow=(0.0, 0.005, 0.01))
     masking, horizon, default_paths, units, noise = 1, 500, 40, 128, 0.1
 

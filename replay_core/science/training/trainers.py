@@ -87,6 +87,8 @@ class Trainer:
 class SoapTrainer(Trainer):
     """SOAP on normalised gradients, with a warm-up and a linear decay. See docs/training.md."""
 
+    rotated_axes = ROTATED_AXES
+
     def __init__(self, model: Model, recipe: Recipe, precision: Any = torch.float32) -> None:
         super().__init__(model, recipe, precision)
         tuning, self.rates = recipe.tuning, {}
@@ -101,7 +103,7 @@ class SoapTrainer(Trainer):
             bias *= tuning.tanh_bias
 
     def _optimiser(self, name: str, parameter: Tensor) -> Adam:
-        return Adam(parameter, (0.9, 0.99), 1e-8, _for(name, ROTATED_AXES, ()), self.precision)
+        return Adam(parameter, (0.9, 0.99), 1e-8, _for(name, self.rotated_axes, ()), self.precision)
 
     def _update(self, age: int, done: float) -> None:
         warm_up = max(WARM_UP, LEAST_WARM_UP / sum(self.recipe.epochs))

@@ -1,0 +1,105 @@
+"""The recurrence of the generative recipe's network, forward and back. Autograd does the rest."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from numpy import float32 as f32
+from torch import Tensor
+
+from ..generative.trainer import GenerativeTrainer
+from ..science import stream_key
+from .noise import fill_normal
+from .place import multiply, pack
+from .simd import kernel
+
+
+@kernel
+def _forward(
+    states: np.ndarray,
+    packed: np.ndarray,
+    drives: np.ndarray,
+    noise: np.ndarray,
+    gain: np.ndarray,
+    rate: f32,
+) -> None:
+    """Fill `states[1:]`. `drives` comes with all but W r, which is added to it."""
+    product = np.empty_like(states[0])
+    for t in range(len(drives)):
+        multiply(states[t], packed, product)
+        for path in range(len(product)):
+            now, after, drive = states[t, path], states[t + 1, path], drives[t, path]
+            recurrent, kick = product[path], noise[t, path]
+            for i in range(len(gain)):
+                drive[i] += recurrent[i]
+            for i in range(len(gain)):
+                after[i] = now[i] + rate * (max(drive[i], f32(0)) - now[i]) + gain[i] * kick[i]
+
+
+@kernel
+def _backward(
+    from_loss: np.ndarray, packed: np.ndarray, drives: np.ndarray, noise: np.ndarray, rate: f32
+) -> tuple[np.ndarray, np.ndarray]:
+    """Overwrite `drives` with the gradient at them. Return those at r(0) and at the gain."""
+    adjoint, product = np.zeros_like(from_loss[0]), np.zeros_like(from_loss[0])
+    at_gain, substeps = np.zeros_like(adjoint), len(drives) // len(from_loss)
+    total, recurrent, gain = adjoint.ravel(), product.ravel(), at_gain.ravel()
+    for t in np.arange(len(drives) - 1, -1, -1):
+        if (t + 1) % substeps == 0:
+            product += from_loss[t // substeps]
+        drive, kick = drives[t].ravel(), noise[t].ravel()
+        for i in range(len(total)):
+            total[i] = (f32(1) - rate) * total[i] + recurrent[i]
+        for i in range(len(total)):
+            gain[i] += total[i] * kick[i]
+        for i in range(len(total)):
+            drive[i] = rate * total[i] if drive[i] > 0 else f32(0)
+        multiply(drives[t], packed, product)
+    return (f32(1) - rate) * adjoint + product, at_gain.sum(axis=0)
+
+
+_fill_normal = kernel(lambda out, key, scale: fill_normal(out, key, 0, scale))
+
+
+class _Recurrence(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, *arguments: Any) -> Tensor:
+        start, weight, input_weight, gain, inputs, noise, rate, substeps, work = arguments
+        (states, drives), weight = work, weight.detach()
+        states[0] = start
+        torch.matmul(inputs, input_weight.T, out=drives)
+        arrays = drives.numpy(), noise.numpy(), gain.detach().numpy()
+        _forward(states.numpy(), pack(weight), *arrays, rate)
+        context.kept = weight, inputs, noise, rate, work
+        return states[substeps::substeps].clone()
+
+    @staticmethod
+    def backward(context: Any, from_loss: Tensor) -> tuple:  # type: ignore[override]
+        weight, inputs, noise, rate, (states, drives) = context.kept
+        arrays = from_loss.contiguous().numpy(), pack(weight.T), drives.numpy(), noise.numpy()
+        at_start, at_gain = map(torch.from_numpy, _backward(*arrays, rate))
+        at_weights = (drives.flatten(0, 1).T @ x.flatten(0, 1) for x in (states[:-1], inputs))
+        return at_start, *at_weights, at_gain, *[None] * 5
+
+
+class FusedGenerativeTrainer(GenerativeTrainer):
+    """For `LearnedNoise` with a plain ReLU, and units that fill whole tiles."""
+
+    _work: tuple[Tensor, ...] = ()
+
+    def draw_noise(self, epoch: int, steps: int, paths: int) -> Tensor:
+        architecture = self.recipe.architecture
+        if not self._work:
+            self._work = tuple(torch.empty(steps + n, paths, architecture.units) for n in (1, 0, 0))
+        key = stream_key(self.model.seed, "training noise", epoch)
+        _fill_normal(self._work[2].view(-1).numpy(), key, f32(architecture.noise))
+        return self._work[2]
+
+    def unroll(self, start: Tensor, inputs: Tensor, noise: Tensor) -> Tensor:
+        network: Any = self.model.network
+        awake = inputs.any(dim=-1, keepdim=True)
+        inputs = torch.cat([inputs, awake, torch.ones_like(awake)], dim=-1)
+        drive = network.input.weight, network.waking.weight, network.recurrent.bias
+        weights = network.recurrent.weight, torch.column_stack(drive), network.noise_gain
+        rest = f32(1 - network.retention), self.substeps, self._work[:2]
+        return _Recurrence.apply(start, *weights, inputs, noise, *rest)

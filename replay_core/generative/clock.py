@@ -1,0 +1,74 @@
+"""How much faster than the animal a replay runs, and whether it is otherwise the same."""
+
+from typing import Any
+
+import numpy as np
+
+from ..science.metrics.declared import metric
+from .measures import LAGS, AnyPaths, displacements, exponent, on_track
+from .task import Runs
+
+PIECE = np.linspace(0, 4, 9)  # seconds: the moments at which two pieces of path are compared
+LEASH = 0.075  # arenas
+MOST_PIECES, CANDIDATES = 500, 16
+
+
+def compression_of(task: Runs, paths: np.ndarray) -> float:
+    """The factor by which the paths must be slowed down to have a displacement ratio of 1."""
+    steps = np.geomspace(0.05, paths.shape[1] / 2, 24)
+    curve = np.log(displacements(paths, 1, steps))
+    animal = np.log(displacements(task.split.held_out, task.step_seconds))
+    factors = np.geomspace(200, 0.05, 500)
+    lags = LAGS / (factors[:, None] * task.step_seconds)
+    gaps = np.nanmean(np.interp(np.log(lags), np.log(steps), curve) - animal, axis=1)
+    return float(np.interp(0, np.maximum.accumulate(gaps), factors))
+
+
+def _pieces(paths: AnyPaths, step_seconds: float, spacing: float) -> np.ndarray:
+    """(pieces, moments, dimensions), starting every `spacing` seconds."""
+    found = [np.empty((0, len(PIECE), paths[0].shape[1]))]
+    for path in paths:
+        clock = step_seconds * np.arange(len(path))
+        times = np.arange(0, clock[-1] - PIECE[-1], spacing)[:, None] + PIECE
+        found.append(np.stack([np.interp(times, clock, axis) for axis in path.T], axis=-1))
+    return np.concatenate(found)
+
+
+def share_on_route(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
+    """The share of 4 s pieces that keep within the leash of one piece of the training runs."""
+    from scipy.spatial import KDTree  # slow to import
+
+    known = _pieces(task.split.training, task.step_seconds, task.step_seconds * task.substeps)
+    pieces = _pieces(paths, step_seconds, 1)
+    if not (len(pieces) and len(known)):
+        return np.nan
+    pieces = pieces[:: -(-len(pieces) // MOST_PIECES)]
+    # The candidates are those nearest in start, middle and end.
+    outlines = [each[:, ::4].reshape(len(each), -1) for each in (known, pieces)]
+    nearest = KDTree(outlines[0]).query(outlines[1], range(1, min(CANDIDATES, len(known)) + 1))[1]
+    leashes = np.linalg.norm(known[nearest] - pieces[:, None], axis=-1).max(axis=-1).min(axis=-1)
+    return float(np.mean(leashes <= LEASH * task.size))
+
+
+def _slowed(trial: Any) -> tuple[AnyPaths, float]:
+    """The paths, and how long each of their steps lasts on the animal's clock."""
+    paths = trial.task.split.held_out if trial.awake else trial.positions
+    return paths, trial.value("compression") * trial.task.step_seconds
+
+
+@metric("clock")
+def compression(trial: Any) -> float:
+    return 1.0 if trial.awake else compression_of(trial.task, trial.positions)
+
+
+@metric("clock")
+def slowed_exponent(trial: Any) -> float:
+    return exponent(trial.task, *_slowed(trial))
+
+
+@metric("clock")
+def on_route(trial: Any) -> float:
+    return share_on_route(trial.task, *_slowed(trial))
+
+
+metric("clock")(on_track)

@@ -1,0 +1,129 @@
+"""How like an animal's running some paths are. Paths are any sequence of (times, dimensions)."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..science import STEPS
+from ..science.metrics.declared import metric
+from .task import Runs
+
+LAGS = np.array([0.5, 1, 2, 4])  # seconds
+RADIUS = 0.025  # arenas: a position's neighbourhood, and the leeway at a wall
+REGION = 0.1  # arenas
+MOST_POINTS = 5000
+LEAST_LENGTHS, STILL_SHARE, JITTER_EXPONENT = 30, 0.25, 0.3
+
+AnyPaths = Sequence[np.ndarray] | np.ndarray
+
+
+def displacements(paths: AnyPaths, step_seconds: float, lags: np.ndarray = LAGS) -> np.ndarray:
+    """The RMS displacement at each lag in seconds: a power law between whole numbers of steps,
+    and NaN at a lag that no path spans."""
+
+    def log_rms(lag: int) -> float:
+        squares = [np.square(path[lag:] - path[:-lag]) for path in paths if len(path) > lag]
+        count = sum(map(len, squares))
+        return np.log(sum(each.sum() for each in squares) / count + 1e-30) / 2 if count else np.nan
+
+    values = []
+    for lag in np.asarray(lags) / step_seconds:
+        below = max(1, int(lag))
+        share = np.log(lag / below) / np.log((below + 1) / below)
+        values.append((1 - share) * log_rms(below) + share * log_rms(below + 1))
+    return np.exp(values)
+
+
+def _beside_the_animal(task: Runs, paths: AnyPaths, step_seconds: float) -> tuple[np.ndarray, ...]:
+    """Log lags, and the log displacements of `paths` and of the animal, where both have one."""
+    animal = displacements(task.split.held_out, task.step_seconds)
+    logs = np.log([LAGS, displacements(paths, step_seconds), animal])
+    return tuple(logs[:, np.isfinite(logs).all(axis=0)])
+
+
+def ratio(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
+    """Displacement over that of held-out running: the geometric mean over the lags."""
+    _, ours, animals = _beside_the_animal(task, paths, step_seconds)
+    return float(np.exp(np.mean(ours - animals))) if len(ours) else np.nan
+
+
+def exponent(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
+    """The slope of log displacement on log lag."""
+    lags, ours, _ = _beside_the_animal(task, paths, step_seconds)
+    return float(np.polyfit(lags, ours, 1)[0]) if len(lags) > 1 else np.nan
+
+
+def share_on_track(task: Runs, paths: AnyPaths) -> float:
+    """The share of positions with at least as many training positions around them as nine in ten
+    of the training positions have."""
+    from scipy.spatial import KDTree  # slow to import
+
+    visited = np.concatenate(task.split.training)[:: task.substeps]
+    tree = KDTree(visited)
+
+    def neighbours(points: np.ndarray) -> np.ndarray:
+        some = points[:: -(-len(points) // MOST_POINTS)]
+        return tree.query_ball_point(some, RADIUS * task.size, return_length=True)
+
+    least = np.quantile(neighbours(visited), 0.1)
+    return float(np.mean(neighbours(np.concatenate(list(paths))) >= least))
+
+
+def caution(task: Runs) -> str:
+    """Why the recording may be too little to learn from; empty if it is enough."""
+    running = task.running
+    lengths, share = running.speed * running.seconds / task.size, running.share
+    if exponent(task, task.split.training, task.step_seconds) < JITTER_EXPONENT:
+        return (
+            "The recording is too still to learn from: what moves in it goes nowhere, as a"
+            " tracker's jitter does."
+        )
+    if lengths >= LEAST_LENGTHS:
+        return ""
+    return (
+        f"The recording is too {'still' if share < STILL_SHARE else 'short'} to learn from"
+        f" reliably: the animal runs for {running.seconds:,.0f} s, or {100 * share:.0f} % of it,"
+        f" and covers {lengths:.0f} lengths of its arena, where {LEAST_LENGTHS} or more are needed."
+    )
+
+
+def _paths(trial: Any) -> AnyPaths:
+    """The animal is measured on all its held-out running, and not on a sample of windows."""
+    return trial.task.split.held_out if trial.awake else trial.positions
+
+
+@metric("movement")
+def displacement_ratio(trial: Any) -> float:
+    return ratio(trial.task, _paths(trial), trial.task.step_seconds)
+
+
+@metric("movement")
+def late_displacement_ratio(trial: Any) -> float:
+    late = _paths(trial) if trial.awake else trial.positions[:, -STEPS - 1 :]
+    return ratio(trial.task, late, trial.task.step_seconds)
+
+
+@metric("movement")
+def displacement_exponent(trial: Any) -> float:
+    return exponent(trial.task, _paths(trial), trial.task.step_seconds)
+
+
+@metric("movement")
+def on_track(trial: Any) -> float:
+    return share_on_track(trial.task, _paths(trial))
+
+
+@metric("movement")
+def in_arena(trial: Any) -> float:
+    points, (low, high) = np.concatenate(list(_paths(trial))), trial.task.bounds
+    leeway = RADIUS * trial.task.size
+    return float(((low - leeway <= points) & (points <= high + leeway)).all(axis=1).mean())
+
+
+@metric("movement")
+def early_regions(trial: Any) -> np.ndarray:
+    """How many squares of the arena each path enters in its first 100 steps."""
+    inside = trial.early.clip(*trial.task.bounds) - trial.task.bounds[0]
+    squares = (inside // (REGION * trial.task.size)).astype(int)
+    return np.array([len(np.unique(path, axis=0)) for path in squares])

@@ -1,0 +1,158 @@
+"""An animal's running as a task, with the step and the scale taken from the data."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..science import STEPS, Architecture, InputError, Paths, Recipe, Task
+from ..science.codes import Code, Coordinates, Decoded
+from ..science.recipe import Tuning
+from . import session
+from .session import Running, Split
+
+STRIDE = 0.025  # arenas in a step
+SHORTEST_STEP, LONGEST_STEP = 0.02, 0.5  # seconds
+LEAST_STEPS = 1250  # of running: enough for two held-out blocks
+WINDOW = 60  # steps of a training path
+TIME_CONSTANT = 2  # of the units, in steps
+
+SCORING = {"tracking": 8, "one_step": 6, "five_steps": 1.2, "spread": 1}
+SCORING |= {"occupancy": 0.3, "straying": 10}
+"""The weights in the loss, which `trainer` explains."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArenaCoordinates(Coordinates):
+    """The position in arena sides from the centre. r(0) is a learned affine map of it."""
+
+    has_encoder = True
+
+    def encode(self, positions: Tensor) -> Tensor:
+        return (positions - positions.new_tensor(self.centre)) / self.size
+
+    def decode(self, output: Tensor) -> Decoded:
+        return super().decode(output.double() * self.size + torch.tensor(np.array(self.centre)))
+
+    def first_state(self, network: nn.Module, starts: Tensor, routes: np.ndarray) -> Tensor:
+        return network.get_submodule("encoder")(self.encode(starts))
+
+
+class Runs(Task):
+    """The running in `stretches` of a `source` task, which are sampled every `interval` seconds.
+
+    `identity` tells those stretches from any others.
+    """
+
+    measures: Sequence[str] = ("paths", "roaming", "movement")
+    masking, n_routes, default_paths = 1, 1, 40
+    horizon, longest = 10 * WINDOW, STEPS
+    units, noise = 64, 0.05
+
+    def __init__(
+        self,
+        source: Task,
+        stretches: Sequence[np.ndarray],
+        interval: float,
+        identity: dict[str, Any],
+        step: float | None = None,
+    ) -> None:
+        self.name, self.grid, self.bounds = source.name, source.grid, source.bounds
+        self.running, self.substeps = Running.of(stretches, interval, self.size), 1
+        self._identity = identity
+        for tried in [step] if step else self._steps_to_try():
+            if all(len(_firsts(runs, STEPS)) for runs in self.running.split(tried)):
+                self._step = tried
+                return
+        running = self.running
+        raise InputError(
+            f"Too little running: {self.name!r} runs for {running.seconds:,.0f} of its"
+            f" {running.session_seconds:,.0f} s, if running is over"
+            f" {100 * session.least_speed(self.size):.2g} cm/s. That gives no {STEPS} unbroken"
+            f" steps to hold out. Use a longer recording{', a shorter step' * bool(step)}, or"
+            ' recipe="default", which learns from slow movement too.'
+        )
+
+    def _steps_to_try(self) -> list[float]:
+        """The step of one stride; and shorter ones, for a recording that is brief or in pieces."""
+        if not self.running.speed:
+            return []
+        step = STRIDE * self.size / self.running.speed
+        step = min(step, LONGEST_STEP, self.running.seconds / LEAST_STEPS)
+        return [float(f"{max(step / 2**n, SHORTEST_STEP):.2g}") for n in range(5)]
+
+    def refined(self, time_constant: int) -> "Runs":
+        """With steps so fine that the units' time constant, as ever two strides, is that many."""
+        finer = copy(self)
+        finer.substeps = time_constant // TIME_CONSTANT
+        for cached in ("split", "_windows"):
+            vars(finer).pop(cached, None)
+        return finer
+
+    @property
+    def time_constant(self) -> int:
+        return TIME_CONSTANT * self.substeps
+
+    @property
+    def step_seconds(self) -> float:  # type: ignore[override]
+        return self._step / self.substeps
+
+    @property
+    def input_scale(self) -> float:  # type: ignore[override]
+        """The network sees a displacement in mean strides."""
+        return 1 / (self.running.speed * self.step_seconds)
+
+    @cached_property
+    def split(self) -> Split:
+        return self.running.split(self._step, self.substeps)
+
+    def for_recipe(self, recipe: str) -> Task:
+        return self
+
+    def identity(self) -> dict[str, Any]:
+        steps = {"step": self._step, "substeps": self.substeps, "window": WINDOW}
+        return {"runs": self._identity | session.constants() | steps}
+
+    def sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
+    ) -> Paths:
+        if (steps, training) not in self._windows:
+            runs = self.split.training if training else self.split.held_out
+            self._windows[steps, training] = np.concatenate(runs), _firsts(runs, steps)
+        positions, firsts = self._windows[steps, training]
+        if not len(firsts):
+            raise InputError(f"{self.name!r} has no unbroken run of {steps:,} steps.")
+        windows = rng.choice(firsts, (n_paths, 1)) + np.arange(steps + 1)
+        return Paths(positions[windows], np.zeros(n_paths, int))
+
+    @cached_property
+    def _windows(self) -> dict[tuple[int, bool], tuple[np.ndarray, np.ndarray]]:
+        return {}
+
+    def code(self, units: int, rng: np.random.Generator) -> Code:
+        return ArenaCoordinates(torch.zeros(1, 0), self.centre.tolist(), self.size)
+
+    def recipes(self) -> dict[str, Recipe]:
+        retention = 1 - 1 / self.time_constant
+        noise = self.noise / self.substeps**0.5  # the same diffusion in a second
+        network = Architecture(self.units, "plain_relu", True, noise, retention, learned_noise=True)
+        scales = {"recurrent.weight": 0.5, "readout.weight": 0.2, "encoder.weight": 0.25}
+        scales |= {"encoder.bias": 0.25, "waking.weight": 0.15}
+        rates = {"input.weight": 3, "encoder.weight": 3, "readout.weight": 0.3, "noise_gain": 10}
+        rates |= {"readout.bias": 0.3, "waking.weight": 3}
+        tuning = Tuning(0, restart=False, longest_move=2, scales=scales, rates=rates)
+        ours = Recipe(network, (6000,), 32, 4e-3, "soap", "fused", "cpu", tuning, SCORING)
+        # A control: the same, but for the terms that reward a spread of futures.
+        mean_error = replace(ours, scoring=SCORING | {"spread": 0, "occupancy": 0})
+        return {"default": ours, "generative": ours, "mean_error": mean_error}
+
+
+def _firsts(runs: list[np.ndarray], steps: int) -> np.ndarray:
+    """Where, in the runs laid end to end, a window of `steps` can start."""
+    ahead = [np.arange(len(run))[::-1] for run in runs]
+    return np.flatnonzero(np.concatenate([[], *ahead]) >= steps)

@@ -1,0 +1,75 @@
+"""One epoch of the generative recipe: cut the input, replay twice, and score the pair."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..science import Model, Recipe, masked_inputs, numpy_stream, torch_stream
+from ..science.training.trainers import ROTATED_AXES, SoapTrainer
+from .scores import Territory, energy_score
+from .task import WINDOW, Runs
+
+NEVER_AWAKE, ALWAYS_AWAKE = 0.3, 0.15  # shares of the windows; the others are cut at a random step
+
+
+class GenerativeTrainer(SoapTrainer):
+    """A compiled pass may replace `draw_noise` and `unroll`."""
+
+    rotated_axes = ROTATED_AXES | {"input.weight": (0,), "waking.weight": (0,)}
+
+    def __init__(self, model: Model, recipe: Recipe) -> None:
+        super().__init__(model, recipe)
+        assert isinstance(model.task, Runs)
+        self.substeps = model.task.substeps
+        model.network.recurrent.weight.data.diagonal().add_(0.5)
+        visited = np.concatenate(model.task.split.training)[:: self.substeps]
+        self.territory = Territory(model.encode(torch.tensor(visited)).float().to(recipe.device))
+
+    def step(self, epoch: int) -> float:
+        self.model.network.zero_grad()
+        loss = self.loss(epoch)
+        loss.backward()
+        self._update(epoch, self._done(epoch))
+        return loss.item()
+
+    def loss(self, epoch: int) -> Tensor:
+        model, batch, weights = self.model, self.recipe.batch, self.recipe.scoring
+        rng = numpy_stream(model.seed, "training paths", epoch)
+        paths = model.task.sample(batch, rng, WINDOW * self.substeps, training=True)
+        positions, lot = model.positions(paths), rng.random(batch)
+        cuts = np.select(
+            [lot < NEVER_AWAKE, lot > 1 - ALWAYS_AWAKE], [0, WINDOW], rng.integers(1, WINDOW, batch)
+        )
+        awake = torch.tensor(np.arange(len(positions))[:, None] <= cuts * self.substeps)
+        awake = awake.to(positions)
+        inputs = masked_inputs(positions, self.recipe.stage(epoch)[0]) * awake[1:, :, None]
+
+        # Each window runs twice, from the same start and input, with its own noise.
+        start, inputs = model.initial_state(paths).repeat(2, 1), inputs.repeat(1, 2, 1)
+        states = self.unroll(start, inputs, self.draw_noise(epoch, *inputs.shape[:2]))
+        decoded = torch.cat([model.network.readout(start)[None], model.network.readout(states)])
+        triple = *decoded.chunk(2, dim=1), model.encode(positions[:: self.substeps])
+
+        def score(lag: int) -> Tensor:
+            """Of positions; or, with a lag, of the moves over that many steps."""
+            one, other, truth = (x[lag:] - x[:-lag] if lag else x for x in triple)
+            return energy_score(one, other, truth, weights["spread"])
+
+        emphasis = 1 + (weights["tracking"] - 1) * awake[:: self.substeps]
+        loss = (emphasis * score(0)).mean()
+        loss = (
+            loss + weights["one_step"] * score(1).mean() + weights["five_steps"] * score(5).mean()
+        )
+        loss = loss + weights["straying"] * self.territory.straying(decoded)
+        # Even and odd windows are independent. Every third step tells as much as all of them.
+        halves = (decoded[1 + epoch % 3 :: 3, half::2].flatten(0, 1) for half in (0, 1))
+        ramp = min(1, 4 * self._done(epoch))  # the map is no guide until replay moves
+        return loss + ramp * weights["occupancy"] * self.territory.mismatch(*halves)
+
+    def draw_noise(self, epoch: int, steps: int, paths: int) -> Tensor:
+        generator = torch_stream(self.model.seed, "training noise", epoch, self.recipe.device)
+        return self.model.network.draw_noise(steps * paths, generator).unflatten(0, (steps, paths))
+
+    def unroll(self, start: Tensor, inputs: Tensor, noise: Tensor) -> Tensor:
+        """The states at the end of each whole step."""
+        return self.model.network(start, inputs, noise)[self.substeps - 1 :: self.substeps]
