@@ -3,6 +3,7 @@
 from itertools import product
 from typing import Any
 
+from ..generative import Runs
 from ..science import Task, get_task, make_recipe
 from ..store.networks import NetworkSpec
 
@@ -11,9 +12,14 @@ RATS = ("rat_biased", "rat_unbiased")
 RICHER_RATS = ("ratinabox_biased", "ratinabox_unbiased", "tanni")
 HEADINGS = ("head_direction", "head_direction_biased")
 VERDICT_SEEDS = range(20)
+RECORDED_RATS = ("tanni", "sargolini")
+CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
+FEW_SEEDS = range(3)
 
 
 def default_seeds(task: Task) -> range:
+    if isinstance(task, Runs):
+        return range(5) if task.name in RECORDED_RATS else FEW_SEEDS
     return range(
         5 if task.name in MAZES + RATS + HEADINGS else 3 if task.name in RICHER_RATS else 1
     )
@@ -43,4 +49,21 @@ def shipped_specs() -> list[NetworkSpec]:
             kinds.append(({"activation": "tanh"}, seeds))
         for settings, kind_seeds in kinds:
             specs += [NetworkSpec(task, make_recipe(task, **settings), seed) for seed in kind_seeds]
-    return specs
+    return specs + _generative_specs()
+
+
+def runs_of(name: str) -> Runs:
+    runs = get_task(name).for_recipe("generative")
+    assert isinstance(runs, Runs)
+    return runs
+
+
+def _generative_specs() -> list[NetworkSpec]:
+    kinds: list[tuple[Runs, dict[str, Any], range]] = []
+    for task, leak in product(map(runs_of, RECORDED_RATS), (True, False)):
+        kinds.append((task, {"leak": leak}, default_seeds(task)))
+    kinds.append((runs_of("tanni"), {"recipe": "mean_error"}, FEW_SEEDS))
+    for task, time_constant in product(map(runs_of, CLOCK_TASKS), TIME_CONSTANTS):
+        kinds.append((task.refined(time_constant), {}, FEW_SEEDS))
+    specs = (NetworkSpec(task, make_recipe(task, **how), s) for task, how, ss in kinds for s in ss)
+    return list({spec.name: spec for spec in specs}.values())
