@@ -16,6 +16,7 @@ parts:
       - file: replication
   - caption: Beyond the paper
     chapters:
+      - file: generative_replay
       - file: real_rats
       - file: adaptation_regimes
       - file: compression_limits

@@ -57,7 +57,7 @@ def _items(name: str, value: Any) -> list:
     """A list, one value, or text such as '1,0.8', '1 0.8' or '[1, 0.8]'."""
     if isinstance(value, str):
         # Where commas separate the items, a space may be part of one: 'rat biased, T-maze'.
-        named = name == "tasks" and ("," in value or _is_task(value))
+        named = name.endswith("tasks") and ("," in value or _is_task(value))
         parts = re.split(r"[,;]" if named else r"[,;\s]", value.strip(" []()"))
         value = [part.strip(" '\"") for part in parts if part.strip()]
     items = (
@@ -100,6 +100,12 @@ def _epochs(name: str, value: Any) -> int | list[int]:
     return stages if len(stages) > 1 or isinstance(value, list) else stages[0]
 
 
+def _time_constant(name: str, value: Any) -> int:
+    if (steps := _count(name, value, low=2)) % 2 or steps > 200:
+        raise InputError(f"{name} must be even numbers of steps, up to 200, but got {value!r}.")
+    return steps
+
+
 def _time_range(name: str, value: Any) -> list[float | None]:
     """Two ends, of which one may be open: '60,600', '60,' or [None, 600]."""
     if isinstance(value, str):
@@ -133,7 +139,10 @@ def _choice(known: Iterable[str]) -> Reader:
 
 READERS: dict[str, Reader] = {
     "tasks": _list_of(_choice(LABELS)),
+    "clock_tasks": _list_of(lambda _, value: checks.one_of("task", value, LABELS)),
     "seeds": _seeds,
+    "clock_seeds": _seeds,
+    "time_constants": _list_of(_time_constant),
     "activation": _choice(ACTIVATIONS),
     "frictions": _list_of(partial(_number, high=1)),
     "adaptation_strengths": _list_of(_number),

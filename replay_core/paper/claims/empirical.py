@@ -56,10 +56,10 @@ def gather(design: Design) -> Findings:
         for activation in activations:
             for contrast in catalogue.TANH if activation == "tanh" else catalogue.RELU:
                 for reading in readings if contrast.needs_adaptation else readings[:1]:
-                    evidence += _within_networks(contrast, own[f"{activation} {reading}"], reading)
+                    evidence += within_networks(contrast, own[f"{activation} {reading}"], reading)
     tanh = [sweep for (_, kind), sweep in sweeps.items() if kind == f"tanh {readings[0]}"]
     for contrast in catalogue.TANH_MIXED:
-        each = [found for sweep in tanh for found in _within_networks(contrast, sweep, "")]
+        each = [found for sweep in tanh for found in within_networks(contrast, sweep, "")]
         sign = contrast.claim.direction
         evidence += sorted(each, key=lambda e: -sign * np.nan_to_num(e.judged().effect))[:1]
     return Findings(evidence, sweeps)
@@ -118,7 +118,7 @@ def _points(sweep: Sweep) -> dict[str, Dynamics | None]:
     }
 
 
-def _within_networks(contrast: Contrast, sweep: Sweep, reading: str) -> list[Evidence]:
+def within_networks(contrast: Contrast, sweep: Sweep, reading: str) -> list[Evidence]:
     points, claim = _points(sweep), contrast.claim
     after, before = points[contrast.after], points[contrast.before]
     kind = sweep.task.family

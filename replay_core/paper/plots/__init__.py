@@ -1,6 +1,7 @@
 """A table or paths in, a figure out."""
 
 from .grids import metric_lines, reach_maps, region_histograms, survival_curves, time_courses
+from .likeness import animal_and_replay, from_one_start, speed_limits
 from .maps import oscillation_map, regime_maps, stable_regions
 from .paths import (
     exploring_paths,

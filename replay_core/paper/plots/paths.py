@@ -27,7 +27,7 @@ def _view(task: Task) -> np.ndarray:
     return task.bounds + np.array([[-1], [1]]) * (0.04 if task.walled else 0.22) * task.size
 
 
-def _arena(axes: Axes, task: Task) -> None:
+def arena(axes: Axes, task: Task) -> None:
     low, high = _view(task)
     if len(low) == 1:
         axes.set(ylim=(low[0], high[0]), xlabel="Step")
@@ -42,7 +42,7 @@ def _arena(axes: Axes, task: Task) -> None:
     axes.set_axis_off()
 
 
-def _draw(axes: Axes, task: Task, path: np.ndarray, colour: str) -> None:
+def draw_path(axes: Axes, task: Task, path: np.ndarray, colour: str) -> None:
     """A path, with a dot at its end. One of a single dimension is drawn against time."""
     moves = task.space.difference(path[1:], path[:-1])
     seams = np.flatnonzero(abs(moves - np.diff(path, axis=0))[:, 0] > 1) + 1  # on a ring
@@ -76,20 +76,20 @@ def _networks_paths(
     axes: Axes, sweep: Sweep, setting: Dynamics | None, steps: int, title: str
 ) -> list:
     """Draw a few paths from each of the first networks, and return them as rows."""
-    _arena(axes, sweep.task)
+    arena(axes, sweep.task)
     rows = []
     for model in map(sweep.model, sweep.seeds[:MOST_SEEDS]):
         paths = _few_paths(model, setting, steps)
         for index, (path, route) in enumerate(zip(*paths, strict=True)):
             shade = route if sweep.task.n_routes > 1 else index + 3 * model.seed
-            _draw(axes, sweep.task, path, COLOURS[shade % len(COLOURS)])
+            draw_path(axes, sweep.task, path, COLOURS[shade % len(COLOURS)])
         rows += _rows(paths, panel=title.replace("\n", " ").strip(), seed=model.seed)
     axes.set_title(title, size=10)
     note(axes, sweep.failures(setting))
     return rows
 
 
-def _row_height(task: Task) -> float:
+def row_height(task: Task) -> float:
     sides = np.ptp(_view(task), axis=0)
     return 0.5 + min(1.9, 2 * sides[-1] / sides[0])
 
@@ -97,7 +97,7 @@ def _row_height(task: Task) -> float:
 def _paths_at_corners(sweep: Sweep, steps: int) -> tuple:
     settings = [AWAKE, *corners(sweep)]
     count = 6 if len(settings) == 5 else len(settings)
-    figure, axes = panels(count, 3, _row_height(sweep.task), extra=0)
+    figure, axes = panels(count, 3, row_height(sweep.task), extra=0)
     if len(settings) == 5:  # replay as a two-by-two grid, beside awake
         axes.pop(3).remove()
     rows = []
@@ -112,7 +112,7 @@ def side_by_side(
     """A few paths from each network, in three columns of panels: one for each titled case."""
     if not cases:
         return None
-    figure, axes = panels(len(cases), 3, 0.85 * _row_height(cases[0][1].task), extra=0)
+    figure, axes = panels(len(cases), 3, 0.85 * row_height(cases[0][1].task), extra=0)
     rows = []
     for each, (title, sweep, setting) in zip(axes, cases, strict=True):
         rows += _networks_paths(each, sweep, setting, steps, title)
@@ -188,7 +188,7 @@ def place_fields(model: TrainedModel) -> Plot:
     axes[2].plot(xs[28, 14], ys[28, 14], "+", color=ORANGE, markersize=10, markeredgewidth=2)
     axes[2].set_title("All cells, rat at +")
     for each in axes:
-        _arena(each, model.task)
+        arena(each, model.task)
     rows = [
         {
             "panel": f"cell {i}",
@@ -213,7 +213,7 @@ def tracking(sweeps: Sequence[Sweep]) -> Plot:
         for name, paths, colour in (("true", true, GREY), ("decoded", decoded, BLUE)):
             each.plot(*paths.positions.T, color=colour, linewidth=1.1, label=[name] * 6)
             rows += _rows(paths, task=sweep.task.name, kind=name)
-        _arena(each, sweep.task)
+        arena(each, sweep.task)
         each.set_title(sweep.label)
     legend_below(figure)
     return Plot(figure, stack(rows))
@@ -229,7 +229,7 @@ def overview(model: TrainedModel, friction: float = 0.7, steps: int = 25) -> Plo
     figure, axes = panels(3, 3, 2.2, extra=0)
     rows = []
     for each, (name, paths) in zip(axes, cases.items(), strict=True):
-        _arena(each, model.task)
+        arena(each, model.task)
         for xy, route in zip(*paths, strict=True):
             colour = COLOURS[route % len(COLOURS)]
             each.plot(*xy.T, color=colour, linewidth=0.8, alpha=0.6)

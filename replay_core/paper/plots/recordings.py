@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...behaviour import Recording
+from ...generative import Runs
 from ...tracking import Track
 from .style import BLUE, ORANGE, Plot, legend_below, panels, use_style
 
@@ -17,12 +18,17 @@ def cleaning(track: Track) -> Plot:
     return Plot(track.plot(), pd.concat(rows).sort_values("time", kind="stable").round(4))
 
 
-def track(recording: Recording) -> Plot:
+def track(recording: Recording | Runs) -> Plot:
     """A recording as the network gets it, with the part that is held out from training."""
-    stretches = recording.track.segments(recording.step)
-    table = pd.DataFrame(dict(zip("xy", recording.positions.T, strict=False)))
+    if isinstance(recording, Runs):
+        held, stretches = zip(*recording.running.runs(recording.step_seconds), strict=True)
+        held_out = np.repeat(held, list(map(len, stretches)))
+    else:
+        stretches = tuple(recording.track.segments(recording.step))
+        held_out = np.arange(len(recording.positions)) >= recording.split
+    table = pd.DataFrame(dict(zip("xy", np.concatenate(stretches).T, strict=False)))
     table.insert(0, "stretch", np.repeat(np.arange(len(stretches)), list(map(len, stretches))))
-    table["part"] = np.where(table.index < recording.split, "training", "held out")
+    table["part"] = np.where(held_out, "held out", "training")
     views = [["x", "y"], ["step", "x"]] if "y" in table else [["step", "x"]]
     labels = {"x": "x (m)", "y": "y (m)", "step": "Step"}
     figure, axes = panels(len(views), height=2.9)

@@ -32,7 +32,13 @@ def shipped_networks() -> str:
     for path in SHIPPED.glob("[!.]*.safetensors"):
         record = files.read(path)
         notes, kind = record.metadata, path.stem.partition("-seed")[0]
-        kind += ", unmasked" if len(notes["recipe"]["epochs"]) == 1 else ""
+        if scoring := notes["recipe"].get("scoring"):
+            steps = round(1 / (1 - notes["recipe"]["architecture"]["retention"]))
+            kind += f", generative, time constant {steps}" + ", mean error" * (
+                not scoring["spread"]
+            )
+        elif len(notes["recipe"]["epochs"]) == 1:
+            kind += ", unmasked"
         rows.append((kind, notes["seed"], notes["seconds"], notes["products"], record.checksum))
     table = pd.DataFrame(
         sorted(rows), columns=["Network", "Seed", "Seconds", "Products", "Checksum"]

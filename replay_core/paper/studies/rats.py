@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...behaviour import Recording
 from ...experiments.measure import ERROR_PATHS
 from ...experiments.sweep import AWAKE, Sweep
 from ...science import Dynamics, Paths, get_task, masked_inputs, numpy_stream
@@ -60,11 +61,26 @@ def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
             | {"Least share of replay with a bump": np.fmin.reduce(bumps)}
         )
     table = stack(rows)
+    if all(sweep.recipe.scoring for sweep in sweeps) and (table.k == 1).all():
+        return table.iloc[:, [0, 2, 3, 4]]  # told every move, dead reckoning is exact; and no bump
     table.attrs["note"] = (
         "Dead reckoning is a yardstick: the error of adding up k times each input that is seen,"
-        " with no noise, on the first seed's paths."
+        " with no noise, on the first seed's paths. A larger error means a network that has not"
+        " learned to track: a longer recording or a lower masking may help."
     )
     return table
+
+
+def describe_recording(recording: Recording) -> str:
+    shifted = (
+        " A network could learn so short a track by heart. To prevent that, each training path is"
+        " moved as a whole by about a field's width, within the arena."
+    )
+    return (
+        f"One network step is {recording.step:g} s. There are {recording.split:,} steps to train"
+        f" on and {len(recording.positions) - recording.split:,} to test on. Place fields are"
+        f" {100 * recording.field_width:.0f} cm wide, in proportion to the arena."
+    ) + shifted * recording.is_short
 
 
 def dead_reckoning_error(model: TrainedModel) -> float:
