@@ -77,9 +77,10 @@ def execute(tmp_path, monkeypatch):
 
 def smallest(name):
     """One seed and one point of the grid."""
-    rat = name in ("place_cells", "real_rats", "your_own_data")
+    rat = name in ("place_cells", "generative_replay", "real_rats", "your_own_data")
     settings = {"seeds": 0, "steps": 100, "frictions": 0.9}
     settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
+    settings |= {"clock_tasks": "junction_maze", "time_constants": 2, "clock_seeds": 0}
     n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12
     return settings | {"n_paths": n_paths}
 

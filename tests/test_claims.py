@@ -10,11 +10,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from replay_core.experiments.design import Design
-from replay_core.experiments.shipped import MAZES, RATS, RICHER_RATS
+from replay_core.experiments.shipped import (
+    CLOCK_TASKS,
+    FEW_SEEDS,
+    MAZES,
+    RATS,
+    RICHER_RATS,
+    TIME_CONSTANTS,
+)
 from replay_core.experiments.sweep import AWAKE
-from replay_core.paper.claims import gather, report, theory_evidence
+from replay_core.paper.claims import clock_law, gather, report, theory_evidence
 from replay_core.paper.claims.rule import HIGHER, LOWER, judge, verdicts
-from replay_core.paper.studies import rats
+from replay_core.paper.studies import clocks, rats
 from replay_core.science import get_task
 
 DESIGN = Design([get_task(name) for name in MAZES + RATS])
@@ -134,3 +141,34 @@ def test_what_the_chapter_on_other_networks_says(execute):
     assert found("printed_explores", "") == {"holds"}
     printed = pd.read_csv(io.StringIO(outputs["printed.csv"])).dropna(subset="Failed seeds")
     assert set(printed.Network) == {"T-maze, leaky", "Triangle, leaky"}
+
+
+@pytest.mark.slow
+def test_what_the_chapter_on_real_rats_says(execute):
+    claims = pd.read_csv(io.StringIO(execute("real_rats")["claims.csv"]))
+
+    def found(claim, where="task == task"):
+        return set(claims[claims.claim.str.match(claim)].query(where).verdict)
+
+    assert found("leak_helps|momentum_(speeds|offsets|keeps)") == {"holds"}
+    assert found("adaptation_slows", "reading == 'slow'") == {"fails"}
+    assert found("adaptation_explores", "reading == 'slow'") == {"holds"}
+    assert claims[claims.claim.str.match("adaptation")].effect.abs().max() < 6
+    assert "holds" not in found("momentum_regains")
+
+
+@pytest.mark.slow
+def test_only_a_change_of_clock_reaches_twenty_fold():
+    ladder = clocks.ladder(clocks.refined(CLOCK_TASKS, TIME_CONSTANTS), FEW_SEEDS, DESIGN.workers)
+    for (_, noise, change), part in clocks.limits(clocks.trials(ladder)).groupby(clocks.CASE):
+        limits, power = part[part[clocks.TAU] == 40][clocks.LIMIT], clock_law.powers(part).mean()
+        if (noise, change) == (clocks.TEMPERED, clocks.GAIN):
+            assert limits.min() > 20 and power == pytest.approx(1, abs=0.15)
+        else:
+            assert limits.max() < 15 and power < 0.5
+
+
+@pytest.mark.parametrize("tau", [10, 40, 160])
+def test_the_linear_limits_are_the_time_constant_and_its_root(tau):
+    assert clocks.stable_speed(clocks.GAIN, tau) == pytest.approx(tau, rel=0.04)
+    assert clocks.stable_speed("heavy ball", tau) == pytest.approx(tau**0.5, rel=0.07)

@@ -9,7 +9,8 @@ import released_program as released
 from released_program import FIXTURES
 
 import replay_core as rc
-from replay_core.store.networks import SHIPPED
+from replay_core.generative import Runs
+from replay_core.store.networks import SHIPPED, NetworkSpec
 
 FROZEN = json.loads((FIXTURES / "results.json").read_text())["stored"]
 TINY = {"units": 6, "epochs": 6}
@@ -43,8 +44,12 @@ def test_every_shipped_file_opens_with_its_task():
     for path in SHIPPED.glob("[!.]*"):
         model = rc.load(path)
         assert path.name.startswith(f"{model.task.name}-") and f"seed{model.seed}-" in path.name
-        assert model.task is rc.science.get_task(model.task.name)
-    assert_same(rc.load(next(SHIPPED.glob("tanni-*seed1-*"))), rc.train("tanni", 1), n_paths=2)
+        generative = isinstance(model.task, Runs)
+        assert generative == bool(model.recipe.scoring)
+        assert generative or model.task is rc.science.get_task(model.task.name)
+    for recipe in ("default", "generative"):
+        tanni = rc.train("tanni", 1, recipe=recipe)
+        assert_same(rc.load(NetworkSpec(tanni.task, tanni.recipe, 1).path), tanni, n_paths=2)
 
 
 @pytest.mark.parametrize("cell", ["leaky", "gru", "layer_norm"])

@@ -59,7 +59,8 @@ def test_what_people_type_is_understood(name, typed, meant):
         ("seeds", 1.5), ("seeds", []), ("seeds", "0-99999999999"), ("seeds", True),
         ("seeds", "4-2"), ("frictions", "0,8"), ("frictions", "high"),
         ("adaptation_tau", -1), ("adaptation_tau", "1,2"), ("time_range", 5), ("columns", "x,y"),
-        ("leak", "maybe"), ("n_paths", 0), ("steps", 10**9), ("units", 2.5), ("noise", "nan"),
+        ("leak", "maybe"), ("time_constants", "2,5"),
+        ("n_paths", 0), ("steps", 10**9), ("units", 2.5), ("noise", "nan"),
     ],
 )  # fmt: skip
 def test_what_cannot_be_meant_is_refused_by_name(name, typed):
@@ -134,6 +135,7 @@ CHANGES = {
     "seeds": 1, "frictions": 0.8, "adaptation_strengths": 0.002, "adaptation_tau": 7, "n_paths": 18,
     "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
     "reading": "slow", "step_size": 0.5, "rule": "lagged", "cells": ["gru"],
+    "clock_tasks": "tanni", "time_constants": 10, "clock_seeds": 1,
 }  # fmt: skip
 TRAINING_CHANGES = {"leak": False, "units": 6, "noise": 0.02, "masking": 2, "epochs": 8}
 TRAINING_CHANGES |= {"recipe": "reference", "cell": "gru"}
@@ -148,7 +150,8 @@ def measured(outputs):
     """What a run found, without the columns that merely repeat its settings."""
     if "masking.csv" in outputs:
         return outputs["masking.csv"] + outputs["densities.csv"]
-    return [line.rpartition(",")[2] for line in outputs["results.csv"].splitlines()]
+    lines = outputs["results.csv"].splitlines()
+    return [line.rpartition(",")[2] for line in lines] + [outputs.get("clock-trials.csv")]
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -158,8 +161,7 @@ def test_each_parameter_changes_the_result(name, execute):
         "tasks": {"tmaze": "triangle", "rat_biased": "rat_unbiased"}[base["tasks"]]
     }
     training = TRAINING_CHANGES | {"activation": "relu" if name == "tanh_networks" else "tanh"}
-    if name == "your_own_data":  # only seed 0 is shipped
-        training["seeds"] = changes.pop("seeds")
+    if name == "your_own_data":
         declared -= {*FILE_CHANGES, "trajectory_file", "length_unit", "columns"}
     for key in sorted(declared - PLUMBING):
         usual = base | ({"units": 4, "epochs": 6} if key in training else {})

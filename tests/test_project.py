@@ -48,7 +48,8 @@ def test_the_how_to_runs(monkeypatch):
         # Shorter training, on fewer walks, is the only change.
         exec(re.sub(r"epochs=[\d_]+", "epochs=30", example), space := {})
         spaces.append(space)
-    shipped, others, maze, walls, module = spaces
+    shipped, others, maze, walls, own, module = spaces
+    assert own["minute"].shape[::2] == (10, 2) and "displacement_ratio" in set(own["fit"].metric)
     assert others["angles"].shape == (40, 501, 1)
     assert set(shipped["table"].friction.dropna()) == {1, 0.7}
     assert set(maze["table"].task) == {"plus"} and "reach_time" in set(maze["table"].metric)

@@ -154,3 +154,17 @@ def test_a_network_learns_a_line_and_replays_along_it():
     positions = rc.replay(model, n_paths=10, steps=30).positions
     assert positions.shape == (10, 31, 1) and np.isfinite(positions).mean() > 0.9
     assert np.nanmax(abs(positions - task.centre)) < 0.7 * task.size
+
+
+def test_the_chapter_falls_back_on_the_papers_loss_for_an_animal_that_never_runs(execute, tmp_path):
+    rat = rc.read_track("sargolini")
+    pd.DataFrame(
+        {"time": 20 * rat.times, "x": rat.positions[:, 0], "y": rat.positions[:, 1]}
+    ).to_csv(path := tmp_path / "slow.csv", index=False)
+    small = {"units": 8, "epochs": 6, "frictions": 0.9, "n_paths": 4, "steps": 100}
+    slow, usual = (
+        execute("your_own_data", trajectory_file=str(path), **small),
+        execute("your_own_data", **small),
+    )
+    assert "fit.csv" in usual and "displacement_ratio" in usual["results.csv"]
+    assert "fit.csv" not in slow and "bump_fraction" in slow["results.csv"]
