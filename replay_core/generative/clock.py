@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..science.metrics.declared import metric
-from .measures import LAGS, AnyPaths, displacements, exponent, on_track
+from .measures import LAGS, AnyPaths, displacements, exponent, on_track, paths_of
 from .task import Runs
 
 PIECE = np.linspace(0, 4, 9)  # seconds: the moments at which two pieces of path are compared
@@ -52,8 +52,7 @@ def share_on_route(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
 
 def _slowed(trial: Any) -> tuple[AnyPaths, float]:
     """The paths, and how long each of their steps lasts on the animal's clock."""
-    paths = trial.task.split.held_out if trial.awake else trial.positions
-    return paths, trial.value("compression") * trial.task.step_seconds
+    return paths_of(trial), trial.value("compression") * trial.task.step_seconds
 
 
 @metric("clock")

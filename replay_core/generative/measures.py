@@ -88,35 +88,35 @@ def caution(task: Runs) -> str:
     )
 
 
-def _paths(trial: Any) -> AnyPaths:
+def paths_of(trial: Any) -> AnyPaths:
     """The animal is measured on all its held-out running, and not on a sample of windows."""
     return trial.task.split.held_out if trial.awake else trial.positions
 
 
 @metric("movement")
 def displacement_ratio(trial: Any) -> float:
-    return ratio(trial.task, _paths(trial), trial.task.step_seconds)
+    return ratio(trial.task, paths_of(trial), trial.task.step_seconds)
 
 
 @metric("movement")
 def late_displacement_ratio(trial: Any) -> float:
-    late = _paths(trial) if trial.awake else trial.positions[:, -STEPS - 1 :]
+    late = paths_of(trial) if trial.awake else trial.positions[:, -STEPS - 1 :]
     return ratio(trial.task, late, trial.task.step_seconds)
 
 
 @metric("movement")
 def displacement_exponent(trial: Any) -> float:
-    return exponent(trial.task, _paths(trial), trial.task.step_seconds)
+    return exponent(trial.task, paths_of(trial), trial.task.step_seconds)
 
 
 @metric("movement")
 def on_track(trial: Any) -> float:
-    return share_on_track(trial.task, _paths(trial))
+    return share_on_track(trial.task, paths_of(trial))
 
 
 @metric("movement")
 def in_arena(trial: Any) -> float:
-    points, (low, high) = np.concatenate(list(_paths(trial))), trial.task.bounds
+    points, (low, high) = np.concatenate(list(paths_of(trial))), trial.task.bounds
     leeway = RADIUS * trial.task.size
     return float(((low - leeway <= points) & (points <= high + leeway)).all(axis=1).mean())
 
