@@ -19,7 +19,10 @@ PACKAGE = Path(__file__).parent.parent
 LIBRARIES = ("numpy", "scipy", "torch", "numba", "POT", "ratinabox")
 UNCACHED = ("paper", "cli", "_book")  # nothing that is cached depends on these
 # The other kernels' constants depend on the processor, and shape only what a checksum covers.
-_WATCHED = ("science", "generative", "behaviour", "tracking", "experiments.measure", "fast.decoder")
+_WATCHED = (
+    "science", "generative", "behaviour", "tracking", "spikes", "experiments.measure",
+    "experiments.decoding", "fast.decoder",
+)  # fmt: skip
 WATCHED = tuple(f"replay_core.{name}." for name in _WATCHED)
 PLAIN = (str, bytes, int, float, complex, range, slice, np.generic, type(None))
 WRAPPERS = (property, cached_property, partial, staticmethod, classmethod)

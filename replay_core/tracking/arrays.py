@@ -26,7 +26,7 @@ def recording_path(name: str) -> Path:
 
 def read_arrays(times: ArrayLike, positions: ArrayLike, format: str, columns: str) -> Samples:
     """Samples from times (n,) and positions (n, 2), or (n,) along a line."""
-    t, xy = _floats("times", times), _floats("positions", positions)
+    t, xy = floats("times", times), floats("positions", positions)
     if t.shape[1:] == (1,):
         t = t[:, 0]
     if t.ndim != 1 or xy.shape not in (t.shape, (len(t), 1), (len(t), 2)):
@@ -40,7 +40,7 @@ def read_arrays(times: ArrayLike, positions: ArrayLike, format: str, columns: st
     return Samples(format, columns, t, xy[:, None] if xy.ndim == 1 else xy)
 
 
-def _floats(what: str, values: ArrayLike) -> np.ndarray:
+def floats(what: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.ma.asarray(values if np.ma.isMaskedArray(values) else np.asarray(values))
         # A cast would turn dates and durations into counts of some unknown tick.
