@@ -4,8 +4,11 @@ import json
 import os
 import re
 import uuid
+from collections import defaultdict
 from datetime import UTC, datetime
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -14,15 +17,18 @@ from ..science import InputError, checks
 from ..tracking import hdf5
 from ..tracking.samples import MOST_BYTES, check_size
 from ..tracking.tables import text
-from ..tracking.tables.numbers import is_missing, numbers
+from ..tracking.tables.columns import Column
+from ..tracking.tables.numbers import Cells, is_missing, numbers
 from ..tracking.tables.search import candidates
+from ..tracking.tables.table import Table
 from ..tracking.units import PER_SECOND
 from .session import Session
 
 _ID = r"(s|ids?|name|no|num|number|label|index)?"
-_CELL = re.compile(rf"(spike)?(unit|cell|neuron|cluster|clu){_ID}")
-_GROUP = re.compile(rf"(tetrode|ntrode|tt|shank|probe){_ID}")  # clusters are numbered within these
-_TIME = re.compile(r"(spike)?(times?|samples?)?")
+_CELL = rf"(spike)?(unit|cell|neuron|cluster|clu){_ID}"
+_GROUP = rf"(tetrode|ntrode|tt|shank|probe){_ID}"  # clusters are numbered within these
+_DOUBTFUL = rf"(ch|chan|channel|electrode|session|animal|rat|mouse){_ID}"  # and perhaps these
+_TIME = r"(spike)?(times?|samples?)"
 
 
 def _path(path: Any) -> Path:
@@ -39,23 +45,22 @@ def read_spikes(
     Times are in seconds unless the header names another unit, as in `time (ms)`. If it does not,
     `spike_clock_rate` is the ticks in a second: 1000 for milliseconds, or the sampling rate.
     """
-    rate = (
-        None if spike_clock_rate is None else checks.positive("spike_clock_rate", spike_clock_rate)
-    )
+    file, rate = _path(path), spike_clock_rate
+    rate = None if rate is None else checks.positive("spike_clock_rate", rate)
     try:
-        with (file := _path(path)).open("rb") as stream:
+        with file.open("rb") as stream:
             is_nwb = stream.peek().startswith(hdf5.SIGNATURE)
-            units, stated = (_from_nwb(stream), 1.0) if is_nwb else _from_table(stream, rate)
+            units = _from_nwb(stream, rate) if is_nwb else _from_table(stream, rate)
         if not any(map(len, units.values())):
             raise InputError("The file has no spikes.")
     except OSError as error:
         raise InputError(f"Cannot read {file.absolute()}: {error.strerror}.") from error
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
-    return {name: np.sort(times) / (rate or stated) for name, times in units.items()}
+    return {name: np.sort(times) for name, times in units.items()}
 
 
-def _from_nwb(stream: BinaryIO) -> dict[Any, np.ndarray]:
+def _from_nwb(stream: BinaryIO, rate: float | None) -> dict[Any, np.ndarray]:
     with hdf5.opened(stream) as root:  # and not pynwb, which follows links to other files
         if hdf5.get(root, "units/spike_times") is None:
             raise InputError("This HDF5 file has no NWB table of units with spike times.")
@@ -63,52 +68,64 @@ def _from_nwb(stream: BinaryIO) -> dict[Any, np.ndarray]:
         names = hdf5.floats(root, "units/id").astype(int).tolist()
         if len(set(names)) < len(names):  # as when probes are merged
             names = list(range(len(names)))
-        return dict(zip(names, np.split(times, ends[:-1].astype(int)), strict=True))
+        return dict(zip(names, np.split(times / (rate or 1), ends[:-1].astype(int)), strict=True))
 
 
-def _from_table(stream: BinaryIO, rate: float | None) -> tuple[dict[Any, np.ndarray], float]:
+def _from_table(stream: BinaryIO, rate: float | None) -> dict[Any, np.ndarray]:
     check_size(len(data := stream.read(MOST_BYTES + 1)), MOST_BYTES, "bytes")
     if text.encoding(data[:2000]) == "utf-8" and b"\0" in data[:2000]:
         raise InputError("This is neither NWB nor text. Save it as CSV, or pass the arrays.")
-    for table in candidates(lines := text.decode(data)):
-        columns = (table := table.with_units()).columns
-        cells = [c for c in columns if _CELL.fullmatch(checks.letters(c.name))]
+    for table in map(Table.with_units, candidates(lines := text.decode(data))):
+        cells, groups, doubtful = (
+            [c for c in table.columns if re.fullmatch(pattern, checks.letters(c.name))]
+            for pattern in (_CELL, _GROUP, _DOUBTFUL)
+        )
         clocks = [
-            c
-            for c in columns
-            if c.role == "time" or (c.label and _TIME.fullmatch(checks.letters(c.label)))
-        ]
+            c for c in table.columns
+            if c.role == "time" or re.fullmatch(_TIME, checks.letters(c.label))
+        ]  # fmt: skip
         if cells and clocks:
             break
     else:
         raise InputError(f"No header names a unit and a time column. It begins {lines[0][:60]!r}.")
     if len(clocks) > 1:
-        raise InputError(
-            f"Both {clocks[0].name!r} and {clocks[1].name!r} may be the time. Keep one."
-        )
-    cells = [c for c in columns if _GROUP.fullmatch(checks.letters(c.name))] + cells
-    table = table.without_footer(clocks[0].index)[0]
-    stamps, *owners = table.cells([column.index for column in clocks + cells])
+        raise InputError(f"The time may be any of {[c.name for c in clocks]}. Keep one.")
+    table, naming = table.without_footer(clocks[0].index)[0], groups + cells
+    stamps, *owners = table.cells([column.index for column in clocks + naming + doubtful])
+    times, units = _seconds(stamps, clocks[0], rate), defaultdict(list)
+    seen: dict[str, list[str]] = {}
+    plain = cache(_plain)
+    for line, time, *owner in zip(stamps.lines, times, *(c.texts for c in owners), strict=True):
+        parts, others = list(map(plain, owner[: len(naming)])), owner[len(naming) :]
+        if np.isnan(time) or any(map(is_missing, parts)):
+            raise InputError(f"A time or a unit is missing on line {line}: {lines[line - 1]!r:.60}")
+        units[name := "-".join(parts)].append(time)
+        if seen.setdefault(name, others) != others:
+            raise InputError(
+                f"Unit {name} changes its {' or '.join(c.name for c in doubtful)} on line {line}."
+                " Give each cell a name of its own or, if this is one cell, remove that column."
+            )
+    keyed = {int(n) if re.fullmatch(r"-?\d+", n) else n: np.array(t) for n, t in units.items()}
+    return dict(sorted(keyed.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+
+
+def _plain(cell: str) -> str:
+    """One spelling for 2, 02, 2.0 and NumPy's 2.0e+00. Other names stay, as 1.1 is not 1.10."""
+    if re.fullmatch(r"-?\d{1,15}([.,]0+)?|-?\d\.\d+e\+\d\d", cell := cell.strip()):
+        return f"{float(cell.replace(',', '.')):.15g}"
+    return cell
+
+
+def _seconds(stamps: Cells, clock: Column, rate: float | None) -> np.ndarray:
     ((times, typed),) = numbers([stamps])
-    unit = clocks[0].unit or typed or ("samples" if "sample" in clocks[0].label else None)
-    if unit and unit not in PER_SECOND and not rate:
-        raise InputError(f"Column {clocks[0].name!r} is not in seconds. Give spike_clock_rate.")
-    if rate and PER_SECOND.get(unit or "", rate) != rate:
+    unit = clock.unit or typed or ("samples" if "sample" in clock.label else "")
+    if rate and PER_SECOND.get(unit, rate) != rate:
         raise InputError(f"The file says that times are in {unit}. Leave spike_clock_rate out.")
-    rows: dict[tuple, list[int]] = {}
-    for row, owner in enumerate(zip(*(each.texts for each in owners), strict=True)):
-        rows.setdefault(owner, []).append(row)
-    lacking = [each[0] for owner, each in rows.items() if any(map(is_missing, owner))]
-    for row in [*np.flatnonzero(np.isnan(times)), *lacking]:
-        raise InputError(f"The spike on line {stamps.lines[row]} lacks its time or its unit.")
-    units: dict[Any, np.ndarray] = {}
-    for owner, each in rows.items():
-        name = "-".join(part.strip() for part in owner)
-        whole = re.fullmatch(r"([+-]?\d+)([.,]0+)?", name)
-        key = int(whole[1]) if whole else name
-        units[key] = np.r_[units.get(key, []), times[each]]
-    ordered = sorted(units, key=lambda name: (isinstance(name, str), name))
-    return {name: units[name] for name in ordered}, PER_SECOND.get(unit or "", 1.0)
+    if not (rate := rate or PER_SECOND.get(unit or "s")):
+        raise InputError(f"Column {clock.name!r} is not in seconds. Give spike_clock_rate.")
+    if rate > 1 and (times < 1000).all() and re.search(r"[.,]\d{3}\b", " ".join(stamps.texts)):
+        raise InputError("The times seem to have thousands separators. Save the file without them.")
+    return times / rate
 
 
 @checks.explained
@@ -153,12 +170,10 @@ def write_nwb(session: Session, path: str | os.PathLike[str], *, overwrite: bool
     replays = nwb.create_time_intervals("replay", "Simulated: when the network replayed")
     for start, stop in session.events:
         replays.add_row(start_time=start, stop_time=stop)
-    partial = file.parent / f".{uuid.uuid4().hex}.nwb"
     try:
-        with pynwb.NWBHDF5IO(partial, "w") as io:
-            io.write(nwb)
-        partial.replace(file)
+        with TemporaryDirectory(dir=file.parent) as folder:  # so that a failure spoils no file
+            with pynwb.NWBHDF5IO(partial := Path(folder, "partial.nwb"), "w") as io:
+                io.write(nwb)
+            partial.replace(file)
     except OSError as error:
         raise InputError(f"Cannot write {file}: {os.strerror(error.errno or 5)}.") from error
-    finally:
-        partial.unlink(missing_ok=True)
