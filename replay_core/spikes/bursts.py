@@ -25,10 +25,14 @@ def find_events(spikes: Any, track: Track, *, rest: Any = (), threshold: float =
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
     trains, threshold = trains_of(spikes), checks.positive("threshold", threshold)
+    checks.count("The number of cells", len(trains), LEAST_CELLS)
     check_clocks(trains, track)
     (times, _, runs), span, rest = movement(track), span_of(trains), intervals_of("rest", rest)
     if (outside := (rest[:, 1] < span[0]) | (rest[:, 0] > span[1])).any():
-        raise InputError(f"rest has {rest[outside][0]}, but the spikes span {np.array(span)} s.")
+        raise InputError(
+            f"rest must be in seconds, on the spikes' clock: they run from {span[0]:,.1f} to"
+            f" {span[1]:,.1f}, but it has {rest[outside][0].tolist()}."
+        )
     quiet = np.vstack([spells(times, ~runs), rest]).clip(span[0] - LONGEST, span[1] + LONGEST)
     if not len(quiet):
         return np.empty((0, 2))
@@ -44,9 +48,8 @@ def find_events(spikes: Any, track: Track, *, rest: Any = (), threshold: float =
     rate = gaussian_filter1d(counts.astype(np.float32), SMOOTHING / TICK)
     mean, spread = rate[still].mean(), rate[still].std()
     bursts = spells(ticks, rate > mean, TICK)
-    bursts = bursts[
-        (np.diff(bursts)[:, 0].round(4) >= SHORTEST) & (np.diff(bursts)[:, 0] <= LONGEST)
-    ]
+    lengths = np.diff(bursts)[:, 0].round(4)
+    bursts = bursts[(lengths >= SHORTEST) & (lengths <= LONGEST)]
     cells = sum(np.diff(each.searchsorted(bursts))[:, 0] > 0 for each in trains.values())
     pieces = (slice(*ends) for ends in ticks.searchsorted(bursts))
     strong = [still[each].all() and rate[each].max() > mean + threshold * spread for each in pieces]

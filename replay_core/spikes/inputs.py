@@ -1,6 +1,5 @@
 """Spikes and events in the forms that people have them, as checked arrays."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ def trains_of(spikes: Any) -> dict[Any, np.ndarray]:
             " read_spikes gives that from a file."
         )
     trains = {}
-    for name, cell in spikes.items() if isinstance(spikes, Mapping) else enumerate(spikes):
+    for name, cell in spikes.items() if hasattr(spikes, "items") else enumerate(spikes):
         times = floats(f"The spikes of cell {name}", getattr(cell, "t", cell))
         if not times.ndim or times.squeeze().ndim > 1 or not np.isfinite(times).all():
             raise InputError(
@@ -28,8 +27,10 @@ def trains_of(spikes: Any) -> dict[Any, np.ndarray]:
                 f" {np.array2string(times, threshold=6):.60}. Give an array for each cell."
             )
         trains[name] = np.sort(times.ravel())
-    if not any(map(len, trains.values())):
+    if not any(sizes := [len(times) for times in trains.values()]):
         raise InputError("There are no spikes: every cell is empty.")
+    if len(set(sizes)) == 1 and sum(sizes) > 1000 and (sizes[0] <= 2 or len(sizes) == 2):
+        raise InputError("spikes looks like one table of all spikes. Give an array for each cell.")
     return trains
 
 
@@ -56,7 +57,7 @@ def check_clocks(trains: dict[Any, np.ndarray], track: Track) -> None:
     (first, last), (start, stop) = span_of(trains), track.times[[0, -1]]
     spans = f"the spikes run from {first:,.1f} to {last:,.1f}, the track from {start:,.1f} to"
     spans += f" {stop:,.1f} s. Both must be in seconds, on one clock."
-    pauses = np.concatenate([np.diff(times) for times in trains.values()])
+    pauses = np.concatenate([np.diff(times, append=np.inf) for times in trains.values()])
     # A long recording around a short track is common, but not one whose cells hardly fire.
     if last - first > 50 * (stop - start) and np.median(pauses) > 2:
         raise InputError(

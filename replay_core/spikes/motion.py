@@ -31,9 +31,8 @@ def spells(times: np.ndarray, chosen: np.ndarray, interval: float = INTERVAL) ->
     """The (n, 2) starts and stops of the unbroken spells of `chosen` samples."""
     times = times[chosen]
     firsts = np.diff(times, prepend=-np.inf) > 1.5 * interval
-    return np.column_stack(
-        [times[firsts] - interval / 2, times[np.roll(firsts, -1)] + interval / 2]
-    )
+    ends = times[firsts] - interval / 2, times[np.roll(firsts, -1)] + interval / 2
+    return np.column_stack(ends)
 
 
 @checks.explained
