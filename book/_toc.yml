@@ -22,10 +22,12 @@ parts:
       - file: compression_limits
       - file: other_networks
       - file: your_own_data
+      - file: spikes_and_decoding
   - caption: Manual
     chapters:
       - file: docs/rerunning
       - file: docs/tracking-files
+      - file: docs/spikes
       - file: docs/how-to
       - file: docs/cluster
       - file: docs/store

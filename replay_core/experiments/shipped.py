@@ -63,6 +63,7 @@ def _generative_specs() -> list[NetworkSpec]:
     for task, leak in product(map(runs_of, RECORDED_RATS), (True, False)):
         kinds.append((task, {"leak": leak}, default_seeds(task)))
     kinds.append((runs_of("tanni"), {"recipe": "mean_error"}, FEW_SEEDS))
+    kinds.append((runs_of("linear_track"), {}, FEW_SEEDS))
     for task, time_constant in product(map(runs_of, CLOCK_TASKS), TIME_CONSTANTS):
         kinds.append((task.refined(time_constant), {}, FEW_SEEDS))
     specs = (NetworkSpec(task, make_recipe(task, **how), s) for task, how, ss in kinds for s in ss)

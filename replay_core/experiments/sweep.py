@@ -101,16 +101,19 @@ class Sweep:
         }
         return ", ".join(f"{n}/{len(self.seeds)} {flag}" for flag, n in counts.items() if n)
 
-    def rows(self) -> Iterable[dict[str, Any]]:
+    @property
+    def identity(self) -> dict[str, Any]:
+        """The columns of the results table that say which networks these are."""
         architecture = self.recipe.architecture
-        shared = {
+        return {
             "task": self.task.name,
             "cell": architecture.cell,
             "activation": "tanh" if architecture.activation == "tanh" else "relu",
             "leak": architecture.leak,
-            "n_paths": self.n_paths,
-            "steps": self.steps,
         }
+
+    def rows(self) -> Iterable[dict[str, Any]]:
+        shared = self.identity | {"n_paths": self.n_paths, "steps": self.steps}
         awake_only = {"final_loss", "position_error", "tracking_error"}
         for setting in (AWAKE, *self.settings):
             # A failed replay keeps its rows, with empty values.

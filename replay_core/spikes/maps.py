@@ -125,6 +125,9 @@ def decode(
 ) -> Decoding:
     """Position from `start` to `stop`, for independent Poisson cells and a flat prior."""
     trains, ((start, stop),) = used_trains(spikes, maps), intervals_of("the time", [start, stop])
+    first, last = span_of(trains_of(spikes))
+    if stop < first - SILENCE or start > last + SILENCE:
+        raise InputError(f"The spikes run from {first:g} to {last:g} s, not {start:g} to {stop:g}.")
     most = MOST_VALUES // max(maps.occupancy.size, len(trains))
     bins = (stop - start) / checks.positive("bin_seconds", bin_seconds)
     checks.number("The number of time bins", float(bins), 0, most)
@@ -133,5 +136,5 @@ def decode(
     visited = normalised(counts @ np.log(maps.fields) - seconds * maps.fields.sum(axis=0))
     posterior = np.zeros((len(counts), *maps.occupancy.shape))
     posterior[:, maps.occupancy > 0] = visited
-    positions = np.where(counts.any(axis=1)[:, None], maps.places[visited.argmax(axis=1)], np.nan)
+    positions = np.where(counts.any(1, keepdims=True), maps.places[visited.argmax(axis=1)], np.nan)
     return Decoding(start + seconds * (np.arange(len(counts)) + 0.5), positions, posterior)

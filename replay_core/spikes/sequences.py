@@ -9,7 +9,7 @@ import numpy as np
 from .maps import RateMaps, normalised
 
 LEAST_BINS = 4  # that have spikes, in an event and in a trajectory
-LONGEST_JUMP = 0.25  # arenas
+LONGEST_JUMP = 0.4  # arenas
 LINE_ENDS = np.linspace(-1, 1, 161)  # in lengths of the track, from its middle
 
 
@@ -44,21 +44,26 @@ class Plane:
         self.places, self.jump = maps.places @ [1, 1j], LONGEST_JUMP * max(map(np.ptp, maps.edges))
 
     def score(self, log_likelihood: np.ndarray, filled: np.ndarray) -> np.ndarray:
-        """The farthest that the likeliest position gets from where it last jumped to."""
+        """How far the best trajectory gets, over how far its steps would take a random walk."""
         return self._trajectories(log_likelihood, filled)[2].max(axis=1)
 
     def velocity(self, log_likelihood: np.ndarray, filled: np.ndarray) -> complex:
-        """That of a straight line fitted to the trajectory that gets farthest."""
-        (peaks,), (firsts,), (reach,) = self._trajectories(log_likelihood[None], filled[None])
-        bins = np.flatnonzero(filled & (firsts == firsts[reach.argmax()]))
+        """That of a straight line fitted to the best trajectory."""
+        (peaks,), (firsts,), (scores,) = self._trajectories(log_likelihood[None], filled[None])
+        bins = np.flatnonzero(filled & (firsts == firsts[scores.argmax()]))
         return np.polyfit(bins, peaks[bins], 1)[0] if len(bins) >= LEAST_BINS else np.nan
 
     def _trajectories(self, log_likelihood: np.ndarray, filled: np.ndarray) -> tuple:
-        """For each time bin: the peak, the bin at which its trajectory began, and its reach."""
+        """For each time bin: the peak, the bin after its last jump, and the score since then."""
+        windows, halves = log_likelihood.copy(), log_likelihood / 2  # one bin has too few spikes
+        windows[:, 1:] += halves[:, :-1]
+        windows[:, :-1] += halves[:, 1:]
         rows, bins = np.ogrid[: len(filled), : filled.shape[1]]
         latest = np.maximum.accumulate(np.where(filled, bins, filled.argmax(axis=1)[rows]), axis=1)
-        peaks = self.places[log_likelihood.argmax(axis=-1)[rows, latest]]
-        jumps = abs(np.diff(peaks, prepend=peaks[:, :1])) > self.jump
-        firsts, seen = np.maximum.accumulate(jumps * bins, axis=1), filled.cumsum(axis=1)
+        peaks = self.places[windows.argmax(axis=-1)[rows, latest]]
+        steps = abs(np.diff(peaks, prepend=peaks[:, :1]))
+        firsts = np.maximum.accumulate((steps > self.jump) * bins, axis=1)
+        seen, squares = filled.cumsum(axis=1), np.square(steps).cumsum(axis=1)
         long_enough = seen - (seen - filled)[rows, firsts] >= LEAST_BINS
-        return peaks, firsts, abs(peaks - peaks[rows, firsts]) * long_enough
+        diffusion = np.sqrt((squares - squares[rows, firsts]).clip(1e-12))
+        return peaks, firsts, long_enough * abs(peaks - peaks[rows, firsts]) / diffusion

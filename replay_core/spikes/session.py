@@ -16,7 +16,7 @@ from .motion import INTERVAL
 
 REPLAY_GAIN = 2.9  # how much faster cells fire in replay (Krause and Drugowitsch, 2022)
 BACKGROUND = 0.1  # Hz
-PAUSE = 1.0  # seconds between runs, and between events
+PAUSE, LULL = 1.0, 4.0  # seconds between runs, and between events
 JITTER = 0.0005  # metres: without it, a track at rest would be dropped as frozen
 MOST_SPIKES = 200_000_000  # drawn, before most are thinned away
 
@@ -35,12 +35,11 @@ class Session:
     settings: dict[str, Any]
 
 
-def along(paths: np.ndarray, steps: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
+def along(paths: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The positions in `rows` of `paths`, after numbers of `steps` that need not be whole."""
     whole = steps.astype(int).clip(max=paths.shape[1] - 2)
-    return paths[rows, whole] + (steps - whole)[:, None] * (
-        paths[rows, whole + 1] - paths[rows, whole]
-    )
+    before, after = paths[rows, whole], paths[rows, whole + 1]
+    return before + (steps - whole)[..., None] * (after - before)
 
 
 @checks.explained
@@ -94,18 +93,16 @@ def simulate_session(
         starts = running.awake_paths(model, n_events, 1)
         asleep = running.replay_from(model, starts, dynamics, skip_steps + steps)
     believed, replayed = (
-        np.where(d.has_bump[..., None], d.positions, np.nan) for d in (awake, asleep)
+        np.where(d.has_bump[..., None], d.positions, np.nan).astype(float) for d in (awake, asleep)
     )
     replayed = replayed[:, skip_steps:]
 
-    run_starts, frames = (
-        (run_seconds + PAUSE) * np.arange(n_runs),
-        np.arange(0, run_seconds, INTERVAL),
-    )
+    run_starts = (run_seconds + PAUSE) * np.arange(n_runs)
+    frames = np.arange(0, run_seconds, INTERVAL)
     rest = n_runs * (run_seconds + PAUSE)
-    event_starts = rest + PAUSE + (event_seconds + PAUSE) * np.arange(n_events)
-    resting = np.arange(rest, end := event_starts[-1] + event_seconds + PAUSE, INTERVAL)
-    ran = np.concatenate(along(runs.positions, frames / awake_step))
+    event_starts = rest + LULL + (event_seconds + LULL) * np.arange(n_events)
+    resting = np.arange(rest, end := event_starts[-1] + event_seconds + LULL, INTERVAL)
+    ran = np.concatenate(along(runs.positions, np.arange(n_runs)[:, None], frames / awake_step))
     ground = np.unique((ran / (task.size / 100)).round(), axis=0) * task.size / 100
     lay = numpy_stream(seed, "jitter").normal(ran[-1], JITTER, (len(resting), ran.shape[1]))
     track = Track(
@@ -142,5 +139,5 @@ def _fire(
     """Draw spikes at the peak rate, and keep each with the field's height where it falls."""
     rows = np.repeat(np.arange(len(paths)), rng.poisson(peak * seconds, len(paths)))
     delays = rng.uniform(0, seconds, len(rows))
-    heights = np.exp(-0.5 * np.square((along(paths, delays / step, rows) - centre) / width).sum(1))
+    heights = np.exp(-0.5 * np.square((along(paths, rows, delays / step) - centre) / width).sum(1))
     return (starts[rows] + delays)[rng.random(len(rows)) < heights]

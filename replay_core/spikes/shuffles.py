@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..progress import progress
 from ..science import InputError, checks, numpy_stream
-from .inputs import intervals_of
+from .inputs import intervals_of, span_of, trains_of
 from .maps import BIN_SECONDS, RateMaps, count, used_trains
 from .sequences import LEAST_BINS, Line, Plane
 
@@ -33,7 +33,7 @@ class _Test:
 
     def __call__(self, counts: np.ndarray, seconds: float) -> dict[str, Any]:
         cells, bins = np.flatnonzero(counts.any(axis=0)), len(counts)
-        counts, filled = counts[:, cells].astype(np.float32), counts.any(axis=1)
+        counts, filled = counts[:, cells].astype(np.float32), counts.sum(axis=1) > 0
         logs, silence = self.logs[cells, 0], -np.float32(seconds) * self.totals
         in_time = sliding_window_view(np.tile(counts.T, 2), bins, 1)
         scores, size = [], max(1, BLOCK // (max(bins, len(cells)) * logs.shape[1]))
@@ -61,8 +61,7 @@ def _table(
     if len(events) and (usual := np.median(np.diff(events))) > LONGEST_SECONDS:
         raise InputError(f"A typical event lasts {usual:,.0f} s. Give their times in seconds.")
     test, rows = _Test(maps, shuffles, checks.count("seed", seed, 0)), []
-    rng, latest = numpy_stream(seed, "identities"), max(t[-1] for t in trains if len(t))
-    earliest = min(t[0] for t in trains if len(t))
+    rng, (earliest, latest) = numpy_stream(seed, "identities"), span_of(trains_of(spikes))
     for start, stop in progress(events, "Events", len(events)):
         counts = count(trains, start, stop, max(BIN_SECONDS, (stop - start) / 1000))
         counts = rng.permutation(counts, axis=1) if permuted else counts
@@ -85,8 +84,9 @@ def score_events(
 ) -> pd.DataFrame:
     """Decode each event in bins of 20 ms, and test it. There is a row for each, in order.
 
-    `score` is the weighted correlation on a line, and in a plane the reach of the farthest smooth
-    trajectory. `speed` (m/s) and `heading` (degrees from the x axis) are those of a fitted line.
+    `score` is the weighted correlation on a line, and in a plane how directly the best smooth
+    trajectory moves: 1 for a random walk, and the root of its number of steps if it is straight.
+    `speed` (m/s) and `heading` (degrees from the x axis) are those of a fitted line.
     `p` is the larger from two shuffles: each cell's map rolled in space, and its spikes rolled in
     time. `cells` counts those that fired. An event that cannot be scored has NaN, and a `reason`.
     """

@@ -89,9 +89,14 @@ class Chapter:
         sweeps = self.design.fill(plans)
         for sweep in sweeps:
             self._rows += sweep.rows()
+        self.credit(sweeps)
+        return sweeps
+
+    def credit(self, sweeps: Iterable[Sweep]) -> None:
+        """Name the networks of `sweeps` in settings.json."""
+        for sweep in sweeps:
             self._networks |= {sweep.spec(seed).name: sweep.checksums[seed] for seed in sweep.seeds}
         self._save_results()
-        return sweeps
 
     def record(self, table: pd.DataFrame, metrics: Sequence[str], **shared: Any) -> None:
         """Add per-seed `metrics` of a table to results.csv, with their means as the pooled rows."""

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...science import ACTIVATIONS, CELLS, LABELS, READINGS, RECIPES, STEPS, InputError, checks
 from ...science.dynamics import RULES
+from ...spikes.shuffles import MOST_SHUFFLES
 
 Reader = Callable[[str, Any], Any]
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -106,6 +107,11 @@ def _time_constant(name: str, value: Any) -> int:
     return steps
 
 
+def _shuffles(name: str, value: Any) -> int:
+    """With fewer than 20, no p is under 0.05."""
+    return int(checks.number(name, _count(name, value, low=20), 20, MOST_SHUFFLES))
+
+
 def _time_range(name: str, value: Any) -> list[float | None]:
     """Two ends, of which one may be open: '60,600', '60,' or [None, 600]."""
     if isinstance(value, str):
@@ -152,8 +158,13 @@ READERS: dict[str, Reader] = {
     "reading": _choice(READINGS),
     "n_paths": partial(_count, low=2, limit="paths"),
     "steps": partial(_count, low=STEPS, limit="steps"),
-    **dict.fromkeys(["leak", "clean"], _truth),
-    "time_range": _time_range,
+    **dict.fromkeys(["leak", "clean", "linear"], _truth),
+    **dict.fromkeys(["time_range", "rest_range"], _time_range),
+    "n_cells": partial(_count, low=5, limit="units"),
+    "cell_counts": _list_of(partial(_count, low=5, limit="units")),
+    "shuffles": _shuffles,
+    **dict.fromkeys(["peak_rate", "step_seconds", "spike_clock_rate"], _positive),
+    "event_seconds": partial(_number, low=0.1, high=5),
     "columns": _columns,
     "units": partial(_count, low=2, limit="units"),
     "epochs": _epochs,
@@ -166,7 +177,7 @@ READERS: dict[str, Reader] = {
     **dict.fromkeys(["adaptation_tau", "sigma", "time_step", "max_gap"], _positive),
     **dict.fromkeys(["pixels_per_metre", "frame_rate", "step_size"], _positive),
     **dict.fromkeys(["output_dir", "device", "scheduler", "trajectory_file"], _text),
-    **dict.fromkeys(["length_unit", "body_part", "individual"], _text),
+    **dict.fromkeys(["length_unit", "body_part", "individual", "spikes_file"], _text),
 }
 
 

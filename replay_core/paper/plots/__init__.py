@@ -12,6 +12,7 @@ from .paths import (
     side_by_side,
     tracking,
 )
+from .rasters import rasters
 from .recordings import cleaning, track
 from .tables import curves, loss_curves, mean_and_spread, paired_dots, trade_off
 from .verdicts import effects_by_seed, seed_picking

@@ -1,0 +1,157 @@
+"""Put networks' replay through an experimenter's pipeline, and cache what it finds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import spikes
+from ..machine import one_thread
+from ..science import Dynamics
+from ..spikes.maps import BIN_SECONDS
+from ..spikes.motion import movement
+from ..spikes.session import along
+from ..store import cache, files, fingerprint
+from ..store.networks import NetworkSpec, TrainedModel, checked, from_record
+from ..tracking import Track
+from .runner import ensure_trained
+from .sweep import Sweep
+from .workers import Workers
+
+ALPHA = 0.05
+LAGS = np.arange(1, 6)  # time bins
+SETTLING_STEPS = 100  # so that an event sees the steady pace, and not the start from rest
+Case = tuple[Dynamics, int]  # and the number of cells
+
+
+@dataclass(frozen=True)
+class Protocol:
+    peak_rate: float
+    step_seconds: float
+    event_seconds: float
+    n_events: int
+    shuffles: int
+
+    def session(self, model: TrainedModel, dynamics: Dynamics, n_cells: int) -> spikes.Session:
+        settings = {name: value for name, value in vars(self).items() if name != "shuffles"}
+        settings |= {"skip_steps": SETTLING_STEPS, "seed": model.seed}
+        return spikes.simulate_session(model, dynamics, n_cells=n_cells, **settings)
+
+
+def exponent(paths: Sequence[np.ndarray]) -> float:
+    """The slope of log RMS displacement on log lag, in paths that may have gaps (NaN)."""
+    squares = [
+        pd.Series(np.concatenate([[], *(np.square(p[lag:] - p[:-lag]).sum(1) for p in paths)]))
+        for lag in LAGS
+    ]
+    means = np.array([each.mean() for each in squares])
+    usable = np.isfinite(means) & (means > 0)
+    if usable.sum() < 2:
+        return np.nan
+    return np.polyfit(np.log(LAGS[usable]), np.log(means[usable]) / 2, 1)[0]
+
+
+def running_speed(track: Track) -> float:
+    """The median, in m/s."""
+    times, positions, runs = movement(track)
+    speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(times)
+    return float(np.median(speeds[runs[1:]]))
+
+
+def examine(
+    trains: Any,
+    track: Track,
+    maps: spikes.RateMaps,
+    events: np.ndarray,
+    shuffles: int,
+    seed: int = 0,
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """Each event's scores, and their summary. Recorded and simulated spikes both come here."""
+    table = spikes.score_events(trains, maps, events, shuffles, seed)
+    scored, passed = table.p.notna(), table.p < ALPHA
+    decoded = {i: spikes.decode(trains, maps, *events[i]).positions for i in table.index[scored]}
+    return table, {
+        "scored": scored.mean(),
+        "detected": passed.mean(),
+        "significant": passed[scored].mean(),
+        "false_positives": spikes.false_positive_rate(trains, maps, events, shuffles, seed, ALPHA),
+        "mean_p": table.p.mean(),
+        "decoded_speed": (speed := table.speed[passed].dropna().median()),
+        "decoded_compression": speed / running_speed(track),
+        "decoded_exponent": exponent(list(decoded.values())),
+        "significant_exponent": exponent([decoded[i] for i in table.index[passed]]),
+    }
+
+
+def true_positions(session: spikes.Session) -> np.ndarray:
+    """(events, time bins, dimensions): where the network was, in the middle of each bin."""
+    seconds, step = (session.settings[name] for name in ("event_seconds", "step_seconds"))
+    bins = max(1, round(seconds / BIN_SECONDS))
+    steps = (np.arange(bins) + 0.5) * seconds / bins / step
+    return along(session.paths, np.arange(len(session.paths))[:, None], steps)
+
+
+def _truth(session: spikes.Session, maps: spikes.RateMaps) -> dict[str, float]:
+    paths = true_positions(session)
+    times = (np.arange(bins := paths.shape[1]) - (bins - 1) / 2) / bins
+    times *= session.settings["event_seconds"]
+    low, high = np.array([[2 * e[0] - e[1], 2 * e[-1] - e[-2]] for e in maps.edges]).T
+    with np.errstate(all="ignore"):  # replay may have diverged
+        slopes = np.linalg.norm(times @ paths / (times @ times), axis=1)
+        lost = not np.isfinite(slopes).any()
+        return {
+            "diverged": float(lost),
+            "in_arena": ((low <= paths) & (paths <= high)).all(axis=2).mean(),
+            "true_speed": np.nan if lost else np.nanmedian(slopes),
+            "true_exponent": exponent(list(paths)),
+        }
+
+
+def _measure(
+    spec: NetworkSpec, network: Path | bytes, protocol: Protocol, cases: list[Case]
+) -> list[dict[str, np.ndarray]]:
+    record = files.read(network) if isinstance(network, Path) else files.decode(network, spec.name)
+    model, found = from_record(spec, record), []
+    with one_thread():
+        maps = None  # the cases have the same cells, and the same spikes while awake
+        for case in cases:
+            session = protocol.session(model, *case)
+            maps = maps or spikes.rate_maps(session.spikes, session.track)
+            recorded = session.spikes, session.track, maps, session.events
+            seen = examine(*recorded, protocol.shuffles, model.seed)[1]
+            found.append({k: np.array([v]) for k, v in (_truth(session, maps) | seen).items()})
+    return found
+
+
+def measure(
+    plans: Mapping[Sweep, Sequence[Case]], protocol: Protocol, workers: Workers
+) -> pd.DataFrame:
+    """A row for each network and case. The sweeps only name the networks, and may be empty."""
+    ensure_trained((sweep.spec(seed) for sweep in plans for seed in sweep.seeds), workers)
+    rows: list[dict[str, Any]] = []
+    jobs, waiting = [], []
+    for sweep, cases in plans.items():
+        code = fingerprint.running(sweep.task)
+        for spec in map(sweep.spec, sweep.seeds):
+            checksum = sweep.checksums[spec.seed] = checked(spec, files.read(spec.path)).checksum
+            missing: dict[int, list] = {}
+            for setting, n_cells in dict.fromkeys(cases):
+                key = ["decoding", code, checksum, vars(protocol), vars(setting), n_cells]
+                row = sweep.identity | {"Task": sweep.label, "seed": spec.seed, "n_cells": n_cells}
+                rows.append(row := row | vars(setting))
+                if stored := cache.load(key):
+                    row |= {name: value.item() for name, value in stored.items()}
+                else:
+                    missing.setdefault(n_cells, []).append(((setting, n_cells), key, row))
+            for group in missing.values():
+                network = spec.path.read_bytes() if workers.scheduler else spec.path
+                jobs.append((spec, network, protocol, [case for case, _, _ in group]))
+                waiting.append(group)
+    for index, results in workers.run(_measure, jobs, "Sessions"):
+        for (_, key, row), result in zip(waiting[index], results, strict=True):
+            cache.save(key, result)
+            row |= {name: value.item() for name, value in result.items()}
+    return pd.DataFrame(rows)
