@@ -81,6 +81,8 @@ def smallest(name):
     settings = {"seeds": 0, "steps": 100, "frictions": 0.9}
     settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
     settings |= {"clock_tasks": "junction_maze", "time_constants": 2, "clock_seeds": 0}
+    if name == "spikes_and_decoding":
+        return settings | {"tasks": "linear_track", "n_paths": 8, "cell_counts": 60, "shuffles": 20}
     n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12
     return settings | {"n_paths": n_paths}
 

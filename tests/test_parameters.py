@@ -136,6 +136,8 @@ CHANGES = {
     "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
     "reading": "slow", "step_size": 0.5, "rule": "lagged", "cells": ["gru"],
     "clock_tasks": "tanni", "time_constants": 10, "clock_seeds": 1,
+    "n_cells": 40, "cell_counts": 30, "peak_rate": 10, "step_seconds": 0.01, "event_seconds": 0.3,
+    "shuffles": 30,
 }  # fmt: skip
 TRAINING_CHANGES = {"leak": False, "units": 6, "noise": 0.02, "masking": 2, "epochs": 8}
 TRAINING_CHANGES |= {"recipe": "reference", "cell": "gru"}
@@ -151,18 +153,19 @@ def measured(outputs):
     if "masking.csv" in outputs:
         return outputs["masking.csv"] + outputs["densities.csv"]
     lines = outputs["results.csv"].splitlines()
-    return [line.rpartition(",")[2] for line in lines] + [outputs.get("clock-trials.csv")]
+    return [line.rpartition(",")[2] for line in lines] + [
+        outputs.get(name) for name in ("clock-trials.csv", "cells.csv")
+    ]
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_each_parameter_changes_the_result(name, execute):
     base, declared = smallest(name), papermill.inspect_notebook(str(NOTEBOOKS[name])).keys()
-    changes = CHANGES | {
-        "tasks": {"tmaze": "triangle", "rat_biased": "rat_unbiased"}[base["tasks"]]
-    }
+    other = {"tmaze": "triangle", "rat_biased": "rat_unbiased", "linear_track": "tanni"}
+    changes = CHANGES | {"tasks": other[base["tasks"]]}
     training = TRAINING_CHANGES | {"activation": "relu" if name == "tanh_networks" else "tanh"}
-    if name == "your_own_data":
-        declared -= {*FILE_CHANGES, "trajectory_file", "length_unit", "columns"}
+    declared -= {*FILE_CHANGES, "trajectory_file", "length_unit", "columns"}
+    declared -= {"spikes_file", "spike_clock_rate", "rest_range", "linear"}  # test_spike_chapter.py
     for key in sorted(declared - PLUMBING):
         usual = base | ({"units": 4, "epochs": 6} if key in training else {})
         changed = usual | {key: (changes | training)[key]}

@@ -39,6 +39,14 @@ def test_the_api_reference_covers_the_public_names():
     assert sorted(documented) == sorted(rc.__all__)
 
 
+def test_the_page_on_spikes_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, space = (ROOT / "docs/spikes.md").read_text(), {}
+    scoring, simulating = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(simulating + scoring.replace("rat.nwb", "simulated.nwb").replace("1000", "40"), space)
+    assert (space["table"].p < 0.05).mean() > 0.4 > 2 * space["chance"]
+
+
 @pytest.mark.filterwarnings("ignore:The code has changed")
 def test_the_how_to_runs(monkeypatch):
     monkeypatch.setattr("replay_core.tasks.agents.BANK_STEPS", 6000)

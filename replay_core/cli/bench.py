@@ -33,6 +33,7 @@ from ..science import (
 from ..science.codes import PlaceCells, place
 from ..science.running import awake_paths, fresh_paths, replay_states
 from ..tracking import read_track
+from .bench_spikes import scoring
 
 REFERENCE_STEPS = 15_000
 
@@ -188,4 +189,4 @@ def _faulty_recording(hours: int) -> pd.DataFrame:
 
 
 PARTS = {"mazes": _mazes, "decoder": _decoder, "rats": _rats}
-PARTS |= {"generative": _generative, "tracking": _tracking}
+PARTS |= {"generative": _generative, "tracking": _tracking, "spikes": scoring}

@@ -11,7 +11,7 @@ import pandas as pd
 from .. import spikes
 from ..machine import one_thread
 from ..science import Dynamics
-from ..spikes.maps import BIN_SECONDS
+from ..spikes.maps import BIN_SECONDS, count, decoded, used_trains
 from ..spikes.motion import movement
 from ..spikes.session import along
 from ..store import cache, files, fingerprint
@@ -72,7 +72,9 @@ def examine(
     """Each event's scores, and their summary. Recorded and simulated spikes both come here."""
     table = spikes.score_events(trains, maps, events, shuffles, seed)
     scored, passed = table.p.notna(), table.p < ALPHA
-    decoded = {i: spikes.decode(trains, maps, *events[i]).positions for i in table.index[scored]}
+    used, paths = used_trains(trains, maps), {}
+    for index, (start, stop) in zip(table.index[scored], events[scored], strict=True):
+        paths[index] = decoded(count(used, start, stop, BIN_SECONDS), maps, start, stop).positions
     return table, {
         "scored": scored.mean(),
         "detected": passed.mean(),
@@ -81,8 +83,8 @@ def examine(
         "mean_p": table.p.mean(),
         "decoded_speed": (speed := table.speed[passed].dropna().median()),
         "decoded_compression": speed / running_speed(track),
-        "decoded_exponent": exponent(list(decoded.values())),
-        "significant_exponent": exponent([decoded[i] for i in table.index[passed]]),
+        "decoded_exponent": exponent(list(paths.values())),
+        "significant_exponent": exponent([paths[i] for i in table.index[passed]]),
     }
 
 

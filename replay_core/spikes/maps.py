@@ -131,7 +131,10 @@ def decode(
     most = MOST_VALUES // max(maps.occupancy.size, len(trains))
     bins = (stop - start) / checks.positive("bin_seconds", bin_seconds)
     checks.number("The number of time bins", float(bins), 0, most)
-    counts = count(trains, start, stop, bin_seconds)
+    return decoded(count(trains, start, stop, bin_seconds), maps, start, stop)
+
+
+def decoded(counts: np.ndarray, maps: RateMaps, start: float, stop: float) -> Decoding:
     seconds = (stop - start) / len(counts)
     visited = normalised(counts @ np.log(maps.fields) - seconds * maps.fields.sum(axis=0))
     posterior = np.zeros((len(counts), *maps.occupancy.shape))

@@ -14,7 +14,8 @@ from .sequences import LEAST_BINS, Line, Plane
 
 LEAST_CELLS, LONGEST_SECONDS, MOST_SHUFFLES = 5, 5, 20_000
 BLOCK = 2**18  # values of the posteriors that are held at once
-COLUMNS = ["start", "stop", "score", "speed", "p", "heading", "cells", "reason"]
+COLUMNS: dict[str, type] = dict.fromkeys(["start", "stop", "score", "speed", "p", "heading"], float)
+COLUMNS |= {"cells": int, "reason": str}
 
 
 class _Test:
@@ -31,7 +32,7 @@ class _Test:
         rolled, self.logs = (sliding_window_view(f, places, 1) for f in (twice, np.log(twice)))
         self.totals = sum(map(np.ndarray.__getitem__, rolled, self.place_shifts.T))
 
-    def __call__(self, counts: np.ndarray, seconds: float) -> dict[str, Any]:
+    def __call__(self, counts: np.ndarray, seconds: float, fit: bool) -> dict[str, Any]:
         cells, bins = np.flatnonzero(counts.any(axis=0)), len(counts)
         counts, filled = counts[:, cells].astype(np.float32), counts.sum(axis=1) > 0
         logs, silence = self.logs[cells, 0], -np.float32(seconds) * self.totals
@@ -48,10 +49,11 @@ class _Test:
             by_spikes = self.sequence.score(moved_spikes.reshape(moved_maps.shape), moved.any(2))
             scores.append([by_maps, by_spikes])
         both = np.hstack(scores)
-        velocity = self.sequence.velocity(counts @ logs + silence[0], filled) / seconds
-        p = np.mean(both >= both[:, :1] - 1e-5, axis=1).max()
-        heading = np.angle(velocity, deg=True)
-        return {"score": both[0, 0], "speed": abs(velocity), "p": p, "heading": heading}
+        found = {"score": both[0, 0], "p": np.mean(both >= both[:, :1] - 1e-5, axis=1).max()}
+        if fit:
+            velocity = self.sequence.velocity(counts @ logs + silence[0], filled) / seconds
+            found |= {"speed": abs(velocity), "heading": np.angle(velocity, deg=True)}
+        return found
 
 
 def _table(
@@ -73,9 +75,9 @@ def _table(
             f"too few spikes: in {bins} of the {LEAST_BINS} time bins needed": bins < LEAST_BINS,
         }
         reason = next((text for text, applies in reasons.items() if applies), "")
-        result = {} if reason else test(counts, (stop - start) / len(counts))
+        result = {} if reason else test(counts, (stop - start) / len(counts), not permuted)
         rows.append({"start": start, "stop": stop, "cells": cells, "reason": reason} | result)
-    return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[:6], float))
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
 
 @checks.explained

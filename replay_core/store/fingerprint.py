@@ -21,7 +21,7 @@ UNCACHED = ("paper", "cli", "_book")  # nothing that is cached depends on these
 # The other kernels' constants depend on the processor, and shape only what a checksum covers.
 _WATCHED = (
     "science", "generative", "behaviour", "tracking", "spikes", "experiments.measure",
-    "experiments.decoding", "fast.decoder",
+    "fast.decoder",
 )  # fmt: skip
 WATCHED = tuple(f"replay_core.{name}." for name in _WATCHED)
 PLAIN = (str, bytes, int, float, complex, range, slice, np.generic, type(None))

@@ -67,7 +67,7 @@ def views(sweep: Sweep, protocol: Protocol, n_cells: int) -> tuple[list[View], s
     sessions = {name: protocol.session(model, how, n_cells) for name, how in pair(sweep).items()}
     last = list(sessions.values())[-1]
     track, maps = last.track, spikes.rate_maps(last.spikes, last.track)
-    end = unbroken(track.times, track.max_gap).argmin()
+    end = int(np.argmin(unbroken(track.times, track.max_gap)))
     run = track.times[None, [0, end]], RUNNING_BIN, [track.positions[: end + 1]]
     return [View("Awake running", last.spikes, maps, *run)] + [
         View(f"Replay, {name}", each.spikes, maps, each.events[:SHOWN], truth=each.paths)

@@ -1,0 +1,177 @@
+"""Rate maps, decoding and scores, against closed forms, pynapple and planted sweeps."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pynapple as nap
+import pytest
+import xarray
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import replay_core as rc
+from replay_core.experiments.decoding import exponent
+from replay_core.science.metrics.exploration import displacement_exponent
+from replay_core.spikes import (
+    decode,
+    false_positive_rate,
+    rate_maps,
+    score_events,
+    simulate_session,
+)
+
+TICK, PEAK, REST = 0.001, 15, 5000
+
+
+def heights(places, centres, width):
+    return np.exp(-0.5 * np.square(places[:, None] - centres).sum(axis=2) / width**2)
+
+
+def fire(rng, times, rates, tick):
+    counts = rng.poisson(rates * tick)
+    return [np.repeat(times, n) + rng.uniform(0, tick, n.sum()) for n in counts.T]
+
+
+@cache
+def world(dimensions):
+    """60 cells, on a 3 m line or in a 2 m box that the animal crosses at a constant speed."""
+    rng, size, width = np.random.default_rng(1), *{1: (3, 0.15), 2: (2, 0.25)}[dimensions]
+    times = np.arange(0, 900, 0.02)
+    path = abs(times[:, None] * [0.4, 0.2472][:dimensions] % (2 * size) - size)
+    centres = rng.uniform(0, size, (60, dimensions))
+    cells = fire(rng, times - 0.01, PEAK * heights(path, centres, width), 0.02)
+    track = rc.Track(times, path, 0.5)
+    return cells, track, rate_maps(cells, track), centres, width, size
+
+
+@cache
+def planted(dimensions, ordered=True, n=200):
+    """Sweeps of 200 ms at 8 m/s, long after the track; or bursts of the same cells in no order."""
+    *_, centres, width, size = world(dimensions)
+    rng, ticks, parts, headings = np.random.default_rng(2), np.arange(0, 0.2, TICK), [], []
+    while len(parts) < n:
+        start, way = rng.uniform(0, size, dimensions), rng.normal(size=dimensions)
+        path = start + 8 * ticks[:, None] * way / np.linalg.norm(way)
+        if path.min() > 0 and path.max() < size:
+            rates = 3 * PEAK * heights(path, centres, width)
+            rates = rates if ordered else np.tile(rates.mean(axis=0), (len(ticks), 1))
+            parts.append(fire(rng, REST + len(parts) + ticks, rates, TICK))
+            headings.append(np.degrees(np.arctan2(way[1:].sum(), way[0])))
+    events = REST + np.arange(n)[:, None] + [0, 0.2]
+    return list(map(np.concatenate, zip(*parts, strict=True))), events, np.array(headings)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_maps_are_the_fields_blurred_by_the_bins(dimensions):
+    *_, maps, centres, width, size = world(dimensions)
+    blurred = np.hypot(width, np.diff(maps.edges[0])[0] * np.sqrt(1 + 1 / 12))
+    expected = PEAK * (width / blurred) ** dimensions * heights(maps.places, centres, blurred)
+    inner = (abs(maps.places - size / 2) < size / 2 - 0.25).all(axis=1)
+    errors = (maps.rates[:, maps.occupancy > 0].T - expected)[inner]
+    assert np.sqrt(np.mean(errors**2)) < 0.02 * PEAK
+
+
+def test_maps_use_running_alone_and_no_unvisited_bin_wins():
+    times = np.arange(0, 200, 0.02)
+    along = abs(np.minimum(times, 100) * 0.4 % 4 - 2)  # an L, and then rest at its end
+    path = np.column_stack([along.clip(max=1), (along - 1).clip(0)])
+    cells = [np.arange(0, 100, 0.05), np.arange(102, 200, 0.01), []]
+    maps = rate_maps(cells, rc.Track(times, path, 0.5))
+    assert maps.used.tolist() == [True, False, False]
+    assert np.nanmedian(maps.rates[0]) == pytest.approx(20, rel=0.05)
+    assert np.isnan(maps.rates[0, 2, 15]) and maps.occupancy.sum() == pytest.approx(100, rel=0.05)
+    posterior = decode(cells, maps, 99, 101).posterior  # silence favours places where no cell fires
+    assert not posterior[:, maps.occupancy == 0].any() and np.allclose(posterior.sum((1, 2)), 1)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_the_decoder_agrees_with_pynapples(dimensions):
+    cells, _, maps, *_ = world(dimensions)
+    group = nap.TsGroup({i: nap.Ts(np.sort(times)) for i, times in enumerate(cells)})
+    middles = ((edges[1:] + edges[:-1]) / 2 for edges in maps.edges)
+    axes = {"unit": group.index} | dict(zip("xy", middles, strict=False))
+    assert maps.used.all() and maps.occupancy.all()
+    curves = xarray.DataArray(maps.rates.clip(0.01), axes, list(axes))
+    places, posterior = nap.decode_bayes(curves, group, nap.IntervalSet(10, 30), 0.125)
+    ours = decode(group, maps, 10, 30, 0.125)
+    np.testing.assert_allclose(ours.posterior, posterior.values, atol=1e-8)
+    fired = np.isfinite(ours.positions[:, 0])
+    np.testing.assert_allclose(ours.positions[fired], places.values.reshape(160, -1)[fired])
+
+
+def test_the_score_on_a_line_is_the_weighted_correlation():
+    (cells, events, _), maps = planted(1), world(1)[2]
+    found = decode(cells, maps, *events[0])
+    fired = np.isfinite(found.positions[:, 0])
+    grid = np.meshgrid(found.times[fired], maps.places[:, 0], indexing="ij")
+    c = np.cov([each.ravel() for each in grid], aweights=found.posterior[fired].ravel())
+    score = score_events(cells, maps, events[:1], 1).score[0]
+    assert score == pytest.approx(abs(c[0, 1]) / np.sqrt(c[0, 0] * c[1, 1]), rel=1e-3)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_planted_sweeps_are_found_with_their_speed_and_heading(dimensions):
+    cells, events, headings = planted(dimensions)
+    table = score_events(cells, world(dimensions)[2], events, 200)
+    assert (table.p < 0.05).mean() > 0.85 and table.speed.median() == pytest.approx(8, rel=0.15)
+    assert np.median(abs((table.heading - headings + 180) % 360 - 180)) < 10
+    assert dimensions == 2 or ((table.p < 0.05) & (abs(table.speed / 8 - 1) < 0.15)).mean() > 0.85
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_bursts_with_no_sequence_pass_one_time_in_twenty(dimensions):
+    maps = world(dimensions)[2]
+    unordered = (
+        score_events(planted(dimensions, False)[0], maps, planted(1)[1], 200).p < 0.05
+    ).mean()
+    permuted = false_positive_rate(planted(dimensions)[0], maps, planted(1)[1], 200)
+    low, high = np.array(stats.binom.interval(0.99, 200, 0.05)) / 200
+    assert low <= unordered <= high and low / 3 <= permuted <= high
+
+
+@given(st.lists(st.integers(0, 19), max_size=4))
+def test_a_row_depends_on_its_own_event_alone(chosen):
+    (cells, events, _), maps = planted(1, False, 20), world(1)[2]
+    backwards = score_events([times[::-1] for times in cells], maps, events[chosen], 20)
+    whole = score_events(cells, maps, nap.IntervalSet(events), 20)
+    pd.testing.assert_frame_equal(backwards, whole.loc[chosen].reset_index(drop=True))
+
+
+def test_an_event_that_cannot_be_scored_keeps_its_row_and_says_why():
+    (cells, events, _), maps = planted(1), world(1)[2]
+    odd = [[0, 0.2], events[0], [REST + 0.5, REST + 0.7], [REST, REST + 9], [REST, REST + 0.06]]
+    table = score_events(cells, maps, odd, 99)
+    assert table.p.notna().tolist() == [False, True, False, False, False] and table.p[1] == 0.01
+    for reason, cause in zip(table.reason, ["outside", "", "cells", "longer", "bins"], strict=True):
+        assert cause in reason and bool(cause) == bool(reason)
+
+
+@given(st.integers(0, 100))
+def test_the_exponent_is_the_books_own_where_paths_have_no_gaps(seed):
+    paths = np.random.default_rng(seed).normal(0.3, size=(5, 10, 2)).cumsum(axis=1)
+    assert exponent(list(paths)) == pytest.approx(displacement_exponent(paths, 5))
+
+
+def test_a_models_cells_are_seeded_and_fire_as_their_fields_say():
+    model = rc.train("linear_track", recipe="generative")
+    small = {"awake_seconds": 200, "n_events": 50, "n_cells": 30}
+    session = simulate_session(model, **small)
+    fewer, other = (simulate_session(model, **small | how) for how in ({"n_cells": 5}, {"seed": 1}))
+    assert all(map(np.array_equal, fewer.spikes, session.spikes))
+    assert not np.array_equal(other.centres, session.centres)
+    ran = session.track.positions[:10_000]
+    expected = 0.02 * (PEAK * heights(ran, session.centres, 0.15) + 0.1).sum(axis=0)
+    counted = [np.sum(times < session.track.times[9_999]) for times in session.spikes]
+    assert stats.chi2.sf(np.sum((counted - expected) ** 2 / expected), 30) > 0.001
+
+    maps, speeds = rate_maps(session.spikes, session.track), []
+    for each in (session, simulate_session(model, **small, step_seconds=0.01)):
+        speeds.append(score_events(each.spikes, maps, each.events, 50).query("p < 0.05").speed)
+    assert speeds[1].median() / speeds[0].median() == pytest.approx(2, rel=0.25)
+
+
+def test_place_cells_refuse_a_ring():
+    with pytest.raises(rc.InputError, match="a line or a plane"):
+        simulate_session(rc.train("head_direction"))
