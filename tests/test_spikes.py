@@ -148,6 +148,12 @@ def test_an_event_that_cannot_be_scored_keeps_its_row_and_says_why():
         assert cause in reason and bool(cause) == bool(reason)
 
 
+def test_spikes_in_milliseconds_are_not_taken_for_silence():
+    (cells, events, _), maps = planted(1), world(1)[2]
+    with pytest.raises(rc.InputError, match="milliseconds"):
+        score_events([1000 * times for times in cells], maps, events)
+
+
 @given(st.integers(0, 100))
 def test_the_exponent_is_the_books_own_where_paths_have_no_gaps(seed):
     paths = np.random.default_rng(seed).normal(0.3, size=(5, 10, 2)).cumsum(axis=1)

@@ -77,6 +77,10 @@ def _table(
         reason = next((text for text, applies in reasons.items() if applies), "")
         result = {} if reason else test(counts, (stop - start) / len(counts), not permuted)
         rows.append({"start": start, "stop": stop, "cells": cells, "reason": reason} | result)
+    pauses = np.concatenate([np.diff(times) for times in trains])
+    nothing = rows and all(row["reason"] for row in rows)
+    if nothing and len(pauses) > 1000 and np.quantile(pauses, 0.1) > 1:
+        raise InputError("No event can be scored, and the spike times look like milliseconds.")
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from .files import digest
 
 PACKAGE = Path(__file__).parent.parent
-LIBRARIES = ("numpy", "scipy", "torch", "numba", "POT", "ratinabox")
+LIBRARIES = ("numpy", "scipy", "torch", "numba", "POT", "ratinabox", "pynapple")
 UNCACHED = ("paper", "cli", "_book")  # nothing that is cached depends on these
 # The other kernels' constants depend on the processor, and shape only what a checksum covers.
 _WATCHED = (
