@@ -86,7 +86,8 @@ def table():
 
 
 def signatures():
-    names = [(rc, name) for name in rc.__all__ if "Error" not in name and name != "metrics"]
+    names = [(rc, name) for name in rc.__all__ if "Error" not in name]
+    names = [(rc, name) for _, name in names if callable(getattr(rc, name))]
     names += [(rc.metrics, name) for name in rc.metrics.__all__]
     return {
         name: [
