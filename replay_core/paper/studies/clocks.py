@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -92,6 +93,7 @@ def limits(table: pd.DataFrame) -> pd.DataFrame:
     return stack(rows)
 
 
+@cache
 def stable_speed(change: str, tau: float) -> float:
     """The linear theory's limit, for a mode that decays and rotates by 1 / tau in a step."""
     speeds = np.geomspace(1, 4 * tau, 200)
