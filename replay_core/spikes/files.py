@@ -138,6 +138,7 @@ def write_nwb(session: Session, path: str | os.PathLike[str], *, overwrite: bool
     if (file := _path(path)).exists() and not overwrite:
         raise InputError(f"{file} exists. Choose another name, or pass overwrite=True.")
     import pynwb  # slow to import
+    from pynwb.core import VectorData, VectorIndex
 
     notice = "SIMULATED by replay-core, from a recurrent network. No animal was recorded."
     animal = {"species": "Rattus norvegicus", "sex": "U", "age": "P0D"}  # NWB's checks need these
@@ -159,14 +160,22 @@ def write_nwb(session: Session, path: str | os.PathLike[str], *, overwrite: bool
     )
     behaviour = nwb.create_processing_module("behavior", "Simulated behaviour")
     behaviour.add(pynwb.behavior.Position(spatial_series=position))
-    nwb.units = pynwb.misc.Units(
-        name="units", description="Simulated Poisson place cells", resolution=1e-6
+    # Whole columns, since add_unit checks spikes one by one.
+    times = VectorData(
+        name="spike_times", description="In seconds", data=np.concatenate(session.spikes)
     )
-    axes = [f"field_{axis}" for axis in "xy"[: session.centres.shape[1]]]
-    for axis in axes:
-        nwb.add_unit_column(axis, "The centre of the place field, in metres")
-    for times, centre in zip(session.spikes, session.centres, strict=True):
-        nwb.add_unit(spike_times=times, **dict(zip(axes, centre, strict=True)))
+    ends = np.cumsum(list(map(len, session.spikes)))
+    index = VectorIndex(name="spike_times_index", data=ends, target=times)
+    fields = [
+        VectorData(name=f"field_{axis}", description="The field's centre, in metres", data=centres)
+        for axis, centres in zip("xy", session.centres.T, strict=False)
+    ]
+    nwb.units = pynwb.misc.Units(
+        name="units",
+        description="Simulated Poisson place cells",
+        columns=[index, times, *fields],
+        resolution=1e-6,
+    )
     replays = nwb.create_time_intervals("replay", "Simulated: when the network replayed")
     for start, stop in session.events:
         replays.add_row(start_time=start, stop_time=stop)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -98,6 +99,7 @@ def oscillation_map(leakage: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     return stack(rows), stack([border | {"response": "predicted border"}])
 
 
+@cache
 def _crossings(mode: AdaptedMode, steps: int = 1500) -> int:
     response = mode.coupled(np.eye(1, steps))[0]
     return int(np.count_nonzero(np.diff(np.sign(response[abs(response) > 1e-280]))))
