@@ -21,7 +21,7 @@ from replay_core.store import cache, files, fingerprint
 from replay_core.store.networks import NetworkSpec
 
 GRID = {"frictions": 1, "adaptation_strengths": 0, "n_paths": 4, "steps": 100}
-TINY = GRID | {"units": 4, "epochs": 3, "recipe": "reference"}
+TINY = GRID | {"units": 4, "epochs": 6, "recipe": "reference"}
 ROUTES = [[(0, 0), (1, 1)]]
 SCALE = 1
 
