@@ -86,8 +86,7 @@ def table():
 
 
 def signatures():
-    names = [(rc, name) for name in rc.__all__ if "Error" not in name]
-    names = [(rc, name) for _, name in names if callable(getattr(rc, name))]
+    names = [(rc, n) for n in rc.__all__ if "Error" not in n and callable(getattr(rc, n))]
     names += [(rc.metrics, name) for name in rc.metrics.__all__]
     return {
         name: [

@@ -15,9 +15,9 @@ from ..spikes.maps import BIN_SECONDS, count, decoded, used_trains
 from ..spikes.motion import movement
 from ..spikes.session import along
 from ..store import cache, files, fingerprint
-from ..store.networks import NetworkSpec, TrainedModel, checked, from_record
+from ..store.networks import NetworkSpec, TrainedModel, checked
 from ..tracking import Track
-from .runner import ensure_trained
+from .runner import ensure_trained, received
 from .sweep import Sweep
 from .workers import Workers
 
@@ -115,8 +115,7 @@ def _truth(session: spikes.Session, maps: spikes.RateMaps) -> dict[str, float]:
 def _measure(
     spec: NetworkSpec, network: Path | bytes, protocol: Protocol, cases: list[Case]
 ) -> list[dict[str, np.ndarray]]:
-    record = files.read(network) if isinstance(network, Path) else files.decode(network, spec.name)
-    model, found = from_record(spec, record), []
+    model, found = received(spec, network), []
     with one_thread():
         maps = None  # the cases have the same cells, and the same spikes while awake
         for case in cases:

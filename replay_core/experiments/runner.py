@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from ..machine import one_thread
 from ..science import Dynamics
 from ..store import cache, files, fingerprint
-from ..store.networks import NetworkSpec, checked, from_record
+from ..store.networks import NetworkSpec, TrainedModel, checked, from_record
 from ..store.training import train_to
 from .measure import Bench, Measurement
 from .sweep import AWAKE, Sweep
@@ -71,6 +71,12 @@ def _train_remotely(spec: NetworkSpec, afresh: bool) -> bytes:
         return train_to(spec, path).read_bytes()
 
 
+def received(spec: NetworkSpec, network: Path | bytes) -> TrainedModel:
+    """The network that a job was sent, as its path or as the file itself."""
+    record = files.read(network) if isinstance(network, Path) else files.decode(network, spec.name)
+    return from_record(spec, record)
+
+
 def _measure(
     spec: NetworkSpec,
     network: Path | bytes,
@@ -78,7 +84,6 @@ def _measure(
     steps: int,
     settings: list[Dynamics | None],
 ) -> list[Measurement]:
-    record = files.read(network) if isinstance(network, Path) else files.decode(network, spec.name)
     with one_thread():
-        bench = Bench(from_record(spec, record), n_paths, steps)
+        bench = Bench(received(spec, network), n_paths, steps)
         return [bench.measure(setting) for setting in settings]
