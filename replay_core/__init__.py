@@ -1,17 +1,41 @@
 """Noisy path-integrating RNNs, and their replay under momentum and adaptation.
 
 The names in `__all__`, with those in `metrics` and `spikes`, are the public interface. Other
-modules may change.
+modules may change. Each name is imported when it is first used, since torch takes seconds.
 """
 
-from . import metrics, released, spikes
-from .api import load, replay, run, train
-from .behaviour import AgentWalk, Recording
-from .science import Dynamics, InputError, Maze, simulate
-from .store.files import StoreError
-from .tracking import Track, read_track, track_from_arrays
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "AgentWalk", "Dynamics", "InputError", "Maze", "Recording", "StoreError", "Track", "load",
-    "metrics", "read_track", "replay", "run", "simulate", "spikes", "track_from_arrays", "train",
-]  # fmt: skip
+from . import released
+
+if TYPE_CHECKING:
+    from . import metrics, spikes
+    from .api import load, replay, run, train
+    from .behaviour import AgentWalk, Recording
+    from .science import Dynamics, InputError, Maze, simulate
+    from .store.files import StoreError
+    from .tracking import Track, read_track, track_from_arrays
+
+_HOMES = {
+    "api": ("load", "replay", "run", "train"),
+    "behaviour": ("AgentWalk", "Recording"),
+    "science": ("Dynamics", "InputError", "Maze", "simulate"),
+    "store.files": ("StoreError",),
+    "tracking": ("Track", "read_track", "track_from_arrays"),
+}
+__all__ = ["metrics", "spikes", *(name for names in _HOMES.values() for name in names)]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"{__name__}.{home}"), name))
+    if name.isidentifier() and find_spec(f"{__name__}.{name}"):
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,11 +2,8 @@
 
 import sys
 from importlib import import_module
-from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-
-from .science import Dynamics, running
 
 _PAPER = ("book", "claims", "plots", "site", "studies", "theory")
 _SCIENCE = ("checks", "dynamics", "randomness", "running", "tasks")
@@ -19,19 +16,24 @@ MOVED = {
 }
 
 
-class _Forwarder(MetaPathFinder, Loader):
+class _Forwarder:
     """Gives the very module that has moved, so that each class exists once."""
 
-    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:  # type: ignore[override]
+    def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         for old, new in MOVED.items():
             if f"{name}.".startswith(f"{__package__}.{old}."):
-                return ModuleSpec(name, self, loader_state=name.replace(f".{old}", f".{new}", 1))
+                moved = name.replace(f".{old}", f".{new}", 1)
+                return ModuleSpec(name, self, loader_state=moved)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, _: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
+        api = import_module(f"{__package__}.api")  # in that release, every task was registered
+        api.running.Setting = api.Dynamics
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
 
 
 sys.meta_path.insert(0, _Forwarder())
-running.Setting = Dynamics  # type: ignore[attr-defined]

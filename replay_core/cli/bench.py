@@ -3,6 +3,7 @@
 import tempfile
 import time
 import tracemalloc
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -38,8 +39,8 @@ from .bench_spikes import scoring
 REFERENCE_STEPS = 15_000
 
 
-def bench(seconds: float, only: str | None = None) -> None:
-    checks.positive("--seconds", seconds)
+def bench(options: Namespace) -> None:
+    seconds, only = checks.positive("--seconds", options.seconds), options.only
     print(f"One core of: {processor()}; bfloat16: {'yes' if HAS_BFLOAT16 else 'no'}\n", flush=True)
     with one_thread():
         for name in [only] if only else PARTS:

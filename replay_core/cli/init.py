@@ -1,21 +1,22 @@
 """`replay-core init`: write the book out."""
 
 import shutil
+from argparse import Namespace
 from pathlib import Path
 
 from ..science import InputError
-from ..store.fingerprint import PACKAGE
 
+PACKAGE = Path(__file__).parent.parent
 LEFT_OUT = {"results", "_build", ".ipynb_checkpoints", "__pycache__"}
 
 
-def init(folder: Path) -> None:
+def init(options: Namespace) -> None:
     # A wheel carries the book inside the package; in a checkout it lies beside it.
     source = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parent
     paths = [*(source / "book").rglob("*"), *(source / "docs").rglob("*")]
     names = [path.relative_to(source) for path in paths if path.is_file() and path.name[0] != "."]
     names = [Path("_config.yml"), *(name for name in names if not LEFT_OUT & set(name.parts))]
-    folder = folder.expanduser()
+    folder = options.folder.expanduser()
     try:
         for name in names:
             target = folder / name

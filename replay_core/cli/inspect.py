@@ -6,19 +6,7 @@ from pathlib import Path
 from ..paper.book.parameters import READERS
 from ..science import InputError
 from ..tracking import read_track
-
-FILE_FLAGS = {
-    "units": "m, cm or mm",
-    "pixels_per_metre": "the scale, if positions are in pixels",
-    "frame_rate": "frames a second, if the file has no clock",
-    "individual": "which animal",
-    "body_part": "which body part or LED",
-    "columns": "by name or position from 0, such as time=0,x=1,y=2",
-    "time_range": "seconds on the file's clock, such as 60,600",
-    "likelihood_threshold": "drop points with a lower likelihood or score",
-    "max_gap": "seconds; a longer gap splits the track",
-    "clean": "false keeps freezes and jumps",
-}
+from .parser import FILE_FLAGS
 
 
 def inspect(options: Namespace) -> None:

@@ -15,18 +15,7 @@ from ..paper.book.parameters import READERS
 from ..science import InputError, get_task, make_recipe
 from ..store import files, fingerprint
 from ..store.networks import SHIPPED, NetworkSpec, TrainedModel, from_record
-
-TRAINING_FLAGS = {
-    "cell": "leaky, gru or layer_norm",
-    "activation": "relu or tanh",
-    "leak": "true or false",
-    "units": "hidden units",
-    "noise": "size of the network's noise",
-    "masking": "the final k",
-    "epochs": "a total, or one count for each k, such as 4000,1000,1000",
-    "recipe": "default, quick, reference for the authors' own, or generative for an animal",
-    "device": "a torch device, such as cuda",
-}
+from .parser import TRAINING_FLAGS
 
 
 def train(options: Namespace) -> None:

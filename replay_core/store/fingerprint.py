@@ -6,6 +6,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property, partial
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -16,12 +17,12 @@ import numpy as np
 from .files import digest
 
 PACKAGE = Path(__file__).parent.parent
-LIBRARIES = ("numpy", "scipy", "torch", "numba", "POT", "ratinabox", "pynapple")
+LIBRARIES = ("numpy", "scipy", "torch", "numba", "ratinabox", "pynapple")
 UNCACHED = ("paper", "cli", "_book")  # nothing that is cached depends on these
 # The other kernels' constants depend on the processor, and shape only what a checksum covers.
 _WATCHED = (
     "science", "generative", "behaviour", "tracking", "spikes", "experiments.measure",
-    "fast.decoder",
+    "fast.decoder", "fast.scalar",
 )  # fmt: skip
 WATCHED = tuple(f"replay_core.{name}." for name in _WATCHED)
 PLAIN = (str, bytes, int, float, complex, range, slice, np.generic, type(None))
@@ -49,6 +50,8 @@ def installed() -> str:
 
 def running(task: object) -> str:
     """That, with the functions and constants as they are now; and the task's state and code."""
+    for name in WATCHED:  # or the answer would depend on what has been used so far
+        import_module(name.rstrip("."))
     ours = [sys.modules[name] for name in sorted(sys.modules) if _watched(name)]
     return digest([installed(), describe([ours, task], task)])
 

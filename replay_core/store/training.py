@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from filelock import FileLock
 
-from ..fast import make_trainer
 from ..machine import one_thread, processor
 from ..progress import progress
 from ..science import InputError, Model
@@ -39,6 +38,8 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"Cannot train on device {spec.recipe.device!r}: {cause}") from None
+    from ..fast import make_trainer  # numba is slow to import
+
     model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
     description = loading.describe(model, spec.recipe)
     trainer, total = make_trainer(model, spec.recipe), sum(spec.recipe.epochs)
