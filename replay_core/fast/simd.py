@@ -4,7 +4,6 @@ BLAS spends longer packing a 40 x 40 matrix than multiplying by it, and numba's 
 not keep a tile of sums in registers. These two intrinsics do; the other loops are plain numba.
 """
 
-import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -16,8 +15,8 @@ from numba.core import cgutils, types
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-# For CI alone: numba would not see an edit to a function that a cached kernel calls.
-_CACHED = "REPLAY_CORE_CACHE_KERNELS" in os.environ
+from .cache import KernelCache
+
 _FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 _FEATURES = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8
@@ -28,10 +27,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """Compile on first use. NaN and infinity keep their meaning, so that divergence shows."""
+    """Compile on first use, once a machine. NaN and infinity keep their meaning: divergence shows."""
     flags = {"contract", "reassoc", "arcp", "nsz"}
-    jit = numba.njit(fastmath=flags, error_model="numpy", nogil=True, cache=_CACHED, **options)
-    return cast(Function, jit(function))
+    options |= {"fastmath": flags, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
 
 
 def inner_kernel(function: Function) -> Function:
