@@ -36,13 +36,18 @@ def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
 def sliced_wasserstein(first: np.ndarray, second: np.ndarray, projections: int = 200) -> float:
     """The sliced 2-Wasserstein distance between sets of flattened paths (Bonneel et al., 2015).
 
-    POT computes it, on the same directions every time. Two samples of one distribution are a
-    positive distance apart, so compare with that floor at the same sample size.
+    The directions are the same every time: those of POT with seed 0. Two samples of one
+    distribution are a positive distance apart, so compare with that floor at the same sample size.
     """
-    import ot  # slow to import
-
     flat, projections = _flattened(first, second), count("projections", projections)
-    return float(ot.sliced_wasserstein_distance(*flat, n_projections=projections, p=2, seed=0))
+    directions = np.random.RandomState(0).randn(flat[0].shape[1], projections)
+    directions /= np.linalg.norm(directions, axis=0)
+    one, other = (np.sort(paths @ directions, axis=0) for paths in flat)
+    # On a line, transport pairs equal quantiles. Both are constant between these multiples of 1/nm.
+    n, m = len(one), len(other)
+    edges = np.union1d(m * np.arange(n + 1), n * np.arange(m + 1))
+    gaps = one[edges[:-1] // m] - other[edges[:-1] // n]
+    return float(np.sqrt(np.diff(edges) @ np.mean(gaps**2, axis=1) / (n * m)))
 
 
 def route_error(path: np.ndarray, route: np.ndarray) -> float:
