@@ -1,7 +1,6 @@
 """The Sphinx extension: it makes the build strict, and adds what notebooks cannot make."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,12 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
-from ...machine import cores
 from ..book.chapter import SITE_BUILD
+from . import chapters
 from .code import code_pages
 from .live import networks_script
 from .status import build_facts, shipped_networks
 
-CHAPTERS_AT_ONCE = 2  # each has workers of its own, so more would only cost memory
 LIVE_SCRIPTS = ("live/networks.js", "live/replay.js", "live/figure.js")
 
 
@@ -25,8 +23,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     os.environ[SITE_BUILD] = "1"
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # our own kernel, not a user's of the same name
     app.connect("config-inited", _load_scripts_once, priority=100)
-    app.connect("builder-inited", _run_chapters_side_by_side)
     app.connect("env-get-outdated", _every_page)
+    app.connect("env-before-read-docs", chapters.run_all)
+    app.connect("source-read", chapters.hand_over)
     app.connect("source-read", _fill_status)
     app.connect("html-page-context", _add_live_figure)
     app.connect("html-collect-pages", code_pages)
@@ -37,15 +36,6 @@ def _load_scripts_once(app: Sphinx, config: Config) -> None:
     """Jupyter Book puts every script in _static on every page. Ours go where they are needed."""
     ours = (*LIVE_SCRIPTS, config.mathjax_path)
     config.html_js_files = [name for name in config.html_js_files if name not in ours]
-
-
-def _run_chapters_side_by_side(app: Sphinx) -> None:
-    # This one declares nothing, but does its work only after every page has been read.
-    if numbering := app.extensions.get("sphinx_multitoc_numbering"):
-        numbering.parallel_read_safe = True
-    # Sphinx forks, which is unsafe on other systems once torch is loaded.
-    if sys.platform == "linux" and all(e.parallel_read_safe for e in app.extensions.values()):
-        app.parallel = min(cores(), CHAPTERS_AT_ONCE)
 
 
 def _every_page(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> set[str]:

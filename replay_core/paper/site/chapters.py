@@ -1,0 +1,83 @@
+"""Run the notebooks side by side, on any system, and hand them to Sphinx with their outputs."""
+
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import psutil
+from myst_nb.sphinx_ import NbMetadataCollector
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from sphinx.application import Sphinx
+from sphinx.errors import SphinxError
+from sphinx.util import logging
+
+from ...machine import cores
+from ..book.chapter import SITE_BUILD
+
+MOST_AT_ONCE = 4  # each takes about 0.6 GB
+LONGEST = ("compression_limits", "spikes_and_decoding", "index", "generative_replay")
+_log = logging.getLogger(__name__)
+_executed: dict[str, tuple[str, float]] = {}  # by page: the notebook, and the seconds that it took
+
+
+def run_all(app: Sphinx, env: Any, pages: list[str]) -> None:
+    settings = env.mystnb_config
+    if settings.execution_mode != "force" or settings.execution_excludepatterns:
+        return  # a reader's own configuration, which MyST-NB follows
+    paths = {page: Path(env.doc2path(page)) for page in pages}
+    pages = [page for page in pages if paths[page].suffix == ".ipynb"]
+    pages.sort(key=lambda page: (*LONGEST, page).index(page))  # so that all cores end together
+    at_once, stopped = max(1, min(cores(), MOST_AT_ONCE, len(pages))), threading.Event()
+    os.environ[SITE_BUILD] = str(-(-cores() // at_once))
+    _log.info(f"Running {len(pages)} chapters, {at_once} at a time. The longest go first.")
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            jobs = {pool.submit(_run, paths[page], settings, stopped): page for page in pages}
+            for number, job in enumerate(as_completed(jobs), start=1):
+                _executed[jobs[job]] = _, seconds = job.result()
+                _log.info(f"[{number}/{len(pages)}] {jobs[job]}: {seconds:.0f} s")
+        except BaseException:
+            stopped.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+            # A kernel has a session of its own, which the terminal's Ctrl-C does not reach.
+            for process in psutil.Process().children(recursive=True):
+                with suppress(psutil.Error):
+                    process.kill()
+            raise
+
+
+def _run(path: Path, settings: Any, stopped: threading.Event) -> tuple[str, float]:
+    def unless_stopped(**_: Any) -> None:
+        if stopped.is_set():
+            raise InterruptedError
+
+    notebook, started = nbformat.read(path, 4), time.monotonic()
+    client = NotebookClient(
+        notebook,
+        timeout=settings.execution_timeout,
+        allow_errors=settings.execution_allow_errors,
+        record_timing=False,
+        resources={"metadata": {"path": str(path.parent)}},
+        on_cell_start=unless_stopped,
+    )
+    client.create_kernel_manager().transport_encryption = "auto"  # or the kernel warns
+    try:
+        client.execute()
+    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+        raise SphinxError(f"{path.name} failed.\n{error}") from None
+    notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"
+    return nbformat.writes(notebook), time.monotonic() - started
+
+
+def hand_over(app: Sphinx, page: str, source: list[str]) -> None:
+    if page in _executed:
+        source[0], seconds = _executed.pop(page)
+        facts: Any = {"mtime": time.time(), "runtime": seconds, "method": "force"}
+        facts |= {"succeeded": True, "error": None, "traceback": None}
+        NbMetadataCollector.set_exec_data(app.env, page, facts)  # type: ignore[arg-type]
