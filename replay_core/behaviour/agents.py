@@ -1,4 +1,4 @@
-"""Walks made by RatInABox's own Agent (George et al., 2024)."""
+"""The walks of RatInABox's Agent (George et al., 2024), as tasks."""
 
 import copy
 from dataclasses import KW_ONLY, dataclass
@@ -14,6 +14,7 @@ from ..science.randomness import seeded_globally
 from ..science.tasks.base import register
 from ..science.tasks.fields import BOX
 from ..store import cache, fingerprint
+from .agent_steps import agent_steps, quick_steps, quick_steps_agree
 
 STEP_SECONDS = 0.05
 STRIDE = 0.016 / BOX  # the Rayleigh scale of a step, in arena sizes: as in the reference walk
@@ -78,7 +79,7 @@ class AgentWalk(OpenField):
 
     @cached_property
     def _bank(self) -> np.ndarray:
-        """An Agent is too slow to walk anew for each batch. A biased walk counts from its start;
+        """Steps are too slow to take anew for each batch. A biased walk counts from its start;
         an unbiased one may be cut anywhere."""
         steps = STEPS if self.biased else 6 * STEPS
         return self._walks(BANK_STEPS // steps, steps, 0)
@@ -91,18 +92,15 @@ class AgentWalk(OpenField):
 
         positions = np.empty((n_paths, steps + 1, 2))
         speed = STRIDE * self.size / STEP_SECONDS
+        settings = {"dt": STEP_SECONDS, "speed_mean": speed, "save_history": False}
         with seeded_globally(seed):
             world = copy.deepcopy(self.environment) or Environment({"scale": BOX})
             centre = np.reshape(world.extent, (2, 2)).mean(axis=1)
+            drift = (lambda place: PULL_PER_SECOND * (centre - place)) if self.biased else None
+            take_steps = quick_steps if quick_steps_agree(world, settings, drift) else agent_steps
             for path in progress(positions, f"Walking {self.name}", n_paths):
-                agent = Agent(
-                    world, {"dt": STEP_SECONDS, "speed_mean": speed, "save_history": False}
-                )
-                path[0] = agent.pos
-                for place in path[1:]:
-                    drift = PULL_PER_SECOND * (centre - agent.pos) if self.biased else None
-                    agent.update(drift_velocity=drift)
-                    place[:] = agent.pos
+                agent = Agent(world, settings)
+                path[:] = take_steps(agent, steps, drift)
                 world.remove_agent(agent)
         positions += self.bounds.mean(axis=0) - centre
         cache.save(key, {"positions": positions})
