@@ -18,7 +18,10 @@ TARGETS = {  # the extras that each needs, and its commands
     "book": ((), ["jupyter-book build book"]),
     "test": (DEVELOPING, ["pytest -n 2 --dist loadgroup"]),
     "quick": (DEVELOPING, ["pytest tests -m 'not slow'"]),
-    "lint": (DEVELOPING, ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-cache"]),
+    "lint": (
+        DEVELOPING,
+        ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-cache"],
+    ),
     "bench": ((), ["replay-core bench"]),
     "install": (DEVELOPING, []),
 }

@@ -61,13 +61,15 @@ def test_the_fingerprint_sees_every_module_that_a_measurement_imports(copy):
         (copy / name).write_text("# edited")
         seen.add(fingerprint.source_fingerprint(copy))
     assert len(seen) == 4
-    loaded = run(sys.executable, "-c", "import sys, replay_core; print(*sys.modules)").stdout
+    program = "import sys; from replay_core import *; import replay_core.fast; print(*sys.modules)"
+    loaded = run(sys.executable, "-c", program).stdout
     assert not [name for name in fingerprint.UNCACHED if f"replay_core.{name}" in loaded]
 
 
 def test_an_edit_during_a_run_does_not_reach_its_results(copy, empty_store):
     program = f"""
 import pathlib, replay_core as rc
+rc.run
 source = pathlib.Path(rc.__file__).parent / "science/metrics/standard.py"
 source.write_text(source.read_text().replace("path_length(trial.positions)", "path_length(trial.positions) * 0"))
 rc.run("tmaze", [0, 1], workers=2, **{TINY}).to_csv("results.csv")

@@ -1,9 +1,12 @@
 """What is measured on one network, awake or under one replay setting."""
 
+from itertools import tee
+
 import numpy as np
 
 from ..science import Dynamics, Paths, running
 from ..science.metrics import Trial, metrics_of
+from ..science.stand_ins import fastest
 from ..store.networks import TrainedModel
 
 Measurement = dict[str, np.ndarray]
@@ -11,6 +14,7 @@ Measurement = dict[str, np.ndarray]
 
 FINAL_EPOCHS = 100
 ERROR_PATHS = 200
+MOST_NOISE = 2**24  # values that are kept, to draw them once for all settings
 
 
 class Bench:
@@ -20,6 +24,10 @@ class Bench:
         self.model, self.steps, self.metrics = model, steps, metrics_of(model.task)
         self.starts = running.awake_paths(model, n_paths, 1)
         self.reference = running.fresh_paths(model, n_paths, "reference").positions
+        self._asleep, self._noise = model, None
+        if n_paths * steps * model.network.architecture.units <= MOST_NOISE:
+            self._asleep = fastest(running.for_shared_noise)(model)
+            self._noise = running.replay_noise(self._asleep, n_paths)
 
     def measure(self, setting: Dynamics | None) -> Measurement:
         """Replay under `setting`; or, for None, the awake paths and how well they are tracked."""
@@ -41,7 +49,8 @@ class Bench:
         }
 
     def _replay(self, setting: Dynamics) -> dict:
-        decoded = running.replay_from(self.model, self.starts, setting, self.steps)
+        self._noise, noise = tee(self._noise) if self._noise else (None, None)
+        decoded = running.replay_from(self._asleep, self.starts, setting, self.steps, noise)
         if np.isnan(decoded.positions).any():
             return {"diverged": 1.0}
         if (flags := {"diverged": 0.0} | self.model.code.flags(decoded)).get("silent"):

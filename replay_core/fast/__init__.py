@@ -8,19 +8,22 @@ from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
 from ..science.codes import Coordinates, HeadingCells, PlaceCells
 from ..science.codes.place import least_squares
 from ..science.metrics import distances
+from ..science.running import for_shared_noise
 from ..science.stand_ins import STAND_INS
 from ..science.training.trainers import TRAINERS, Trainer
-from . import decoder
+from . import decoder, projected
 from .generative import FusedGenerativeTrainer
 from .maze_pass import MazePass, MazeTrainer
 from .place import PANEL
 from .place_pass import FAST_PRECISION, PlacePass
 from .simd import kernel
+from .soap import quickened
 
 for helper in (distances.distances_along, distances.evenly):
     register_jitable(helper)
 STAND_INS[distances.frechet] = kernel(distances.frechet)
 STAND_INS[least_squares] = decoder.least_squares
+STAND_INS[for_shared_noise] = projected.for_shared_noise
 
 
 def make_trainer(model: Model, recipe: Recipe) -> Trainer:
@@ -30,7 +33,9 @@ def make_trainer(model: Model, recipe: Recipe) -> Trainer:
     if recipe.scoring:
         fused &= cell is LearnedNoise and recipe.architecture.activation == "plain_relu"
         fused &= recipe.architecture.units % PANEL == 0
-        return (FusedGenerativeTrainer if fused else GenerativeTrainer)(model, recipe)
+        if not fused:
+            return GenerativeTrainer(model, recipe)
+        return quickened(FusedGenerativeTrainer(model, recipe))
     whole_fixed_paths = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
     if fused and cell is FixedLeak and type(code) in (PlaceCells, HeadingCells):
         trainer = plain(model, recipe, FAST_PRECISION)
@@ -43,4 +48,4 @@ def make_trainer(model: Model, recipe: Recipe) -> Trainer:
         return MazeTrainer(model, recipe)
     trainer = plain(model, recipe)
     trainer.gradient = MazePass(model, recipe)
-    return trainer
+    return quickened(trainer)

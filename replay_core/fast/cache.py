@@ -28,7 +28,7 @@ def folder() -> Path:
 
 
 # Read at import, so that it is the code that is running. It covers the intrinsics too.
-_SOURCE = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("[!.]*.py"))]
+SOURCE = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("[!.]*.py"))]
 _VERSIONS = sys.version, numba.__version__, llvmlite.__version__, np.__version__
 
 
@@ -75,6 +75,6 @@ class KernelCache(caching.NullCache):
     def _path(self, signature: Any, context: Any) -> Path:
         settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
         machine = _VERSIONS, context.codegen().magic_tuple(), settings
-        key = repr([_SOURCE, list(_frozen(self.function, set())), signature, machine])
+        key = repr([SOURCE, list(_frozen(self.function, set())), signature, machine])
         name = self.function.__name__.strip("<_>")
         return folder() / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"

@@ -12,7 +12,7 @@ from .scalar import exp
 from .simd import inner_kernel, kernel
 
 MOST_STEPS = 40
-TOLERANCE = 5e-4  # in field widths: 0.1 mm in the paper's box
+LAST_STEP = 4e-3  # in field widths. About a tenth of it remains: 0.1 mm in the paper's box
 
 
 @inner_kernel
@@ -81,7 +81,9 @@ def _decode(activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, out: np.ndarra
         error, step_x, step_y, own = _fit_at(seen, xs, ys, x, y, bump)
         for _ in range(MOST_STEPS):
             length = np.sqrt(step_x * step_x + step_y * step_y)
-            if not length > TOLERANCE:
+            if length <= LAST_STEP:
+                x, y = f32(x + step_x), f32(y + step_y)
+            if not length > LAST_STEP:
                 break
             if length > 1:
                 step_x, step_y = step_x / length, step_y / length

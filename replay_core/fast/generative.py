@@ -1,4 +1,4 @@
-"""The recurrence of the generative recipe's network, forward and back. Autograd does the rest."""
+"""The generative recipe's recurrence and path loss, forward and back. Autograd does the rest."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ import torch
 from numpy import float32 as f32
 from torch import Tensor
 
-from ..generative.trainer import GenerativeTrainer
+from ..generative.scores import FINE_BIN
+from ..generative.trainer import LAGS, GenerativeTrainer
 from ..science import stream_key
 from .noise import fill_normal
 from .place import multiply, pack
@@ -58,6 +59,29 @@ def _backward(
     return (f32(1) - rate) * adjoint + product, at_gain.sum(axis=0)
 
 
+@kernel
+def _lengths(gaps: np.ndarray, weights: np.ndarray, leeway: f32) -> float:
+    """The weighted sum of how far (n, dimensions) `gaps` exceed `leeway`. They become its slope."""
+    total = 0.0
+    for n in range(len(gaps)):
+        square = f32(1e-10)
+        for axis in range(gaps.shape[1]):
+            square += gaps[n, axis] ** 2
+        length = np.sqrt(square)
+        weight = weights[n] * f32(length > leeway)
+        total += weight * (length - leeway)
+        for axis in range(gaps.shape[1]):
+            gaps[n, axis] *= weight / length
+    return total
+
+
+def _mean_length(gaps: np.ndarray, weights: Any, leeway: float = 0) -> tuple[float, np.ndarray]:
+    """Over the first two axes of `gaps`; and its gradient."""
+    shares = np.empty(gaps.shape[:2], f32)
+    shares[:], gaps = weights / shares.size, np.ascontiguousarray(gaps)
+    return _lengths(gaps.reshape(shares.size, -1), shares.ravel(), f32(leeway)), gaps
+
+
 _fill_normal = kernel(lambda out, key, scale: fill_normal(out, key, 0, scale))
 
 
@@ -86,6 +110,23 @@ class FusedGenerativeTrainer(GenerativeTrainer):
     """For `LearnedNoise` with a plain ReLU, and units that fill whole tiles."""
 
     _work: tuple[Tensor, ...] = ()
+
+    def path_loss(self, decoded: Tensor, truth: Tensor, emphasis: Tensor) -> Tensor:
+        weights, ours = self.recipe.scoring, decoded.detach().numpy()
+        beyond = ours - self.territory.ground(decoded).numpy()
+        loss, slope = _mean_length(beyond, weights["straying"], FINE_BIN)
+        one, other = np.split(ours - np.tile(truth.numpy(), (1, 2, 1)), 2, axis=1)
+        gaps = np.concatenate([one, other, one - other], axis=1)  # the energy score's three
+        signs = np.repeat([1.5, 1.5, -1.5 * weights["spread"]], one.shape[1])
+        value, pulls = _mean_length(gaps.copy(), signs * np.tile(emphasis.numpy(), 3))
+        for name, lag in LAGS.items():
+            more, pull = _mean_length(gaps[lag:] - gaps[:-lag], signs * weights[name])
+            value += more
+            pulls[lag:] += pull
+            pulls[:-lag] -= pull
+        one, other, apart = np.split(pulls, 3, axis=1)
+        slope += np.concatenate([one + apart, other - apart], axis=1)
+        return loss + value + ((decoded - decoded.detach()) * torch.from_numpy(slope)).sum()
 
     def draw_noise(self, epoch: int, steps: int, paths: int) -> Tensor:
         architecture = self.recipe.architecture

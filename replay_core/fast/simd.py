@@ -139,6 +139,30 @@ def product_tile(rows: int, vectors: int) -> Any:
     return _nine_arguments(generate)
 
 
+def sparse_tile(vectors: int) -> Any:
+    """An intrinsic that adds a weighted sum of some rows of `b` to `vectors * LANES` of `out`.
+
+    Call it as `tile(weights, rows, first, last, b, b_start, b_stride, out, out_start)`. It takes
+    the entries of `weights` and `rows` (int32) from `first` up to `last`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = _Emitter(context, builder, signature, arguments)
+        weights, rows, first, last, b, b_start, b_stride, out, out_start = emit.arguments
+        places = [emit.at(emit.at(out, out_start), j, LANES) for j in range(vectors)]
+        sums = [cgutils.alloca_once_value(builder, emit.load(place)) for place in places]
+        with cgutils.for_range(builder, last, first) as loop:
+            row = builder.bitcast(builder.load(emit.at(rows, loop.index)), ir.IntType(32))
+            b_row = emit.at(emit.at(b, b_start), builder.zext(row, cgutils.intp_t), b_stride)
+            factor = emit.broadcast(emit.at(weights, loop.index))
+            for j, total in enumerate(sums):
+                emit.multiply_add(total, emit.load(emit.at(b_row, j, LANES)), factor)
+        for total, place in zip(sums, places, strict=True):
+            emit.store(builder.load(total), place)
+
+    return _nine_arguments(generate)
+
+
 def gram_tile(rows: int, columns: int) -> Any:
     """An intrinsic for one tile of `out[i, j, :] += sum over t of a[t, i, :] * b[t, j, :]`.
 

@@ -55,9 +55,13 @@ class Territory:
 
     def straying(self, positions: Tensor) -> Tensor:
         """The mean distance from the ground within reach of a visit. The animal's is 0."""
+        return (length(positions - self.ground(positions)) - FINE_BIN).relu().mean()
+
+    def ground(self, positions: Tensor) -> Tensor:
+        """The nearest points of that ground."""
         cells = ((positions.detach() - self.corner) / FINE_BIN).round().long()
         index = [cells[..., n].clamp(0, size - 1) for n, size in enumerate(self.nearest.shape[:-1])]
-        return (length(positions - self.nearest[tuple(index)]) - FINE_BIN).relu().mean()
+        return self.nearest[tuple(index)]
 
     def _map(self, positions: Tensor) -> Tensor:
         """A smooth histogram that sums to 1."""

@@ -10,10 +10,11 @@ from .scores import Territory, energy_score
 from .task import WINDOW, Runs
 
 NEVER_AWAKE, ALWAYS_AWAKE = 0.3, 0.15  # shares of the windows; the others are cut at a random step
+LAGS = {"one_step": 1, "five_steps": 5}  # over which moves are scored, as well as positions
 
 
 class GenerativeTrainer(SoapTrainer):
-    """A compiled pass may replace `draw_noise` and `unroll`."""
+    """A compiled pass may replace `path_loss`, `draw_noise` and `unroll`."""
 
     rotated_axes = ROTATED_AXES | {"input.weight": (0,), "waking.weight": (0,)}
 
@@ -48,23 +49,21 @@ class GenerativeTrainer(SoapTrainer):
         start, inputs = model.initial_state(paths).repeat(2, 1), inputs.repeat(1, 2, 1)
         states = self.unroll(start, inputs, self.draw_noise(epoch, *inputs.shape[:2]))
         decoded = torch.cat([model.network.readout(start)[None], model.network.readout(states)])
-        triple = *decoded.chunk(2, dim=1), model.encode(positions[:: self.substeps])
-
-        def score(lag: int) -> Tensor:
-            """Of positions; or, with a lag, of the moves over that many steps."""
-            one, other, truth = (x[lag:] - x[:-lag] if lag else x for x in triple)
-            return energy_score(one, other, truth, weights["spread"])
-
         emphasis = 1 + (weights["tracking"] - 1) * awake[:: self.substeps]
-        loss = (emphasis * score(0)).mean()
-        loss = (
-            loss + weights["one_step"] * score(1).mean() + weights["five_steps"] * score(5).mean()
-        )
-        loss = loss + weights["straying"] * self.territory.straying(decoded)
+        loss = self.path_loss(decoded, model.encode(positions[:: self.substeps]), emphasis)
         # Even and odd windows are independent. Every third step tells as much as all of them.
         halves = (decoded[1 + epoch % 3 :: 3, half::2].flatten(0, 1) for half in (0, 1))
         ramp = min(1, 4 * self._done(epoch))  # the map is no guide until replay moves
         return loss + ramp * weights["occupancy"] * self.territory.mismatch(*halves)
+
+    def path_loss(self, decoded: Tensor, truth: Tensor, emphasis: Tensor) -> Tensor:
+        """The terms that judge each pair of replays, which are the two halves of `decoded`."""
+        weights, (first, second) = self.recipe.scoring, decoded.chunk(2, dim=1)
+        loss = (emphasis * energy_score(first, second, truth, weights["spread"])).mean()
+        for name, lag in LAGS.items():
+            one, other, true = (x[lag:] - x[:-lag] for x in (first, second, truth))
+            loss = loss + weights[name] * energy_score(one, other, true, weights["spread"]).mean()
+        return loss + weights["straying"] * self.territory.straying(decoded)
 
     def draw_noise(self, epoch: int, steps: int, paths: int) -> Tensor:
         generator = torch_stream(self.model.seed, "training noise", epoch, self.recipe.device)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import torch
@@ -52,18 +53,32 @@ def awake_states(model: Model, paths: Paths, masking: int) -> Iterator[Tensor]:
         yield state
 
 
-def replay_states(model: Model, paths: Paths, dynamics: Dynamics) -> Iterator[Tensor]:
-    """r(0), r(1), ... with no input. The noise depends on the seed alone, not on `dynamics`."""
-    network, generator = model.network, torch_stream(model.seed, "replay noise")
+def replay_noise(model: Model, n_paths: int) -> Iterator[Tensor]:
+    """Each step's noise. It depends on the seed alone, so all settings can share it."""
+    generator = torch_stream(model.seed, "replay noise")
+    while True:
+        yield model.network.draw_noise(n_paths, generator)
+
+
+def for_shared_noise(model: Model) -> Model:
+    """A stand-in may give a form of it that replays faster, but whose noise costs more."""
+    return model
+
+
+def replay_states(
+    model: Model, paths: Paths, dynamics: Dynamics, noise: Iterator[Tensor] | None = None
+) -> Iterator[Tensor]:
+    """r(0), r(1), ... with no input."""
+    network, noise = model.network, noise or replay_noise(model, len(paths.routes))
 
     def step(state: Tensor, _: int) -> Tensor:
-        return network.step(state, network.draw_noise(len(state), generator, dynamics.noise_scale))
+        return network.step(state, network.widened(next(noise), dynamics.noise_scale))
 
     start = model.initial_state(paths)
     return chain([start], unroll(step, start, dynamics))
 
 
-@torch.no_grad()
+@torch.inference_mode()
 def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int) -> Decoded:
     """Decode r(0) to r(steps) in chunks, to (paths, steps + 1, dimensions).
 
@@ -95,6 +110,8 @@ def track(model: Model, paths: Paths, masking: int) -> Decoded:
     return decode_run(model, awake_states(model, paths, masking), n_paths, length - 1)
 
 
-def replay_from(model: Model, paths: Paths, dynamics: Dynamics, steps: int) -> Decoded:
+def replay_from(
+    model: Model, paths: Paths, dynamics: Dynamics, steps: int, noise: Any = None
+) -> Decoded:
     """Replay from the starts of `paths`."""
-    return decode_run(model, replay_states(model, paths, dynamics), len(paths.routes), steps)
+    return decode_run(model, replay_states(model, paths, dynamics, noise), len(paths.routes), steps)

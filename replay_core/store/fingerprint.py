@@ -53,7 +53,8 @@ def running(task: object) -> str:
     for name in WATCHED:  # or the answer would depend on what has been used so far
         import_module(name.rstrip("."))
     ours = [sys.modules[name] for name in sorted(sys.modules) if _watched(name)]
-    return digest([installed(), describe([ours, task], task)])
+    kernels = import_module("replay_core.fast.cache").SOURCE  # imported late, so perhaps newer
+    return digest([installed(), kernels, describe([ours, task], task)])
 
 
 def of_tasks(tasks: Iterable[object]) -> dict[int, str]:

@@ -57,7 +57,8 @@ class Chapter:
         choices = {each.name: given[each.name] for each in fields(Design) if each.name in given}
         choices["tasks"] = tasks
         choices["training"] = {key: given[key] for key in SETTINGS if key in given}
-        choices["workers"] = Workers(given.get("workers"), given.get("scheduler"))
+        share = int(os.environ.get(SITE_BUILD) or 0) or None  # of the cores, beside other chapters
+        choices["workers"] = Workers(given.get("workers", share), given.get("scheduler"))
         self.design = Design(**choices)
 
         self.folder = Path(given.get("output_dir", f"results/{name}")).expanduser()

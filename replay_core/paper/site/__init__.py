@@ -1,5 +1,6 @@
 """The Sphinx extension: it makes the build strict, and adds what notebooks cannot make."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,9 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("comments_config", None, "")  # Jupyter Book sets it, used or not
     os.environ[SITE_BUILD] = "1"
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # our own kernel, not a user's of the same name
+    if not app.verbosity:
+        for handler in logging.getLogger("sphinx").handlers:
+            handler.addFilter(_worth_reading)
     app.connect("config-inited", _load_scripts_once, priority=100)
     app.connect("env-get-outdated", _every_page)
     app.connect("env-before-read-docs", chapters.run_all)
@@ -30,6 +34,11 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("html-page-context", _add_live_figure)
     app.connect("html-collect-pages", code_pages)
     return {"parallel_read_safe": True}
+
+
+def _worth_reading(record: logging.LogRecord) -> bool:
+    """Sphinx has a line for each file that it copies. `jupyter-book build -v` shows them."""
+    return record.levelno >= logging.WARNING or "replay_core" in record.name
 
 
 def _load_scripts_once(app: Sphinx, config: Config) -> None:

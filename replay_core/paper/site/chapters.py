@@ -21,7 +21,11 @@ from ...machine import cores
 from ..book.chapter import SITE_BUILD
 
 MOST_AT_ONCE = 4  # each takes about 0.6 GB
-LONGEST = ("compression_limits", "spikes_and_decoding", "index", "generative_replay")
+LONGEST = (
+    "compression_limits", "tanh_networks", "exploration", "spikes_and_decoding",
+    "other_networks", "generative_replay", "adaptation_regimes", "real_rats", "underdamped_replay",
+    "index",
+)  # fmt: skip
 _log = logging.getLogger(__name__)
 _executed: dict[str, tuple[str, float]] = {}  # by page: the notebook, and the seconds that it took
 

@@ -64,11 +64,14 @@ class Network(nn.Module):
             return drive.tanh()
         return nn.functional.leaky_relu(drive, NEGATIVE_SLOPES[self.architecture.activation])
 
-    def draw_noise(self, paths: int, generator: torch.Generator, spread: float = 1) -> Tensor:
-        """The noise for one step, (paths, units). `spread` scales it about its mean."""
+    def draw_noise(self, paths: int, generator: torch.Generator) -> Tensor:
+        """The noise for one step, (paths, units)."""
         size, shape = self.architecture.noise, (paths, self.architecture.units)
-        noise = self.sampler(shape, generator=generator, device=generator.device) * size
-        mean = size * self.sampler_mean
+        return self.sampler(shape, generator=generator, device=generator.device) * size
+
+    def widened(self, noise: Tensor, spread: float) -> Tensor:
+        """`noise`, scaled about its mean."""
+        mean = self.architecture.noise * self.sampler_mean
         return noise if spread == 1 else mean + spread * (noise - mean)
 
     def forward(self, state: Tensor, inputs: Tensor, noise: Tensor) -> Tensor:

@@ -63,16 +63,18 @@ def route_error(path: np.ndarray, route: np.ndarray) -> float:
 def frechet(path: np.ndarray, route: np.ndarray) -> float:
     spacing = distances_along(route)[-1] / ROUTE_POINTS
     path, route = evenly(path, spacing), evenly(route, spacing)
-    leashes = np.full(len(route) + 1, np.inf)
+    axes, gaps, leashes = route.T.copy(), np.empty(len(route)), np.full(len(route) + 1, np.inf)
     leashes[0] = 0
     for i in range(len(path)):
-        diagonal, leashes[0] = leashes[0], np.inf
+        gaps[:] = 0
+        for axis in range(len(axes)):
+            here = path[i, axis]
+            for j in range(len(route)):
+                gaps[j] += (here - axes[axis, j]) ** 2
+        diagonal, leashes[0], leash = leashes[0], np.inf, np.inf
         for j in range(len(route)):
-            gap = 0.0
-            for axis in range(route.shape[1]):
-                gap += (path[i, axis] - route[j, axis]) ** 2
-            best = min(diagonal, leashes[j], leashes[j + 1])
-            diagonal, leashes[j + 1] = leashes[j + 1], max(gap, best)
+            leash = max(gaps[j], min(min(diagonal, leashes[j + 1]), leash))
+            diagonal, leashes[j + 1] = leashes[j + 1], leash
     return np.sqrt(leashes[-1])
 
 

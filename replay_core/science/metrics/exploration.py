@@ -42,13 +42,12 @@ def regions_visited(paths: np.ndarray, endpoints: np.ndarray, stay: int = 10) ->
     last. So A, B, A is three visits, but a brief flicker across a border does not split one.
     A NaN position is in no region.
     """
-    counts, least = np.zeros(len(paths := checked_paths(paths))), number("stay", stay, 0)
-    for index, row in enumerate(regions(paths, endpoints)):
-        edges = np.concatenate([[0], np.flatnonzero(row[1:] != row[:-1]) + 1, [len(row)]])
-        stays = row[edges[:-1][edges[1:] - edges[:-1] >= least]]
-        stays = stays[stays >= 0]
-        counts[index] = len(stays) - np.count_nonzero(stays[1:] == stays[:-1])
-    return counts
+    places = regions(checked_paths(paths), endpoints)
+    firsts = np.flatnonzero(np.diff(places, axis=1, prepend=-2))
+    long = np.diff(firsts, append=places.size) >= number("stay", stay, 0)
+    path, time = np.divmod(firsts[long & (places.flat[firsts] >= 0)], places.shape[1])
+    new = (np.diff(path, prepend=-1) != 0) | (np.diff(places[path, time], prepend=-1) != 0)
+    return np.bincount(path[new], minlength=len(places)).astype(float)
 
 
 def displacement_exponent(paths: np.ndarray, longest_lag: int = 30) -> float:

@@ -99,13 +99,12 @@ class Maze(Task):
     ) -> Paths:
         routes = np.arange(n_paths) % len(self.routes)
         guides = np.stack([self._guide(np.array(route), steps) for route in self.routes])
-        positions = np.empty((n_paths, steps + 1, 2))
-        positions[:, 0] = self.starts[routes] + self.start_noise * rng.normal(size=(n_paths, 2))
+        positions = rng.standard_normal((steps + 1, n_paths, 2))  # each step's noise, at first
+        positions[0] = self.starts[routes] + self.start_noise * positions[0]
         for t in range(steps):
-            pull = self.pull * (guides[routes, t] - positions[:, t])
-            noise = self.step_noise * rng.normal(size=(n_paths, 2))
-            positions[:, t + 1] = positions[:, t] + pull + noise
-        return Paths(positions, routes)
+            pull = self.pull * (guides[:, t].take(routes, axis=0) - positions[t])
+            positions[t + 1] = positions[t] + pull + self.step_noise * positions[t + 1]
+        return Paths(positions.swapaxes(0, 1).copy(), routes)
 
     def at_goal(self, paths: Paths) -> np.ndarray:
         offsets = paths.positions - self.goals[paths.routes, None]

@@ -5,6 +5,8 @@ matrix's gradient. In the right basis Adam's per-coordinate scaling evens them o
 no SOAP; and with all state in plain tensors, a checkpoint needs no pickle.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -36,26 +38,40 @@ class Adam:
             | {f"basis{axis}": value for axis, value in self.bases.items()}
         )
 
-    @torch.no_grad()
+    @property
+    def gradient(self) -> Tensor:
+        assert (gradient := self.parameter.grad) is not None
+        return gradient
+
+    def normalise(self) -> bool:
+        """Scale the gradient to length 1, and say whether that could be done."""
+        if usable := 0 < (size := float(self.gradient.norm())) < math.inf:
+            self.gradient.div_(size)
+        return usable
+
     def step(self, age: int, rate: float, decay: float = 0.0, longest: float = 0.0) -> None:
         """Apply the parameter's gradient. `age` counts steps from 0, where Adam starts afresh."""
-        gradient = self.parameter.grad
-        assert gradient is not None
         if age == 0:
             self.mean.zero_()
             self.square.zero_()
         if self.bases:
-            self._track_bases(gradient, age)
-        gradient, (first, second) = self._rotated(gradient), self.betas
+            self._track_bases(self.gradient, age)
+        unbias = (1 - self.betas[1] ** (age + 1)) ** 0.5
+        size = rate * unbias / (1 - self.betas[0] ** (age + 1))
+        # Just after a change of basis, `square` can be far too small.
+        limit = longest * rate / size if longest and size else math.inf
+        self._move(size, self.epsilon * unbias, limit, rate * decay)
+
+    @torch.no_grad()
+    def _move(self, size: float, epsilon: float, limit: float, shrink: float) -> None:
+        gradient, (first, second) = self._rotated(self.gradient), self.betas
         self.mean.lerp_(gradient, 1 - first)
         self.square.mul_(second).addcmul_(gradient, gradient, value=1 - second)
-        unbias = (1 - second ** (age + 1)) ** 0.5
-        direction = self.mean / self.square.sqrt().add_(self.epsilon * unbias)
-        if decay:
-            self.parameter.mul_(1 - rate * decay)
-        size = rate * unbias / (1 - first ** (age + 1))
-        if longest and size:  # just after a change of basis, `square` can be far too small
-            direction.clamp_(-longest * rate / size, longest * rate / size)
+        direction = self.mean / self.square.sqrt().add_(epsilon)
+        if shrink:
+            self.parameter.mul_(1 - shrink)
+        if limit < math.inf:
+            direction.clamp_(-limit, limit)
         self.parameter.sub_(self._rotated(direction, back=True), alpha=size)
 
     def _rotated(self, matrix: Tensor, back: bool = False) -> Tensor:

@@ -109,10 +109,8 @@ class SoapTrainer(Trainer):
         warm_up = max(WARM_UP, LEAST_WARM_UP / sum(self.recipe.epochs))
         rate = self.recipe.learning_rate * min(done / warm_up, (1 - done) / (1 - WARM_UP))
         for name, optimiser in self.optimisers.items():
-            gradient, (share, decay) = optimiser.parameter.grad, self.rates[name]
-            assert gradient is not None
-            if 0 < (size := float(gradient.norm())) < math.inf:  # an exploding batch is skipped
-                gradient /= size
+            if optimiser.normalise():  # an exploding batch is skipped
+                share, decay = self.rates[name]
                 optimiser.step(age, rate * share, decay, self.recipe.tuning.longest_move)
 
 
