@@ -23,6 +23,14 @@ def test_gaussian_wasserstein_matches_pot(seed):
     assert metrics.gaussian_wasserstein(first, second) == pytest.approx(float(expected), rel=1e-6)
 
 
+@given(st.integers(1, 40), st.integers(1, 40))
+def test_sliced_wasserstein_matches_pot(n, m):
+    first, second = paths(n, n), paths(100 + m, m)
+    flat = [each.reshape(len(each), -1) for each in (first, second)]
+    expected = ot.sliced_wasserstein_distance(*flat, n_projections=20, p=2, seed=0)
+    assert metrics.sliced_wasserstein(first, second, 20) == pytest.approx(expected, rel=1e-6)
+
+
 def test_gaussian_wasserstein_with_singular_covariances():
     few = paths(0, n=5, times=100)
     few -= few.mean(axis=0)

@@ -16,6 +16,7 @@ import torch
 
 from ..api import train
 from ..fast import make_trainer
+from ..fast.projected import for_shared_noise
 from ..fast.simd import HAS_BFLOAT16
 from ..machine import one_thread, processor
 from ..progress import progress
@@ -35,16 +36,21 @@ from ..science.codes import PlaceCells, place
 from ..science.running import awake_paths, fresh_paths, replay_states
 from ..tracking import read_track
 from .bench_spikes import scoring
+from .bench_waits import waits
 
 REFERENCE_STEPS = 15_000
 
 
 def bench(options: Namespace) -> None:
     seconds, only = checks.positive("--seconds", options.seconds), options.only
+    against = options.against and options.against.expanduser().resolve()
+    if against and not (against / "replay_core").is_dir():
+        raise checks.InputError(f"--against must be a clone, but {against} has no replay_core.")
+    parts = {"waits": lambda seconds: waits(_product_rate(seconds), against)} | PARTS
     print(f"One core of: {processor()}; bfloat16: {'yes' if HAS_BFLOAT16 else 'no'}\n", flush=True)
     with one_thread():
-        for name in [only] if only else PARTS:
-            PARTS[name](seconds)
+        for name in [only] if only else parts:
+            parts[name](seconds)
 
 
 def _median_time(work: Callable[[], object], seconds: float) -> float:
@@ -110,6 +116,23 @@ def _fused_time(task: Task, seconds: float) -> float:
     return _median_time(lambda: trainer.step(next(epochs) % sum(recipe.epochs)), seconds)
 
 
+def _replay(seconds: float) -> None:
+    model, times = train("rat_unbiased"), []
+    for form in (model, for_shared_noise(model)):
+        states = list(islice(replay_states(form, awake_paths(model, 40), Dynamics()), STEPS))
+        times.append(_median_time(partial(_step_from, form, states), seconds) / STEPS)
+    print(
+        f"replay of 40 paths: a plain step {1e3 * times[0]:.2f} ms, without the silent units"
+        f" {1e3 * times[1]:.2f} ms: {times[0] / times[1]:.1f} times faster",
+        flush=True,
+    )
+
+
+def _step_from(model: Model, states: list[torch.Tensor]) -> None:
+    for state in states:
+        model.network.readout(model.network.step(state, state))
+
+
 def _decoder(seconds: float) -> None:
     model = train("rat_unbiased")
     cells, run = model.code, replay_states(model, awake_paths(model, 20), Dynamics())
@@ -148,11 +171,12 @@ def _generative(seconds: float) -> None:
 
 
 def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
-    """The seconds that a run takes. For a `share` under 1, those of a shorter one, scaled up."""
+    """The seconds that a run's epochs take. For a `share` under 1, a shorter run's, scaled up."""
     epochs = tuple(max(1, int(n * min(1, share))) for n in recipe.epochs)
+    model = partial(Model.untrained, task, recipe.architecture, 0)
+    make_trainer(model(), recipe).step(0)  # compiles
+    trainer = make_trainer(model(), replace(recipe, epochs=epochs))
     started = time.perf_counter()
-    model = Model.untrained(task, recipe.architecture, 0)
-    trainer = make_trainer(model, replace(recipe, epochs=epochs))
     for epoch in progress(range(sum(epochs)), task.name, sum(epochs)):
         trainer.step(epoch)
     whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(epochs)
@@ -189,5 +213,10 @@ def _faulty_recording(hours: int) -> pd.DataFrame:
     return pd.DataFrame({"time": times, "x_cm": xy[:, 0], "y_cm": xy[:, 1]}).round(4)
 
 
-PARTS = {"mazes": _mazes, "decoder": _decoder, "rats": _rats}
+PARTS: dict[str, Callable] = {
+    "mazes": _mazes,
+    "replay": _replay,
+    "decoder": _decoder,
+    "rats": _rats,
+}
 PARTS |= {"generative": _generative, "tracking": _tracking, "spikes": scoring}

@@ -63,4 +63,5 @@ def make_parser() -> argparse.ArgumentParser:
     timer = commands.add_parser("bench", help="time the fast paths against plain baselines")
     timer.add_argument("--seconds", type=float, default=3, help="how long to time each")
     timer.add_argument("--only", choices=BENCHMARKS, help="time one part")
+    timer.add_argument("--against", type=Path, metavar="DIR", help="a clone to compare waits with")
     return parser

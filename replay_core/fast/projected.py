@@ -18,8 +18,8 @@ from ..science.cells.leaky import FixedLeak
 from ..science.codes import PlaceCells
 from .simd import LANES, kernel, sparse_tile
 
-PANEL = 64  # outputs at a time
-BLOCK = 128  # rates at a time, so that their weights stay in the nearest cache
+PANEL = 8 * LANES  # outputs at a time
+BLOCK = 8192 // PANEL  # rates at a time, so that their weights stay in the nearest cache
 _tile = sparse_tile(PANEL // LANES)
 
 

@@ -27,7 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function, **options: Any) -> Function:
-    """Compile on first use, once a machine. NaN and infinity keep their meaning: divergence shows."""
+    """Compile on first use, and keep it. NaN and infinity keep their meaning: divergence shows."""
     flags = {"contract", "reassoc", "arcp", "nsz"}
     options |= {"fastmath": flags, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     compiled = numba.njit(**options)(function)

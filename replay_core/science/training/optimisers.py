@@ -40,8 +40,8 @@ class Adam:
 
     @property
     def gradient(self) -> Tensor:
-        assert (gradient := self.parameter.grad) is not None
-        return gradient
+        assert self.parameter.grad is not None
+        return self.parameter.grad
 
     def normalise(self) -> bool:
         """Scale the gradient to length 1, and say whether that could be done."""
