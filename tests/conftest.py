@@ -70,7 +70,7 @@ def execute(tmp_path, monkeypatch):
                 if "parameters" in cell.metadata.get("tags", []):
                     given = json.loads(parameters) | {"output_dir": str(folder), "workers": 1}
                     namespace |= {key: given[key] for key in given.keys() & namespace.keys()}
-        return {path.name: path.read_text() for path in folder.glob("*.csv")}
+        return {path.name: path.read_text("utf-8") for path in folder.glob("*.csv")}
 
     return lambda name, draw=False, **given: execute_once(name, json.dumps(given), draw)
 
@@ -88,20 +88,23 @@ def smallest(name):
 
 
 def run(*command, check=True, **options):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    options["env"] = {**options.get("env", os.environ), "PYTHONIOENCODING": "utf-8"}
+    options |= {"capture_output": True, "encoding": "utf-8", "errors": "replace"}
+    result = subprocess.run(list(map(str, command)), **options)
     assert not (check and result.returncode), result.stdout[-3000:] + result.stderr[-3000:]
     return result
 
 
 def install(source, folder):
     """A new environment with `source` installed. It borrows the libraries, but not the checkout."""
-    venv.create(folder, symlinks=True)
-    packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
-    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    python = folder / "bin" / "python"
+    venv.create(folder, symlinks=sys.platform != "win32")
+    packages, programs = (
+        Path(sysconfig.get_path(name, "venv", {"base": folder})) for name in ("purelib", "scripts")
+    )
+    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"), encoding="locale")
     flags = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed"]
-    run(python, "-m", "pip", "install", *flags, source, cwd=folder)
-    return folder / "bin", packages / "replay_core"
+    run(programs / "python", "-m", "pip", "install", *flags, source, cwd=folder)
+    return programs, packages / "replay_core"
 
 
 def contents(folder):

@@ -125,7 +125,7 @@ def _freeze():
     frozen = {"stored": checksums, "calls": public_calls(), "signatures": signatures()}
     frozen |= {"shipped": [checksum[:12] for checksum in shipped]}
     frozen |= {"resumed": rc.train("tmaze", **RESUMED).losses.tolist()}
-    (FIXTURES / "results.json").write_text(json.dumps(frozen) + "\n")
+    (FIXTURES / "results.json").write_text(json.dumps(frozen) + "\n", "utf-8")
     table().to_csv(FIXTURES / "results.csv", index=False)
     with (
         tempfile.TemporaryDirectory() as folder,

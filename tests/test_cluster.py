@@ -30,10 +30,10 @@ def cluster(tmp_path):
     processes, card = [], tmp_path / "scheduler.json"
     try:
         launch("scheduler", "scheduler", "--port", "0", "--scheduler-file", card)
-        while not (card.exists() and card.read_text().endswith("}")):
+        while not (card.exists() and card.read_text("utf-8").endswith("}")):
             assert processes[0].poll() is None
             time.sleep(0.1)
-        address = json.loads(card.read_text())["address"]
+        address = json.loads(card.read_text("utf-8"))["address"]
         for name in ("first", "second"):
             launch(name, "worker", address, "--nthreads", "1", "--no-nanny")
         with distributed.Client(address) as client:

@@ -12,7 +12,7 @@ import replay_core as rc
 from replay_core.generative import Runs
 from replay_core.store.networks import SHIPPED, NetworkSpec
 
-FROZEN = json.loads((FIXTURES / "results.json").read_text())["stored"]
+FROZEN = json.loads((FIXTURES / "results.json").read_text("utf-8"))["stored"]
 TINY = {"units": 6, "epochs": 6}
 
 

@@ -107,7 +107,7 @@ def test_papermill_from_another_folder_with_typed_values(tmp_path):
         ["tmaze", False, f, 1e-4] for f in (1, 0.8)
     ]
     assert set(table.seed.dropna()) == {7}
-    settings = json.loads((tmp_path / "my results" / "settings.json").read_text())
+    settings = json.loads((tmp_path / "my results" / "settings.json").read_text("utf-8"))
     assert settings["parameters"]["seeds"] == [7] and len(settings["networks"]) == 1
     assert (tmp_path / "my results" / "reach.png").stat().st_size > 5000
 

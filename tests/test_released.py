@@ -18,7 +18,7 @@ from released_program import FIXTURES
 import replay_core as rc
 from replay_core.store import files
 
-FROZEN = json.loads((FIXTURES / "results.json").read_text())
+FROZEN = json.loads((FIXTURES / "results.json").read_text("utf-8"))
 BOOK = zipfile.ZipFile(FIXTURES / "book.zip")
 
 
@@ -122,14 +122,16 @@ def test_the_released_notebook_reads_sleap_at_sleaps_threshold(execute, tmp_path
 def test_a_book_that_init_wrote_out_still_builds(tmp_path):
     for name in ("_config.yml", "adaptation_sde.ipynb"):
         BOOK.extract(name, tmp_path / "book")
-    (tmp_path / "book" / "_toc.yml").write_text("format: jb-book\nroot: start\n")
-    with (tmp_path / "book" / "_toc.yml").open("a") as contents:
+    (tmp_path / "book" / "_toc.yml").write_text("format: jb-book\nroot: start\n", "utf-8")
+    with (tmp_path / "book" / "_toc.yml").open("a", encoding="utf-8") as contents:
         contents.write("chapters:\n  - file: adaptation_sde\n")
-    (tmp_path / "book" / "start.md").write_text("# Start\n\n```{bibliography}\n```\n")
+    (tmp_path / "book" / "start.md").write_text("# Start\n\n```{bibliography}\n```\n", "utf-8")
     shutil.copy(Path(__file__).parent.parent / "book" / "references.bib", tmp_path / "book")
     # The other chapters are left out, so links to them lead nowhere.
     config = tmp_path / "book" / "_config.yml"
-    config.write_text(config.read_text() + "    suppress_warnings: [myst.xref_missing, ref]\n")
+    config.write_text(
+        config.read_text("utf-8") + "    suppress_warnings: [myst.xref_missing, ref]\n", "utf-8"
+    )
     build_book(sys.executable, tmp_path)
     (page,) = tmp_path.rglob("_build/html/adaptation_sde.html")
-    assert page.read_text().count("<figure") == 4
+    assert page.read_text("utf-8").count("<figure") == 4

@@ -124,10 +124,10 @@ def test_a_session_comes_back_from_nwb(session, dimensions, tmp_path):
 
 
 def test_writing_replaces_nothing_unasked_and_leaves_nothing_behind(session, tmp_path):
-    (path := tmp_path / "a.nwb").write_text("mine")
+    (path := tmp_path / "a.nwb").write_text("mine", "utf-8")
     with pytest.raises(rc.InputError, match="overwrite=True"):
         write_nwb(session, path)
-    assert path.read_text() == "mine"
+    assert path.read_text("utf-8") == "mine"
     write_nwb(session, path, overwrite=True)
     assert len(read_spikes(path)) == 6
     (folder := tmp_path / "folder").mkdir()

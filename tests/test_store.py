@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -81,10 +80,10 @@ def test_a_kill_while_saving_leaves_no_half_written_network(empty_store):
         "import os, pathlib; rename = pathlib.Path.replace\n"
         "def die(source, target):\n"
         "    if target.suffix != '.safetensors': return rename(source, target)\n"
-        "    os.truncate(source, 100); os.kill(os.getpid(), 9)\n"
+        "    os.truncate(source, 100); os._exit(9)\n"
         "pathlib.Path.replace = die\n"
     )
-    assert start("tmaze", settings, prelude).wait() == -9
+    assert start("tmaze", settings, prelude).wait() == 9
     assert {path.suffix for path in empty_store.glob("*/*")} >= {".checkpoint", ".partial"}
     rc.train("tmaze", **settings)
     assert {path.suffix for path in empty_store.glob("*/*")} - {".lock"} == {".safetensors"}
@@ -134,6 +133,7 @@ def test_a_newer_format_is_refused_by_name(empty_store, monkeypatch):
 
 
 def test_a_full_disk_gives_a_clear_error_and_harms_nothing(empty_store):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
     kept = rc.train("tmaze", **TINY).checksum
     command = [sys.executable, "-c", "from replay_core.cli import main; exit(main())", "train"]
     result = run(
@@ -149,10 +149,10 @@ def test_a_full_disk_gives_a_clear_error_and_harms_nothing(empty_store):
 
 
 def test_a_store_that_cannot_be_written_is_refused_before_training(empty_store):
-    if os.geteuid():
+    if hasattr(os, "geteuid") and os.geteuid():
         empty_store.mkdir(0o500)
     else:
-        empty_store.touch()  # permissions do not stop root, but a file in the folder's place does
+        empty_store.touch()  # a mode stops neither root nor Windows, but a file in the way does
     with pytest.raises(rc.StoreError, match=r"Cannot write .*REPLAY_CORE_HOME"):
         rc.train("triangle", epochs=10**7)
 

@@ -14,7 +14,7 @@ from replay_core.cli import main
 
 SAMPLES = Path(__file__).parent / "fixtures" / "tracking"
 EXPECTED = pd.read_csv(SAMPLES / "expected.csv", index_col="file")
-RELEASED = json.loads((SAMPLES / "released.json").read_text())
+RELEASED = json.loads((SAMPLES / "released.json").read_text("utf-8"))
 TOLERANCES = {"samples": 0.02, "duration_s": 0.02, "x_extent_m": 0.02, "y_extent_m": 0.02}
 TOLERANCES |= {"median_speed_m_s": 0.1, "top_speed_m_s": 0.5}
 

@@ -1,5 +1,6 @@
 """The `replay-core` command. Each subcommand is the function and the module of its name."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -10,6 +11,8 @@ from .parser import make_parser
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has no Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
     try:
         getattr(import_module(f"{__name__}.{options.command}"), options.command)(options)

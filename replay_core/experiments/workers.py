@@ -2,21 +2,25 @@
 
 import os
 import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from loky import get_reusable_executor
 
-from ..machine import cores
-from ..progress import progress
+from ..machine import cores, serve
+from ..progress import PAUSE, Bar, reporting_to
 from ..science import InputError, checks
 from ..store import files, fingerprint
 
 CONNECT_SECONDS = 15
+Results = Generator[tuple[int, Any], None, None]
 
 
 @dataclass(frozen=True)
@@ -30,22 +34,25 @@ class Workers:
         if self.count is not None:
             checks.count("workers", self.count)
 
-    def run(
-        self, job: Callable, arguments: Sequence[tuple], label: str
-    ) -> Iterator[tuple[int, Any]]:
+    def run(self, job: Callable, arguments: Sequence[tuple], label: str) -> Results:
         """Yield (index, job(*arguments[index])) as each finishes. A job's first is its network."""
-        if not arguments:
+        if len(arguments) < 2 and not (arguments and self.scheduler):
+            yield from enumerate(job(*each) for each in arguments)  # it draws its own bar
             return
         count = min(self.count or cores(), len(arguments))
-        if self.scheduler:
-            results = self._on_cluster(job, arguments)
-        elif count == 1:
-            results = enumerate(job(*each) for each in arguments)
-        else:
-            results = _in_processes(job, arguments, count)
-        yield from progress(results, label, len(arguments)) if len(arguments) > 1 else results
+        with _Tally(label, len(arguments)) as tally:
+            if self.scheduler:
+                results = self._on_cluster(job, arguments)
+            elif count == 1:
+                results = ((i, tally.here(i, job, each)) for i, each in enumerate(arguments))
+            else:
+                results = _in_processes(job, arguments, count, tally)
+            with closing(results):  # or a traceback that a notebook keeps would keep the workers
+                for index, result in results:
+                    tally.hear(index, 1)
+                    yield index, result
 
-    def _on_cluster(self, job: Callable, arguments: Sequence[tuple]) -> Iterator[tuple[int, Any]]:
+    def _on_cluster(self, job: Callable, arguments: Sequence[tuple]) -> Results:
         try:
             import distributed
         except ImportError:
@@ -65,41 +72,60 @@ class Workers:
                 yield futures.pop(future), future.result()
 
 
-def _in_processes(
-    job: Callable, arguments: Sequence[tuple], count: int
-) -> Iterator[tuple[int, Any]]:
+class _Tally(Bar):
+    """One bar for many jobs, which counts the part of each that is done."""
+
+    def __init__(self, label: str, total: int) -> None:
+        super().__init__(label, total)
+        self.shares: dict[int, float] = {}
+
+    def hear(self, index: int, share: float) -> None:
+        self.shares[index] = share
+        self.update(sum(self.shares.values()) - self.n)
+
+    def here(self, index: int, job: Callable, arguments: tuple) -> Any:
+        return reporting_to(partial(self.hear, index), job, *arguments)
+
+
+def _in_processes(job: Callable, arguments: Sequence[tuple], count: int, tally: _Tally) -> Results:
     # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
     executor = get_reusable_executor(
         count,
         timeout=20,
-        initializer=_end_with,
+        initializer=serve,
         initargs=(os.getpid(),),
         env={"REPLAY_CORE_HOME": str(files.home())},
     )
-    futures = {executor.submit(*call): index for index, call in enumerate(_guarded(job, arguments))}
-    try:
-        for future in as_completed(list(futures)):
-            index = futures.pop(future)
-            if isinstance(future.exception(), OtherCode):
-                cause = "The code has changed, or a global value that it uses"
-                warnings.warn(f"{cause}. So jobs run in this process, one by one.", stacklevel=1)
-                yield index, job(*arguments[index])
-            else:
-                yield index, future.result()
-    finally:
-        if futures:  # an error or an interrupt: training resumes from its checkpoints
+    # Workers report in files, which a kill cannot leave locked as it can a queue.
+    with TemporaryDirectory(prefix="replay-core-", ignore_cleanup_errors=True) as folder:
+        futures = {}
+        try:
+            for index, call in enumerate(_guarded(job, arguments)):
+                report = partial(_report, Path(folder, str(index)))
+                futures[executor.submit(reporting_to, report, *call)] = index
+            while futures:
+                finished, waiting = wait(futures, PAUSE, FIRST_COMPLETED)
+                for index in (futures[future] for future in waiting if future.running()):
+                    with suppress(OSError, ValueError):  # none yet, or half written
+                        tally.hear(index, float(Path(folder, str(index)).read_bytes()))
+                tally.update(0)
+                for future in finished:
+                    index = futures.pop(future)
+                    if isinstance(future.exception(), OtherCode):
+                        cause = "The code has changed, or a global value that it uses"
+                        effect = "So jobs run in this process, one by one."
+                        warnings.warn(f"{cause}. {effect}", stacklevel=1)
+                        yield index, tally.here(index, job, arguments[index])
+                    else:
+                        yield index, future.result()
+        except BaseException:  # an error or an interrupt: training resumes from its checkpoints
             executor.shutdown(kill_workers=True)
+            raise
 
 
-def _end_with(parent: int) -> None:
-    """A worker must not train on, and hold its lock, after its parent has been killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _report(path: Path, share: float) -> None:
+    with suppress(OSError):
+        path.write_text(f"{share:f}", encoding="utf-8")
 
 
 _ONE_AT_A_TIME = threading.Lock()

@@ -14,6 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..science import InputError, checks
+from ..store.files import patiently
 from ..tracking import hdf5
 from ..tracking.samples import MOST_BYTES, check_size
 from ..tracking.tables import text
@@ -183,6 +184,7 @@ def write_nwb(session: Session, path: str | os.PathLike[str], *, overwrite: bool
         with TemporaryDirectory(dir=file.parent) as folder:  # so that a failure spoils no file
             with pynwb.NWBHDF5IO(partial := Path(folder, "partial.nwb"), "w") as io:
                 io.write(nwb)
-            partial.replace(file)
+            patiently(partial.replace, file)
     except OSError as error:
-        raise InputError(f"Cannot write {file}: {os.strerror(error.errno or 5)}.") from error
+        cause = error.strerror if error.filename else os.strerror(error.errno or 5)  # not HDF5's
+        raise InputError(f"Cannot write {file}: {cause}.") from error

@@ -3,11 +3,13 @@
 import hashlib
 import json
 import os
+import sys
+import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import platformdirs
@@ -17,6 +19,10 @@ import safetensors.numpy
 FORMAT_VERSION = 2
 NOTES = ("seconds", "processor", "products", "libraries", "description")
 """From version 2 these have a checksum of their own, so that equal weights have equal checksums."""
+
+PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # seconds between tries of a file that is in use
+LONGEST_PATH = 259 if sys.platform == "win32" else 1023  # unless the system is set to allow more
+Result = TypeVar("Result")
 
 
 class StoreError(RuntimeError):
@@ -72,16 +78,29 @@ def decode(data: bytes, name: object) -> Record:
     return Record(arrays, metadata, expected["checksum"])
 
 
+def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
+    """Windows refuses to replace a file that is open, and to open one that is being replaced."""
+    for pause in PAUSES:
+        with suppress(PermissionError):
+            return action(*arguments)
+        time.sleep(pause)
+    try:
+        return action(*arguments)
+    except PermissionError as error:
+        error.strerror = f"{error.strerror}. If another program has it open, close it there"
+        raise
+
+
 def read(path: Path) -> Record:
     try:
-        return decode(path.read_bytes(), path)
+        return decode(patiently(path.read_bytes), path)
     except OSError as error:
         raise StoreError(f"Cannot read {path}: {error.strerror}.") from error
 
 
 def write(path: Path, data: bytes, durable: bool = True) -> None:
     """Replace `path` in one step. If `durable`, the data reaches the disk first."""
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+    partial = path.with_suffix(f".{uuid.uuid4().hex[:8]}.partial")
     with writing_to(path):
         try:
             with partial.open("wb") as stream:
@@ -89,7 +108,7 @@ def write(path: Path, data: bytes, durable: bool = True) -> None:
                 if durable:
                     stream.flush()
                     os.fsync(stream.fileno())
-            partial.replace(path)
+            patiently(partial.replace, path)
         finally:
             with suppress(OSError):
                 partial.unlink()
@@ -102,6 +121,8 @@ def writing_to(path: Path) -> Iterator[None]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
+        if len(str(error.filename)) > LONGEST_PATH:  # Windows says only that it is not found
+            error.strerror = f"the path is longer than {LONGEST_PATH} characters"
         raise StoreError(
             f"Cannot write {path}: {error.strerror}. Free some space, or set REPLAY_CORE_HOME to"
             " a folder that you can write to. What was stored before is unharmed."

@@ -1,35 +1,53 @@
 """One training run from start to stored file: locked, checkpointed and resumable."""
 
+import errno
 import os
 import time
+import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import torch
-from filelock import FileLock
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ..machine import one_thread, processor
-from ..progress import progress
+from ..progress import DELAY, progress
 from ..science import InputError, Model
 from ..science.training.trainers import fit
 from . import files, loading, networks
 from .networks import NetworkSpec
 
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
+
 
 def train_to(spec: NetworkSpec, path: Path) -> Path:
     """Train the network into `path`, unless it is there. A second run waits for the first."""
     checkpoint, lock = path.with_suffix(".checkpoint"), FileLock(path.with_suffix(".lock"))
-    with files.writing_to(path):
-        lock.acquire()
     try:
+        with files.writing_to(path):
+            _acquire(lock)
         if not path.exists():
             with one_thread():
                 files.write(path, _train(spec, checkpoint))
         for leftover in [checkpoint, *path.parent.glob(f"{path.stem}.*.partial")]:
-            leftover.unlink(missing_ok=True)
+            with suppress(OSError):  # Windows cannot delete what a virus scanner has open
+                leftover.unlink()
     finally:
         lock.release()
     return path
+
+
+def _acquire(lock: BaseFileLock) -> None:
+    try:
+        lock.acquire(timeout=DELAY)
+    except Timeout:
+        warnings.warn(f"Waiting for another run, which holds {lock.lock_file}", stacklevel=1)
+        lock.acquire()
+    except (OSError, NotImplementedError) as error:
+        # Some network drives have no locks. Two runs then both train, and write the same network.
+        if isinstance(error, OSError) and error.errno not in NO_LOCKS:
+            raise
 
 
 def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
@@ -52,7 +70,7 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
         for name, tensor in state.items():
             tensor.copy_(torch.tensor(saved.arrays[name]))
 
-    interval = float(os.environ.get("REPLAY_CORE_CHECKPOINT_SECONDS", 20))
+    interval = float(os.environ.get("REPLAY_CORE_CHECKPOINT_SECONDS", 10))
     started = saved_at = time.monotonic()
 
     def seconds() -> float:

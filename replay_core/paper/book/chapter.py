@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from ...experiments.design import Design
 from ...experiments.sweep import Sweep, tidy
 from ...experiments.workers import Workers
+from ...progress import SITE_BUILD
 from ...science import InputError, Task, get_task
 from ...science.training.settings import SETTINGS
 from ...store import files, fingerprint
@@ -25,14 +26,14 @@ from ..plots.style import Plot
 from .markup import table_html
 from .parameters import read_parameters
 
-SITE_BUILD = "REPLAY_CORE_SITE_BUILD"
-"""Set while Sphinx runs the notebooks: a figure is then a numbered directive, not a picture."""
-
 NOT_APPLICABLE = "*There is nothing to show here with this run's settings.*"
 
 
 def _relative(path: Path) -> str:
-    return Path(os.path.relpath(path)).as_posix()
+    try:
+        return Path(os.path.relpath(path)).as_posix()
+    except ValueError:  # on another of Windows' drives
+        return path.absolute().as_posix()
 
 
 class Chapter:

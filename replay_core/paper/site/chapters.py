@@ -1,9 +1,10 @@
 """Run the notebooks side by side, on any system, and hand them to Sphinx with their outputs."""
 
+import atexit
 import os
-import threading
+import sys
 import time
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from sphinx.errors import SphinxError
 from sphinx.util import logging
 
 from ...machine import cores
-from ..book.chapter import SITE_BUILD
+from ...progress import PAUSE, SITE_BUILD
 
 MOST_AT_ONCE = 4  # each takes about 0.6 GB
 LONGEST = (
@@ -37,30 +38,30 @@ def run_all(app: Sphinx, env: Any, pages: list[str]) -> None:
     paths = {page: Path(env.doc2path(page)) for page in pages}
     pages = [page for page in pages if paths[page].suffix == ".ipynb"]
     pages.sort(key=lambda page: (*LONGEST, page).index(page))  # so that all cores end together
-    at_once, stopped = max(1, min(cores(), MOST_AT_ONCE, len(pages))), threading.Event()
+    at_once = max(1, min(cores(), MOST_AT_ONCE, len(pages)))
     os.environ[SITE_BUILD] = str(-(-cores() // at_once))
     _log.info(f"Running {len(pages)} chapters, {at_once} at a time. The longest go first.")
-    with ThreadPoolExecutor(at_once) as pool:
-        try:
-            jobs = {pool.submit(_run, paths[page], settings, stopped): page for page in pages}
-            for number, job in enumerate(as_completed(jobs), start=1):
-                _executed[jobs[job]] = _, seconds = job.result()
-                _log.info(f"[{number}/{len(pages)}] {jobs[job]}: {seconds:.0f} s")
-        except BaseException:
-            stopped.set()
-            pool.shutdown(wait=False, cancel_futures=True)
-            # A kernel has a session of its own, which the terminal's Ctrl-C does not reach.
-            for process in psutil.Process().children(recursive=True):
+    wipe = "\r\x1b[K" * sys.stdout.isatty()  # a chapter's bar may be on the line
+    pool, jobs = ThreadPoolExecutor(at_once), {}
+    try:
+        for page in pages:
+            jobs[pool.submit(_run, paths[page], settings)] = page
+        while jobs:
+            for job in wait(jobs, PAUSE, FIRST_COMPLETED).done:  # Windows cannot interrupt a wait
+                page = jobs.pop(job)
+                _executed[page] = _, seconds = job.result()
+                _log.info(f"{wipe}[{len(pages) - len(jobs)}/{len(pages)}] {page}: {seconds:.0f} s")
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        while not all(job.done() for job in jobs):
+            # The terminal's Ctrl-C does not reach a kernel. Its workers end when it does.
+            for kernel in psutil.Process().children():
                 with suppress(psutil.Error):
-                    process.kill()
-            raise
+                    kernel.kill()
+            time.sleep(0.05)
 
 
-def _run(path: Path, settings: Any, stopped: threading.Event) -> tuple[str, float]:
-    def unless_stopped(**_: Any) -> None:
-        if stopped.is_set():
-            raise InterruptedError
-
+def _run(path: Path, settings: Any) -> tuple[str, float]:
     notebook, started = nbformat.read(path, 4), time.monotonic()
     client = NotebookClient(
         notebook,
@@ -68,13 +69,14 @@ def _run(path: Path, settings: Any, stopped: threading.Event) -> tuple[str, floa
         allow_errors=settings.execution_allow_errors,
         record_timing=False,
         resources={"metadata": {"path": str(path.parent)}},
-        on_cell_start=unless_stopped,
     )
     client.create_kernel_manager().transport_encryption = "auto"  # or the kernel warns
     try:
         client.execute()
     except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
         raise SphinxError(f"{path.name} failed.\n{error}") from None
+    finally:
+        atexit.unregister(client._cleanup_kernel)  # nbclient forgets to, if the start is cut short
     notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"
     return nbformat.writes(notebook), time.monotonic() - started
 
