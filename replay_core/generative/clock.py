@@ -1,5 +1,6 @@
 """How much faster than the animal a replay runs, and whether it is otherwise the same."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..science.metrics.declared import metric
 from .measures import LAGS, AnyPaths, displacements, exponent, on_track, paths_of
 from .task import Runs
 
-PIECE = np.linspace(0, 4, 9)  # seconds: the moments at which two pieces of path are compared
+PIECE = tuple(np.linspace(0, 4, 9))  # seconds: the moments at which two pieces of path are compared
 LEASH = 0.075  # arenas
 MOST_PIECES, CANDIDATES = 500, 16
 
@@ -24,28 +25,37 @@ def compression_of(task: Runs, paths: np.ndarray) -> float:
     return float(np.interp(0, np.maximum.accumulate(gaps), factors))
 
 
-def _pieces(paths: AnyPaths, step_seconds: float, spacing: float) -> np.ndarray:
+def _pieces(paths: AnyPaths, step_seconds: float, spacing: float, moments: tuple) -> np.ndarray:
     """(pieces, moments, dimensions), starting every `spacing` seconds."""
-    found = [np.empty((0, len(PIECE), paths[0].shape[1]))]
+    found = [np.empty((0, len(moments), paths[0].shape[1]))]
     for path in paths:
         clock = step_seconds * np.arange(len(path))
-        times = np.arange(0, clock[-1] - PIECE[-1], spacing)[:, None] + PIECE
+        times = np.arange(0, clock[-1] - moments[-1], spacing)[:, None] + moments
         found.append(np.stack([np.interp(times, clock, axis) for axis in path.T], axis=-1))
     return np.concatenate(found)
 
 
-def share_on_route(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
-    """The share of 4 s pieces that keep within the leash of one piece of the training runs."""
+def _outlines(pieces: np.ndarray) -> np.ndarray:
+    """Start, middle and end, by which the candidates for a match are chosen."""
+    return pieces[:, ::4].reshape(len(pieces), 3 * pieces.shape[2])
+
+
+@lru_cache(1)
+def _known_pieces(task: Runs, moments: tuple) -> tuple[np.ndarray, Any]:
     from scipy.spatial import KDTree  # slow to import
 
-    known = _pieces(task.split.training, task.step_seconds, task.step_seconds * task.substeps)
-    pieces = _pieces(paths, step_seconds, 1)
+    step = task.step_seconds
+    known = _pieces(task.split.training, step, step * task.substeps, moments)
+    return known, KDTree(_outlines(known))
+
+
+def share_on_route(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
+    """The share of 4 s pieces that keep within the leash of one piece of the training runs."""
+    (known, tree), pieces = _known_pieces(task, PIECE), _pieces(paths, step_seconds, 1, PIECE)
     if not (len(pieces) and len(known)):
         return np.nan
     pieces = pieces[:: -(-len(pieces) // MOST_PIECES)]
-    # The candidates are those nearest in start, middle and end.
-    outlines = [each[:, ::4].reshape(len(each), -1) for each in (known, pieces)]
-    nearest = KDTree(outlines[0]).query(outlines[1], range(1, min(CANDIDATES, len(known)) + 1))[1]
+    nearest = tree.query(_outlines(pieces), range(1, min(CANDIDATES, len(known)) + 1))[1]
     leashes = np.linalg.norm(known[nearest] - pieces[:, None], axis=-1).max(axis=-1).min(axis=-1)
     return float(np.mean(leashes <= LEASH * task.size))
 

@@ -1,6 +1,7 @@
 """How like an animal's running some paths are. Paths are any sequence of (times, dimensions)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,10 +23,14 @@ def displacements(paths: AnyPaths, step_seconds: float, lags: np.ndarray = LAGS)
     """The RMS displacement at each lag in seconds: a power law between whole numbers of steps,
     and NaN at a lag that no path spans."""
 
+    batches = [paths] if isinstance(paths, np.ndarray) else [path[None] for path in paths]
+
+    @cache
     def log_rms(lag: int) -> float:
-        squares = [np.square(path[lag:] - path[:-lag]) for path in paths if len(path) > lag]
-        count = sum(map(len, squares))
-        return np.log(sum(each.sum() for each in squares) / count + 1e-30) / 2 if count else np.nan
+        moves = [each[:, lag:] - each[:, :-lag] for each in batches if each.shape[1] > lag]
+        count = sum(each[..., 0].size for each in moves)
+        total = sum(np.vdot(each, each) for each in moves)
+        return np.log(total / count + 1e-30) / 2 if count else np.nan
 
     values = []
     for lag in np.asarray(lags) / step_seconds:
@@ -57,17 +62,22 @@ def exponent(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
 def share_on_track(task: Runs, paths: AnyPaths) -> float:
     """The share of positions with at least as many training positions around them as nine in ten
     of the training positions have."""
+    neighbours, least = _track(task, RADIUS * task.size, MOST_POINTS)
+    return float(np.mean(neighbours(np.concatenate(list(paths))) >= least))
+
+
+@lru_cache(1)
+def _track(task: Runs, radius: float, most_points: int) -> tuple[Callable, float]:
     from scipy.spatial import KDTree  # slow to import
 
     visited = np.concatenate(task.split.training)[:: task.substeps]
     tree = KDTree(visited)
 
     def neighbours(points: np.ndarray) -> np.ndarray:
-        some = points[:: -(-len(points) // MOST_POINTS)]
-        return tree.query_ball_point(some, RADIUS * task.size, return_length=True)
+        some = points[:: -(-len(points) // most_points)]
+        return tree.query_ball_point(some, radius, return_length=True)
 
-    least = np.quantile(neighbours(visited), 0.1)
-    return float(np.mean(neighbours(np.concatenate(list(paths))) >= least))
+    return neighbours, np.quantile(neighbours(visited), 0.1)
 
 
 def caution(task: Runs) -> str:
