@@ -4,7 +4,8 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
+  - pytorch-cpu=2.13.0  # on Linux, pip's would bring several GB of CUDA
   - pip
   - pip:
-      - -r requirements.lock
+      - -c requirements.lock
       - -e .

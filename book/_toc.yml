@@ -25,6 +25,7 @@ parts:
       - file: spikes_and_decoding
   - caption: Manual
     chapters:
+      - file: docs/install
       - file: docs/rerunning
       - file: docs/tracking-files
       - file: docs/spikes

@@ -126,7 +126,9 @@ def site(tmp_path_factory):
     before = contents(package)
     run(programs / "replay-core", "init", work / "copy", cwd=work)
     environment = os.environ | {"REPLAY_CORE_HOME": str(USUAL_STORE)}
+    trained = set(USUAL_STORE.glob("networks/*"))
     log = build_book(programs / "python", work / "copy", env=environment)
-    assert "Training " not in log.stderr, "the shipped networks should be enough"
+    assert set(USUAL_STORE.glob("networks/*")) == trained, "the shipped networks should be enough"
+    assert not log.stderr and len(log.stdout.splitlines()) < 3 * len(NOTEBOOKS), log
     assert contents(package) == before, "the package wrote inside its own folder"
     return work / "copy" / "_build" / "html"

@@ -1,35 +1,18 @@
-"""The command line, the install, the docs' examples, and the traps in the tool chain."""
+"""The command line, the docs' examples, and the traps in the tool chain."""
 
 import json
 import re
 import shutil
 import sys
-import tomllib
 
 import nbformat
 import numpy as np
 import pytest
-import yaml
 from conftest import ROOT, build_book, install, run
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 import replay_core as rc
 from replay_core.cli import main
 from replay_core.experiments.shipped import shipped_specs
-
-
-def test_the_lock_and_the_conda_environment_agree_with_the_project():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    lines = (ROOT / "requirements.lock").read_text().splitlines()
-    pins = [Requirement(line) for line in lines if not line.startswith("#")]
-    locked = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in pins}
-    extras = [text for group in project["optional-dependencies"].values() for text in group]
-    for wanted in map(Requirement, project["dependencies"] + extras):
-        assert locked[canonicalize_name(wanted.name)] in wanted.specifier, wanted
-    assert locked["jupyter-book"].startswith("1.") and locked["torch"] == "2.13.0"
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert {"pip": ["-r requirements.lock", "-e ."]} in conda
 
 
 def test_the_api_reference_covers_the_public_names():
@@ -78,7 +61,7 @@ def test_train_makes_shipped_networks_again_and_compares(empty_store, capsys, mo
     # Another processor draws other noise, which can leave a T-maze network on its plateau.
     quick = [spec for spec in shipped_specs() if spec.recipe.optimiser == "soap"]
     leaky = [spec for spec in quick if spec.recipe.architecture.cell == "leaky"]
-    monkeypatch.setattr(sys.modules["replay_core.cli.train"], "shipped_specs", lambda: leaky)
+    monkeypatch.setattr("replay_core.cli.train.shipped_specs", lambda: leaky)
     assert main(["train", "triangle", "--shipped", "--seeds", "2"]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines() if "-seed2-" in line]
     assert len(rows) == len(list(empty_store.glob("retrained/*/*.safetensors"))) == 2
@@ -136,5 +119,14 @@ def test_a_second_build_sees_edited_code_and_uses_our_own_kernel(small_book):
     folder = small_book("", "import sys\nprint(open('../code.txt').read(), sys.prefix)")
     for text in ("older", "newer"):
         (folder / "code.txt").write_text(text)
-        build_book(sys.executable, folder)
+        log = build_book(sys.executable, folder)
         assert f"{text} {sys.prefix}" in (folder / "_build/html/page.html").read_text()
+    assert re.search(r"\[1/1\] page: \d+ s", log.stdout) and not log.stderr
+    assert len(log.stdout.splitlines()) < 30
+
+
+@pytest.mark.parametrize("code", ["", "from replay_core.cli import main; main(['--help'])"])
+def test_nothing_slow_is_imported_until_it_is_needed(code):
+    listing = "import atexit, sys, replay_core; atexit.register(lambda: print(*sys.modules))\n"
+    loaded = run(sys.executable, "-c", listing + code).stdout.split()
+    assert "replay_core" in loaded and not {"torch", "numba", "numpy", "pandas"} & set(loaded)

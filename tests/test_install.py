@@ -1,0 +1,91 @@
+"""The requirements, the lock, the conda environment and make.py."""
+
+import re
+import runpy
+import shutil
+import sys
+import tomllib
+from types import SimpleNamespace
+
+import pytest
+import yaml
+from conftest import ROOT
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+PINS = map(Requirement, (ROOT / "requirements.lock").read_text("utf-8").splitlines()[1:])
+LOCKED = {canonicalize_name(pin.name): next(iter(pin.specifier)).version for pin in PINS}
+
+
+def test_the_requirements_are_ranges_that_hold_the_locked_versions():
+    extras = [text for group in PROJECT["optional-dependencies"].values() for text in group]
+    for wanted in map(Requirement, PROJECT["dependencies"] + extras):
+        assert LOCKED[canonicalize_name(wanted.name)] in wanted.specifier, wanted
+        assert "==" not in str(wanted)
+    assert LOCKED["jupyter-book"].startswith("1.")
+    assert not [name for name in LOCKED if re.match("nvidia|cuda|triton", name)]
+
+
+def test_the_conda_environment_is_in_step_with_the_lock():
+    python, torch, _, rest = yaml.safe_load((ROOT / "environment.yml").read_bytes())["dependencies"]
+    assert python.replace("python", ">") == PROJECT["requires-python"]
+    assert torch == f"pytorch-cpu={LOCKED['torch']}"
+    assert rest == {"pip": ["-c requirements.lock", "-e ."]}
+
+
+@pytest.fixture
+def make(tmp_path, monkeypatch):
+    """Run a copy of make.py as if on `system`, and return the commands that it gave."""
+    for name in ("make.py", "pyproject.toml", "requirements.lock"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / ".venv").mkdir()
+    monkeypatch.delenv("TORCH_INDEX", raising=False)
+
+    def commands(target, system="linux", machine="arm64", failing="nothing"):
+        given = []
+
+        def pretend(arguments, **_):
+            given.append(" ".join(arguments).replace("\\", "/"))
+            return SimpleNamespace(returncode=int(failing in arguments))
+
+        with monkeypatch.context() as patch:
+            patch.setattr("subprocess.run", pretend)
+            patch.setattr("platform.machine", lambda: machine)
+            patch.setattr(sys, "platform", system)
+            patch.setattr(sys, "argv", ["make.py", target])
+            runpy.run_path(str(tmp_path / "make.py"), run_name="__main__")
+        return given
+
+    return commands
+
+
+@pytest.mark.parametrize(
+    ("system", "folder"), [("linux", "bin"), ("darwin", "bin"), ("win32", "Scripts")]
+)
+def test_the_book_needs_one_install_and_only_linux_another_index(system, folder, make):
+    *installs, build = make("book", system)
+    assert installs[-1].endswith("--editable .") and "requirements.lock" in installs[-1]
+    assert any("whl/cpu torch" in each for each in installs) == (system == "linux")
+    assert build.endswith(f".venv/{folder}/jupyter-book build book")
+    assert make("book", system) == [build]
+    assert make("test", system)[-2].endswith(".[cluster,dev]")
+    assert make("book", system) == [build]
+
+
+def test_the_install_goes_on_without_the_index_of_cpu_builds(make, capsys):
+    assert "jupyter-book" in make("book", failing="--index-url")[-1]
+    assert "Taking the usual, larger one" in capsys.readouterr().out
+
+
+def test_a_failed_install_or_a_new_lock_is_installed_again(make, tmp_path):
+    with pytest.raises(SystemExit, match="1"):
+        make("install", failing="--editable")
+    assert make("install") and not make("install")
+    (tmp_path / "requirements.lock").write_text("numpy==2.0.0", "utf-8")
+    assert make("install")
+
+
+def test_an_intel_mac_is_refused_with_the_reason(make):
+    with pytest.raises(SystemExit, match="no builds for Intel Macs"):
+        make("book", "darwin", "x86_64")
