@@ -3,7 +3,6 @@
 import os
 import shutil
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,7 +11,8 @@ from conftest import contents, run
 
 import replay_core as rc
 from replay_core.experiments.measure import Bench
-from replay_core.fast import projected
+from replay_core.fast.asleep import Fused, for_shared_noise
+from replay_core.fast.projected import Projected
 from replay_core.fast.soap import SmallAdam
 from replay_core.science.running import awake_paths, replay_from
 from replay_core.science.training.optimisers import Adam
@@ -28,20 +28,32 @@ from replay_core.store.fingerprint import PACKAGE
         rc.Dynamics(step_size=30),
     ],
 )
-def test_projected_replay_is_the_plain_one(dynamics):
-    model = rc.train("rat_unbiased")
-    twin, starts = replace(model, network=projected.Projected(model.network)), awake_paths(model, 7)
+@pytest.mark.parametrize(
+    ("task", "training"),
+    [
+        ("rat_unbiased", {}),
+        ("rat_unbiased", {"activation": "tanh"}),
+        ("tanni", {"recipe": "generative"}),
+        ("head_direction", {}),
+        ("tmaze", {"leak": False}),
+        ("triangle", {}),
+        ("triangle", {"activation": "tanh"}),
+    ],
+)
+def test_compiled_replay_is_the_plain_one(task, training, dynamics):
+    model = rc.train(task, **training)
+    twin, starts = for_shared_noise(model), awake_paths(model, 7)
     ours, plain = (replay_from(each, starts, dynamics, 100) for each in (twin, model))
     np.testing.assert_allclose(ours.positions, plain.positions, atol=2e-3)
-    assert np.isnan(ours.positions).any() == (dynamics.step_size == 30)
+    assert twin is not model and np.isnan(ours.positions).any() == (dynamics.step_size == 30)
 
 
 def test_only_a_relu_network_on_x86_is_projected(monkeypatch):
     relu, tanh = (rc.train("rat_biased", activation=name) for name in ("relu", "tanh"))
     monkeypatch.setattr("platform.machine", lambda: "AMD64")
-    assert projected.for_shared_noise(relu) is not relu and projected.for_shared_noise(tanh) is tanh
+    assert [type(for_shared_noise(each).network) for each in (relu, tanh)] == [Projected, Fused]
     monkeypatch.setattr("platform.machine", lambda: "arm64")
-    assert projected.for_shared_noise(relu) is relu
+    assert type(for_shared_noise(relu).network) is Fused
 
 
 @pytest.mark.parametrize("task", ["triangle", "rat_biased"])

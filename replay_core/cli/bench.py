@@ -16,7 +16,7 @@ import torch
 
 from ..api import train
 from ..fast import make_trainer
-from ..fast.projected import for_shared_noise
+from ..fast.asleep import for_shared_noise
 from ..fast.simd import HAS_BFLOAT16
 from ..machine import one_thread, processor
 from ..progress import progress
@@ -33,7 +33,7 @@ from ..science import (
     torch_stream,
 )
 from ..science.codes import PlaceCells, place
-from ..science.running import awake_paths, fresh_paths, replay_states
+from ..science.running import awake_paths, fresh_paths, replay_from, replay_noise, replay_states
 from ..tracking import read_track
 from .bench_spikes import scoring
 from .bench_waits import waits
@@ -117,20 +117,21 @@ def _fused_time(task: Task, seconds: float) -> float:
 
 
 def _replay(seconds: float) -> None:
-    model, times = train("rat_unbiased"), []
-    for form in (model, for_shared_noise(model)):
-        states = list(islice(replay_states(form, awake_paths(model, 40), Dynamics()), STEPS))
-        times.append(_median_time(partial(_step_from, form, states), seconds) / STEPS)
-    print(
-        f"replay of 40 paths: a plain step {1e3 * times[0]:.2f} ms, without the silent units"
-        f" {1e3 * times[1]:.2f} ms: {times[0] / times[1]:.1f} times faster",
-        flush=True,
-    )
+    for task, activation in [("tmaze", "relu"), ("rat_biased", "relu"), ("rat_biased", "tanh")]:
+        model = train(task, activation=activation)
+        plain, ours = (_replay_time(form, seconds) for form in (model, for_shared_noise(model)))
+        print(
+            f"replay, {task}, {activation}: a decoded step takes {1e6 * plain:.0f} µs in torch,"
+            f" {1e6 * ours:.0f} µs compiled: {plain / ours:.1f} times faster",
+            flush=True,
+        )
 
 
-def _step_from(model: Model, states: list[torch.Tensor]) -> None:
-    for state in states:
-        model.network.readout(model.network.step(state, state))
+def _replay_time(model: Model, seconds: float) -> float:
+    paths = awake_paths(model, n_paths := model.task.default_paths)
+    noise = list(islice(replay_noise(model, n_paths), STEPS))
+    replay = partial(replay_from, model, paths, Dynamics(0.8), STEPS)
+    return _median_time(lambda: replay(iter(noise)), seconds) / STEPS
 
 
 def _decoder(seconds: float) -> None:
@@ -218,5 +219,7 @@ PARTS: dict[str, Callable] = {
     "replay": _replay,
     "decoder": _decoder,
     "rats": _rats,
+    "generative": _generative,
+    "tracking": _tracking,
+    "spikes": scoring,
 }
-PARTS |= {"generative": _generative, "tracking": _tracking, "spikes": scoring}

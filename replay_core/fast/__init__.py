@@ -11,7 +11,7 @@ from ..science.metrics import distances
 from ..science.running import for_shared_noise
 from ..science.stand_ins import STAND_INS
 from ..science.training.trainers import TRAINERS, Trainer
-from . import decoder, projected
+from . import asleep, decoder
 from .generative import FusedGenerativeTrainer
 from .maze_pass import MazePass, MazeTrainer
 from .place import PANEL
@@ -23,7 +23,7 @@ for helper in (distances.distances_along, distances.evenly):
     register_jitable(helper)
 STAND_INS[distances.frechet] = kernel(distances.frechet)
 STAND_INS[least_squares] = decoder.least_squares
-STAND_INS[for_shared_noise] = projected.for_shared_noise
+STAND_INS[for_shared_noise] = asleep.for_shared_noise
 
 
 def make_trainer(model: Model, recipe: Recipe) -> Trainer:

@@ -5,7 +5,6 @@ Most rates are zero and need no product. The noise needs one, but all settings s
 """
 
 import platform
-from dataclasses import replace
 
 import numpy as np
 import torch
@@ -66,32 +65,31 @@ class Projected(nn.Module):
         super().__init__()
         self.network, self.architecture = network, network.architecture
         both = torch.cat([network.recurrent.weight, network.readout.weight]).detach()
-        self.project = nn.Linear(*both.T.shape, bias=False, device="meta")
+        self.project = nn.Linear(both.shape[1], len(both), bias=False, device="meta")
         self.project.weight = nn.Parameter(both, requires_grad=False)
         self.encoder = nn.Sequential(network.encoder, self.project)
         self.readout = _Outputs(network.readout.weight)
         self.packed = both.unflatten(0, (-1, PANEL)).transpose(1, 2).contiguous().numpy()
-        self.mean = network.architecture.noise * network.sampler_mean * both.sum(dim=1)
+        self.mean = network.architecture.noise * network.sampler_mean * both.sum(dim=1).numpy()
+        self.bias = network.recurrent.bias.detach().numpy()
 
-    def draw_noise(self, paths: int, generator: torch.Generator) -> Tensor:
-        return self.project(self.network.draw_noise(paths, generator))
+    @staticmethod
+    def fits(model: Model) -> bool:
+        network, code = model.network, model.code
+        # Apple's processors have a unit for dense products, which no vector code would beat.
+        return (
+            platform.machine().lower() in ("x86_64", "amd64")
+            and (type(network), type(code)) == (FixedLeak, PlaceCells)
+            and network.architecture.activation == "plain_relu"
+            and network.architecture.units % BLOCK == 0 == code.shape[0] % PANEL
+        )
 
-    def widened(self, noise: Tensor, spread: float) -> Tensor:
+    def draw_noise(self, paths: int, generator: torch.Generator) -> np.ndarray:
+        return self.project(self.network.draw_noise(paths, generator)).numpy()
+
+    def widened(self, noise: np.ndarray, spread: float) -> np.ndarray:
         return noise if spread == 1 else self.mean + spread * (noise - self.mean)
 
-    def step(self, state: Tensor, noise: Tensor) -> Tensor:
-        after, bias = noise.clone(), self.network.recurrent.bias.numpy()
-        _step(state.numpy(), self.packed, bias, f32(self.network.retention), after.numpy())
+    def step(self, state: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        _step(state, self.packed, self.bias, f32(self.network.retention), after := noise.copy())
         return after
-
-
-def for_shared_noise(model: Model) -> Model:
-    """Stands in for the function of this name in `science.running`."""
-    network, code = model.network, model.code
-    # Apple's processors have a unit for dense products, which no vector code would beat.
-    if platform.machine().lower() not in ("x86_64", "amd64") or type(network) is not FixedLeak:
-        return model
-    fits = network.architecture.units % BLOCK == 0 == code.shape[0] % PANEL
-    if fits and type(code) is PlaceCells and network.architecture.activation == "plain_relu":
-        return replace(model, network=Projected(network))  # type: ignore[arg-type]
-    return model

@@ -46,7 +46,7 @@ def _known_pieces(task: Runs, moments: tuple) -> tuple[np.ndarray, Any]:
 
     step = task.step_seconds
     known = _pieces(task.split.training, step, step * task.substeps, moments)
-    return known, KDTree(_outlines(known))
+    return known, KDTree(_outlines(known), leafsize=32, balanced_tree=False)
 
 
 def share_on_route(task: Runs, paths: AnyPaths, step_seconds: float) -> float:

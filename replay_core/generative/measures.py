@@ -71,7 +71,7 @@ def _track(task: Runs, radius: float, most_points: int) -> tuple[Callable, float
     from scipy.spatial import KDTree  # slow to import
 
     visited = np.concatenate(task.split.training)[:: task.substeps]
-    tree = KDTree(visited)
+    tree = KDTree(visited, leafsize=32, balanced_tree=False)
 
     def neighbours(points: np.ndarray) -> np.ndarray:
         some = points[:: -(-len(points) // most_points)]

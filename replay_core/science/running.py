@@ -61,7 +61,7 @@ def replay_noise(model: Model, n_paths: int) -> Iterator[Tensor]:
 
 
 def for_shared_noise(model: Model) -> Model:
-    """A stand-in may give a form of it that replays faster, but whose noise costs more."""
+    """A stand-in may give a form of it that replays faster, on arrays, if its noise is shared."""
     return model
 
 
@@ -79,6 +79,7 @@ def replay_states(
 
 
 @torch.inference_mode()
+@np.errstate(over="ignore", invalid="ignore")
 def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int) -> Decoded:
     """Decode r(0) to r(steps) in chunks, to (paths, steps + 1, dimensions).
 
@@ -91,7 +92,9 @@ def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int)
     blown = np.zeros((n_paths, 1), bool)
     for first in range(0, steps + 1, length):
         span = slice(first, min(first + length, steps + 1))
-        decoded = model.decode(torch.stack(list(islice(states, span.stop - first)), dim=1))
+        chunk = list(islice(states, span.stop - first))
+        stack: Any = torch.stack if torch.is_tensor(chunk[0]) else np.stack
+        decoded = model.decode(torch.as_tensor(stack(chunk, 1)))
         blown = np.logical_or.accumulate(np.isnan(decoded.positions[..., 0]), 1) | blown[:, -1:]
         positions[:, span] = np.where(blown[..., None], np.nan, decoded.positions)
         has_bump[:, span] = decoded.has_bump & ~blown

@@ -26,7 +26,8 @@ class Coordinates(Code):
 
     def decode(self, output: Tensor) -> Decoded:
         positions = output.double().numpy().copy()
-        distances = np.linalg.norm(positions - self.centre, axis=-1)
+        offsets = positions - self.centre
+        distances = np.sqrt(np.einsum("...i,...i", offsets, offsets))  # far faster than norm
         positions[~(distances / self.size < BLOWN_UP)] = np.nan
         return Decoded(positions, np.ones(output.shape[:-1], bool))
 
