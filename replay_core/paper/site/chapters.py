@@ -24,8 +24,8 @@ from ...progress import PAUSE, SITE_BUILD
 MOST_AT_ONCE = 4  # each takes about 0.6 GB
 LONGEST = (
     "compression_limits", "tanh_networks", "exploration", "spikes_and_decoding",
-    "other_networks", "generative_replay", "adaptation_regimes", "real_rats", "underdamped_replay",
-    "index",
+    "other_networks", "generative_replay", "adaptation_regimes", "real_rats", "score_analysis",
+    "index", "place_cells", "underdamped_replay",
 )  # fmt: skip
 _log = logging.getLogger(__name__)
 _executed: dict[str, tuple[str, float]] = {}  # by page: the notebook, and the seconds that it took
