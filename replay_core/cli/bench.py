@@ -154,9 +154,14 @@ def _rats(seconds: float) -> None:
     step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
     print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
     for task in tasks:
-        whole, how = _whole_run(task, make_recipe(task), seconds / 3)
-        ratio = step * REFERENCE_STEPS / whole
-        print(f"{task.name}: {whole:.0f} s ({how}): {ratio:.0f} times cheaper", flush=True)
+        recipe = make_recipe(task)
+        plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
+        whole, how = _whole_run(task, recipe, seconds / 3)
+        print(
+            f"{task.name}: {whole:.0f} s ({how}): {step * REFERENCE_STEPS / whole:.0f} times"
+            f" cheaper, and {plain / whole:.1f} times faster than through autograd",
+            flush=True,
+        )
 
 
 def _generative(seconds: float) -> None:

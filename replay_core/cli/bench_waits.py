@@ -10,11 +10,11 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from ..science import get_task, make_recipe
+from ..science import InputError, get_task, make_recipe
 from ..store.fingerprint import PACKAGE
 
 RATS, SEEDS = ["rat_biased", "rat_unbiased"], [0, 1]
-TRAIN = "print(f', loss {{rc.train({!r}, 100, recipe={!r}).losses[-100:].mean():.3f}}', end='')"
+TRAIN = "print(', loss %.3f' % rc.train({!r}, 100, recipe={!r}).losses[-100:].mean(), end='')"
 JOBS = {
     "import replay_core": "pass",
     "replay-core --help": "from replay_core.cli import main; sys.stdout = None; main(['--help'])",
@@ -36,7 +36,8 @@ def waits(product_rate: float, against: Path | None) -> None:
             seconds, report = _wait(code, PACKAGE.parent, kernels)
             if name == "rat grids":
                 share = _grid_operations() / product_rate / seconds
-                report += f"; dense products at the limit would take {100 * share:.0f} % of that"
+                rate = f"{product_rate / 1e9:.0f} GFLOP/s"
+                report += f"; its dense products would take {100 * share:.0f} % of that at {rate}"
             if against and "quick" not in name and "first" not in name:
                 theirs, their_report = _wait(code, against, kernels)
                 report += f". In {against}: {their_report}: {theirs / seconds:.1f} times as long"
@@ -55,8 +56,9 @@ def _wait(code: str, source: Path, kernels: str) -> tuple[float, str]:
                 peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.005)
         seconds, said = time.perf_counter() - started, job.communicate()[0].decode()
-    failure = " (failed)" if job.returncode else ""
-    return seconds, f"{seconds:.2f} s{failure}, {peak / 1e6:.0f} MB{said}"
+    if job.returncode:
+        raise InputError(f"This failed in {source}, as shown above: {code}")
+    return seconds, f"{seconds:.2f} s, {peak / 1e6:.0f} MB{said}"
 
 
 def _grid_operations() -> float:
