@@ -31,8 +31,7 @@ class _Forwarder:
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
-        api = import_module(f"{__package__}.api")  # in that release, every task was registered
-        api.running.Setting = api.Dynamics
+        import_module(f"{__package__}.api")  # in that release, every task was registered
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
 
 

@@ -17,6 +17,7 @@ from .recipe import STEPS
 from .tasks.base import Paths
 
 CHUNK = 2**18  # state values decoded at once: all that memory ever holds of a run's activity
+Setting = Dynamics  # the notebooks of release 65ec76b import this
 
 
 def check_size(n_paths: int, steps: int) -> None:

@@ -27,6 +27,7 @@ LONGEST = (
     "other_networks", "generative_replay", "adaptation_regimes", "real_rats", "score_analysis",
     "index", "place_cells", "underdamped_replay",
 )  # fmt: skip
+END_WORKERS = "import loky; loky.get_reusable_executor(reuse=True).shutdown()"
 _log = logging.getLogger(__name__)
 _executed: dict[str, tuple[str, float]] = {}  # by page: the notebook, and the seconds that it took
 
@@ -63,8 +64,10 @@ def run_all(app: Sphinx, env: Any, pages: list[str]) -> None:
 
 def _run(path: Path, settings: Any) -> tuple[str, float]:
     notebook, started = nbformat.read(path, 4), time.monotonic()
+    notebook.cells.append(nbformat.v4.new_code_cell(END_WORKERS))
     client = NotebookClient(
         notebook,
+        shutdown_kernel="immediate",  # a graceful end is slow, and sometimes aborts in zmq
         timeout=settings.execution_timeout,
         allow_errors=settings.execution_allow_errors,
         record_timing=False,
@@ -77,6 +80,7 @@ def _run(path: Path, settings: Any) -> tuple[str, float]:
         raise SphinxError(f"{path.name} failed.\n{error}") from None
     finally:
         atexit.unregister(client._cleanup_kernel)  # nbclient forgets to, if the start is cut short
+    notebook.cells.pop()
     notebook.metadata.setdefault("mystnb", {})["execution_mode"] = "off"
     return nbformat.writes(notebook), time.monotonic() - started
 
