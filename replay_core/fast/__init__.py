@@ -16,7 +16,7 @@ from .generative import FusedGenerativeTrainer
 from .maze_pass import MazePass, MazeTrainer
 from .place import PANEL
 from .place_pass import FAST_PRECISION, PlacePass
-from .simd import kernel
+from .simd import HAS_AVX2, kernel
 from .soap import quickened
 
 for helper in (distances.distances_along, distances.evenly):
@@ -37,7 +37,9 @@ def make_trainer(model: Model, recipe: Recipe) -> Trainer:
             return GenerativeTrainer(model, recipe)
         return quickened(FusedGenerativeTrainer(model, recipe))
     whole_fixed_paths = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
-    if fused and cell is FixedLeak and type(code) in (PlaceCells, HeadingCells):
+    # With narrow vectors, as on ARM, the system's own products win in a large network.
+    worth_it = HAS_AVX2 or recipe.architecture.units < 256
+    if fused and worth_it and cell is FixedLeak and type(code) in (PlaceCells, HeadingCells):
         trainer = plain(model, recipe, FAST_PRECISION)
         trainer.gradient = PlacePass(model, recipe.batch)
         return trainer

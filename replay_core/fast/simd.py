@@ -21,6 +21,7 @@ _FEATURES = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
 _FEATURES = (get_host_cpu_features() if _FEATURES is None else _FEATURES).split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8
 HAS_BFLOAT16 = "+avx512bf16" in _FEATURES
+HAS_AVX2 = "+avx2" in _FEATURES
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 Function = TypeVar("Function", bound=Callable[..., Any])
