@@ -154,9 +154,7 @@ def _rats(seconds: float) -> None:
     step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
     print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
     for task in tasks:
-        recipe = make_recipe(task)
-        plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
-        whole, how = _whole_run(task, recipe, seconds / 3)
+        plain, whole, how = _beside_autograd(task, seconds)
         print(
             f"{task.name}: {whole:.0f} s ({how}): {step * REFERENCE_STEPS / whole:.0f} times"
             f" cheaper, and {plain / whole:.1f} times faster than through autograd",
@@ -165,15 +163,19 @@ def _rats(seconds: float) -> None:
 
 
 def _generative(seconds: float) -> None:
-    task = get_task("tanni").for_recipe("generative")
-    recipe = make_recipe(task)
-    plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
-    whole, how = _whole_run(task, recipe, seconds / 3)
+    plain, whole, how = _beside_autograd(get_task("tanni").for_recipe("generative"), seconds)
     print(
         f"generative recipe: {whole:.0f} s ({how}), against about {plain:.0f} s through autograd:"
         f" {plain / whole:.1f} times faster",
         flush=True,
     )
+
+
+def _beside_autograd(task: Task, seconds: float) -> tuple[float, float, str]:
+    """The task's own recipe: its seconds through autograd, and then its `_whole_run`."""
+    recipe = make_recipe(task)
+    plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
+    return plain, *_whole_run(task, recipe, seconds / 3)
 
 
 def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:

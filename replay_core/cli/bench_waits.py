@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
+from ..experiments.design import Design
 from ..science import InputError, get_task, make_recipe
 from ..store.fingerprint import PACKAGE
 
@@ -65,7 +66,6 @@ def _grid_operations() -> float:
     """Of the recurrent and the readout product, at each step of each replayed path."""
     total = 0
     for task in map(get_task, RATS):
-        units = make_recipe(task).architecture.units
-        settings = len(task.grid.frictions) * len(task.grid.adaptation("fast")[0])
+        units, settings = make_recipe(task).architecture.units, len(Design().grid(task))
         total += len(SEEDS) * settings * task.default_paths * task.horizon * 4 * units**2
     return total

@@ -5,8 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..science import InputError
+from ..store.fingerprint import PACKAGE
 
-PACKAGE = Path(__file__).parent.parent
 LEFT_OUT = {"results", "_build", ".ipynb_checkpoints", "__pycache__"}
 
 

@@ -9,7 +9,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
-from ..book.chapter import SITE_BUILD
+from ...progress import SITE_BUILD
 from . import chapters
 from .code import code_pages
 from .live import networks_script
