@@ -25,7 +25,7 @@ from replay_core.paper.studies import clocks, rats
 from replay_core.science import get_task
 
 DESIGN = Design([get_task(name) for name in MAZES + RATS])
-# A claim, the rows meant (all, if empty), and their verdict.
+# A claim, the rows meant (all, if empty), and their verdict by direction alone.
 MAIN_VERDICTS = [
     ("leak_lowers_loss", "", "holds"),
     ("leak_helps_more_under_masking", "task == 'tmaze'", "holds"),
@@ -94,10 +94,20 @@ def test_the_main_verdicts_at_the_defaults():
     mazes = table.query("task in @MAZES and claim == 'momentum_shortens_reach'")
     assert set(mazes.n_seeds + mazes.n_failed) == {20}
     for claim, where, verdict in MAIN_VERDICTS:
-        found = table[table.claim == claim].query(where or "task == task").verdict
+        found = table[table.claim == claim].query(where or "task == task").direction_verdict
         assert set(found) == {verdict}, (claim, where)
-    reach = table.query("claim == 'momentum_shortens_reach'")
+    reach = table.query("claim == 'momentum_shortens_reach'").set_index("task")
     assert set(reach.paper_verdict) == {"holds"}
+    assert (reach.holds_at.triangle, reach.n_broken.triangle) == ("λ = 0.9", 2)
+    primary = table.query("role == 'primary'")
+    holds = primary.query("verdict == 'holds'").groupby("claim").task.agg(" ".join)
+    assert len(primary) == 22 and holds.to_dict() == {
+        "leak_lowers_loss": "tmaze",
+        "momentum_shortens_reach": "rat_biased",
+        "adaptation_lengthens_reach": "tmaze triangle",
+        "momentum_restores_fidelity": "triangle",
+        "momentum_raises_path_length": "tmaze rat_biased rat_unbiased",
+    }
 
 
 @pytest.mark.slow

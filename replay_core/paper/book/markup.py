@@ -11,8 +11,12 @@ class Html(str):
     """Markup that the book made, as opposed to text."""
 
 
-class Heading(Html):
+class Heading(str):
     """As a row's first cell: the row is this alone, across the whole table."""
+
+
+class HtmlHeading(Heading, Html):
+    pass
 
 
 def _cell(value: object) -> str:
@@ -33,7 +37,7 @@ def link(text: str, target: str) -> Html:
 
 def _row(values: tuple) -> str:
     if isinstance(values[0], Heading):
-        return f'<th scope="rowgroup" colspan="{len(values)}">{values[0]}</th>'
+        return f'<th scope="rowgroup" colspan="{len(values)}">{_cell(values[0])}</th>'
     return "".join(f"<td>{_cell(value)}</td>" for value in values)
 
 
@@ -46,3 +50,9 @@ def table_html(table: pd.DataFrame, caption: str = "") -> str:
         f'<div class="results tex2jax_ignore mathjax_ignore">{title}<div tabindex="0">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>{note}</div>"
     )
+
+
+def folded(content: str, summary: str) -> str:
+    """HTML or Markdown `content` behind a line to click; or in the open, without a `summary`."""
+    fold = f'<details class="fold"><summary>{_cell(summary)}</summary>\n\n{content}\n\n</details>'
+    return fold if summary else content

@@ -6,7 +6,8 @@ from ...experiments.design import Design
 from ...experiments.sweep import AWAKE, Sweep
 from ..studies import others
 from .catalogue import contrast
-from .empirical import ANY_READING, within_networks
+from .empirical import within_networks
+from .pairing import ANY_READING
 from .rule import HIGHER, LOWER, Claim, Evidence, log_ratio
 
 FIGURE = "real_rats#animal-effects"

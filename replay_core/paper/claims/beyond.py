@@ -10,23 +10,21 @@ from ...experiments.sweep import AWAKE, Sweep
 from ...science import Dynamics
 from ..studies import others
 from ..studies.compression import COMPRESSION, FAITHFUL, FAITHFUL_SHARE
-from ..studies.others import PLAIN, RULE_NAMES
+from ..studies.others import RULE_NAMES
 from .catalogue import MEASURES, REACH
-from .empirical import ANY_READING
+from .pairing import ANY_READING, over_range, paired
 from .rule import HIGHER, LOWER, Claim, Evidence, log_ratio
 
 FIGURE = "other_networks.html#fig-"
 
 
-def _change(claim: Claim, sweep: Sweep, metric: str, setting: Dynamics, reading: str) -> Evidence:
-    """`metric` under `setting`, against the same network's in the sweep's first setting."""
-
-    def change(name: str) -> np.ndarray:
-        after, before = (sweep.per_seed(name, each) for each in (setting, sweep.settings[0]))
-        return log_ratio(after, before) if claim.relative else after - before
-
-    papers = change("reach_time") if metric == REACH else None
-    return Evidence(claim, others.title(sweep), reading, change(metric), papers)
+def _change(
+    claim: Claim, sweep: Sweep, metric: str, settings: Sequence[Dynamics], reading: str
+) -> Evidence:
+    """`metric` under the last of `settings`, against the sweep's first; and under the others."""
+    labels, plain = (claim, others.title(sweep), reading), (sweep, sweep.settings[0])
+    found = {each: paired(*labels, metric, (sweep, each), plain) for each in settings}
+    return over_range(found, settings[-1], "b" if settings[-1].adaptation_strength else "λ")
 
 
 def three_claims(
@@ -39,20 +37,20 @@ def three_claims(
         losses = (sweep.per_seed("final_loss", AWAKE) for sweep in pair)
         yield Evidence(leak, others.title(pair[0]), ANY_READING, log_ratio(*losses))
     for sweep in sweeps:
-        for reading, setting in others.adaptations(design, sweep.task).items():
-            if setting.adaptation_strength:
-                yield _speed("adaptation", "slows", sweep, setting, reading)
-        if (setting := others.momentum(design, sweep.task)) != PLAIN:
-            yield _speed("momentum", "compresses", sweep, setting, ANY_READING)
+        for reading, settings in others.adaptations(design, sweep.task).items():
+            if settings:
+                yield _speed("adaptation", "slows", sweep, settings, reading)
+        if settings := others.momenta(design, sweep.task):
+            yield _speed("momentum", "compresses", sweep, settings, ANY_READING)
 
 
-def _speed(cause: str, verb: str, sweep: Sweep, setting: Dynamics, reading: str) -> Evidence:
+def _speed(cause: str, verb: str, sweep: Sweep, settings: list[Dynamics], reading: str) -> Evidence:
     name, metric, direction = f"{cause}_{verb}", REACH, HIGHER if verb == "slows" else LOWER
     if np.isnan(sweep.pooled(REACH, AWAKE)):
         name, metric, direction = f"{name}_turning", "early_displacement", -direction
     statement, figure = f"{cause.capitalize()} {verb} replay", f"{FIGURE}carry-{cause}"
     claim = Claim(name, statement, f"{MEASURES[metric]}: {cause} against plain", direction, figure)
-    return _change(claim, sweep, metric, setting, reading)
+    return _change(claim, sweep, metric, settings, reading)
 
 
 def on_rules(design: Design, sweeps: Sequence[Sweep]) -> Iterator[Evidence]:
@@ -67,8 +65,8 @@ def on_rules(design: Design, sweeps: Sequence[Sweep]) -> Iterator[Evidence]:
             claim = Claim(
                 f"{rule}_compresses", f"{statement} compresses replay", measure, LOWER, figure
             )
-            if mild != PLAIN:
-                yield _change(claim, sweep, REACH, replace(mild, rule=rule), ANY_READING)
+            if settings := [replace(s, rule=rule) for s in others.momenta(design, sweep.task)]:
+                yield _change(claim, sweep, REACH, settings, ANY_READING)
             measure = "largest faithful compression: against heavy ball"
             claim = Claim(
                 f"{rule}_goes_further", f"{statement} goes further", measure, HIGHER, figure
@@ -91,4 +89,4 @@ def on_printed(sweeps: Sequence[Sweep]) -> Iterator[Evidence]:
             f"printed_{name}", statement, measure, HIGHER, figure, threshold, not threshold
         )
         for sweep in sweeps:
-            yield _change(claim, sweep, metric, sweep.settings[-1], "printed")
+            yield _change(claim, sweep, metric, sweep.settings[1:], "printed")

@@ -128,17 +128,17 @@ LEAK_MASKED = Claim(
 MASKING = Claim(
     "masking_improves_replay", "Masked training steadies replay",
     "Wasserstein distance of plain replay: masked against unmasked training", LOWER,
-    "replication.html#fig-effects")
+    "replication.html#fig-control-effects")
 ROOT_TWO = Claim(
     "root_two_hurts", "Replay is better without the √2 on the noise",
     "Wasserstein distance of plain replay: without √2 against with it", LOWER,
-    "replication.html#fig-effects")
+    "replication.html#fig-control-effects")
 SCALED_NOISE = Claim(
     "scaled_noise_helps", "With the noise scaled by √(2λ), mild momentum improves replay",
     "Wasserstein distance under that noise: the grid's second friction against its first", LOWER,
-    "replication.html#fig-effects")
+    "replication.html#fig-control-effects")
 NOISE_ALONE = Claim(
     "scaled_noise_beats_momentum", "That scaled noise does better without the momentum",
     "Wasserstein distance under the same noise: first friction against second", LOWER,
-    "replication.html#fig-effects")
+    "replication.html#fig-control-effects")
 # fmt: on

@@ -1,7 +1,5 @@
 """Our law for the largest speed-up, against the networks' limits."""
 
-from html import escape
-
 import numpy as np
 import pandas as pd
 
@@ -25,7 +23,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
     """Of `clocks.limits`: each case at the longest time constant, and how its limit grows."""
     rows: list[dict] = []
     for (noise, task), case in table.groupby(["Noise", "Task"], sort=False):
-        rows.append({"Change": Heading(escape(f"{task}, noise {noise}"))})
+        rows.append({"Change": Heading(f"{task}, noise {noise}")})
         for change, part in case.groupby("Change", sort=False):
             last, power = part[part[TAU] == part[TAU].max()], judge(powers(part), HIGHER)
             interval = f"{power.effect:.2f} ({power.low:.2f} to {power.high:.2f})"

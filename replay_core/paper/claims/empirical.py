@@ -13,9 +13,9 @@ from ...science import Dynamics, Task
 from ..studies.learning import stage_losses
 from . import catalogue
 from .catalogue import Contrast
-from .rule import Evidence, log_ratio
+from .pairing import ANY_READING, Case, over_range, paired
+from .rule import Claim, Evidence, log_ratio
 
-ANY_READING = "any"
 FIELD_FIGURES = {"reach": "rat-reach", "wasserstein": "rat-wasserstein"}
 
 
@@ -60,9 +60,14 @@ def gather(design: Design) -> Findings:
     tanh = [sweep for (_, kind), sweep in sweeps.items() if kind == f"tanh {readings[0]}"]
     for contrast in catalogue.TANH_MIXED:
         each = [found for sweep in tanh for found in within_networks(contrast, sweep, "")]
-        sign = contrast.claim.direction
-        evidence += sorted(each, key=lambda e: -sign * np.nan_to_num(e.judged().effect))[:1]
+        evidence += sorted(each, key=_least_margin)[-1:]
     return Findings(evidence, sweeps)
+
+
+def _least_margin(evidence: Evidence) -> float:
+    """How far on the claimed side the nearer end of its interval lies."""
+    judged, sign = evidence.judged(), evidence.claim.direction
+    return np.nan_to_num(min(sign * judged.low, sign * judged.high), nan=-np.inf)
 
 
 def _plan(
@@ -76,14 +81,7 @@ def _plan(
         seeds = many if activation == "relu" else None
         for reading in readings:
             settings = design.grid(task, None if reading == "custom" else reading)
-            if design.frictions is None:
-                frictions = task.grid.frictions
-                kept = {frictions[0], frictions[-1], frictions[int(activation == "tanh")]}
-                settings = [setting for setting in settings if setting.friction in kept]
-            if design.adaptation_strengths is None:
-                most = max(setting.adaptation_strength for setting in settings)
-                settings = [each for each in settings if each.adaptation_strength in (0, most)]
-            sweep = design.plan(task, settings, seeds, **training)
+            sweep = design.plan(task, _edges(settings), seeds, **training)
             yield f"{activation} {reading}", sweep
         if activation == "relu":
             plain = sweep.at()
@@ -106,38 +104,40 @@ def _noise_controls(design: Design, task: Task, plain: Dynamics) -> list[Dynamic
     return [*scaled, replace(scaled[-1], friction=plain.friction)]
 
 
-def _points(sweep: Sweep) -> dict[str, Dynamics | None]:
-    frictions, most = sweep.frictions, sweep.strengths[-1]
-    return {
-        "awake": AWAKE,
-        "plain": sweep.at(),
-        "momentum": sweep.at(frictions[-1]),
-        "adaptation": sweep.at(strength=most),
-        "both": sweep.at(frictions[-1], most),
-        "mild": sweep.at(frictions[min(1, len(frictions) - 1)], most),
-    }
+def _edges(grid: list[Dynamics]) -> list[Dynamics]:
+    """The points that a contrast can use: the least or most adaptation, or the least momentum."""
+    strengths = [setting.adaptation_strength for setting in grid]
+    ends, friction = (min(strengths), max(strengths)), max(setting.friction for setting in grid)
+    return [each for each in grid if each.adaptation_strength in ends or each.friction == friction]
+
+
+def _treatments(name: str, sweep: Sweep) -> list[Dynamics]:
+    """The settings that a contrast's `after` can mean, from the mildest to the strongest."""
+    if name == "adaptation":
+        return [sweep.at(strength=strength) for strength in sweep.strengths if strength]
+    strength = sweep.strengths[0 if name == "momentum" else -1]
+    if name != "momentum" and not strength:
+        return []
+    return [sweep.at(friction, strength) for friction in sweep.frictions if friction < 1]
 
 
 def within_networks(contrast: Contrast, sweep: Sweep, reading: str) -> list[Evidence]:
-    points, claim = _points(sweep), contrast.claim
-    after, before = points[contrast.after], points[contrast.before]
-    kind = sweep.task.family
-    assert after
+    claim, kind = contrast.claim, sweep.task.family
+    baselines = {"plain": sweep.at(), "adaptation": sweep.at(strength=sweep.strengths[-1])}
+    before = baselines.get(contrast.before, AWAKE)
     # A grid without momentum or without adaptation cannot test a claim about them.
-    untested = after == before or (contrast.needs_adaptation and not after.adaptation_strength)
-    untested |= contrast.after == "momentum" and after.friction == 1
+    settings = [each for each in _treatments(contrast.after, sweep) if each != before]
     undefined = np.isnan(sweep.pooled(contrast.metric, AWAKE))
-    if untested or undefined or kind not in contrast.where.split():
+    if not settings or undefined or kind not in contrast.where.split():
         return []
-
-    def change(metric: str) -> np.ndarray:
-        return log_ratio(sweep.per_seed(metric, after), sweep.per_seed(metric, before))
-
     if kind != "mazes" and (anchor := FIELD_FIGURES.get(claim.figure.partition("#fig-")[2])):
         claim = replace(claim, figure=f"place_cells.html#fig-{anchor}")
-    papers = change("reach_time") if contrast.metric == catalogue.REACH else None
-    reading = reading if contrast.needs_adaptation else ANY_READING
-    return [Evidence(claim, sweep.task.name, reading, change(contrast.metric), papers)]
+    labels = claim, sweep.task.name, reading if contrast.needs_adaptation else ANY_READING
+    found = {
+        each: paired(*labels, contrast.metric, (sweep, each), (sweep, before)) for each in settings
+    }
+    taken = settings[0 if contrast.after == "mild" else -1]
+    return [over_range(found, taken, "b" if contrast.after == "adaptation" else "λ")]
 
 
 def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[Evidence]:
@@ -146,9 +146,8 @@ def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[
         return
     task = usual.task.name
 
-    def paired(metric: str, *cases: tuple[Sweep, Dynamics]) -> np.ndarray:
-        shared = min(len(sweep.seeds) for sweep, _ in cases)  # seed lists differ only in length
-        return log_ratio(*(sweep.per_seed(metric, setting)[:shared] for sweep, setting in cases))
+    def fidelity(claim: Claim, after: Case, before: Case) -> Evidence:
+        return paired(claim, task, ANY_READING, "wasserstein", after, before)
 
     if without := sweeps.get("no leak"):
         ratios = log_ratio(stage_losses(usual), stage_losses(without))
@@ -157,17 +156,16 @@ def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[
             yield Evidence(catalogue.LEAK_MASKED, task, ANY_READING, ratios[:, -1] - ratios[:, 0])
     for claim, kind in ((catalogue.MASKING, "masking"), (catalogue.ROOT_TWO, "noise")):
         if control := sweeps.get(f"{kind} control"):
-            values = paired("wasserstein", (usual, usual.at()), (control, control.settings[0]))
-            yield Evidence(claim, task, ANY_READING, values)
+            yield fidelity(claim, (usual, usual.at()), (control, control.settings[0]))
     if len((noisy := sweeps["noise control"]).settings) > 1:
         root_two, scaled, alone = ((noisy, setting) for setting in noisy.settings)
-        pairs = {catalogue.SCALED_NOISE: (scaled, root_two), catalogue.NOISE_ALONE: (alone, scaled)}
-        for claim, pair in pairs.items():
-            yield Evidence(claim, task, ANY_READING, paired("wasserstein", *pair))
+        yield fidelity(catalogue.SCALED_NOISE, scaled, root_two)
+        yield fidelity(catalogue.NOISE_ALONE, alone, scaled)
     for reading in readings if usual.task.family == "mazes" else ():
         if tanh := sweeps.get(f"tanh {reading}"):
-            setting = tanh.at(strength=tanh.strengths[-1])
-            values = paired(
-                "regions_visited", (tanh, setting), (sweeps[f"relu {reading}"], setting)
-            )
-            yield Evidence(catalogue.TANH_REGIONS, task, reading, values)
+            relu, labels = sweeps[f"relu {reading}"], (catalogue.TANH_REGIONS, task, reading)
+            found = {
+                each: paired(*labels, "regions_visited", (tanh, each), (relu, each))
+                for each in _treatments("adaptation", tanh) or [tanh.at()]
+            }
+            yield over_range(found, [*found][-1], "b")

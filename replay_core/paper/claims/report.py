@@ -1,66 +1,42 @@
-"""The table of verdicts, and the views of it that the book shows."""
+"""The views of the table of verdicts that the book shows."""
 
 from collections.abc import Sequence
 from html import escape
 from itertools import combinations
 from math import comb
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...science import LABELS, numpy_stream
-from ..book.markup import Heading, Html, link
+from ..book.markup import Html, HtmlHeading, link
 from ..studies import stack
-from . import catalogue
-from .empirical import ANY_READING, Findings
-from .rule import LOWER, Evidence, Judgement, verdicts
+from .empirical import Findings
+from .pairing import ANY_READING
+from .primary import role
+from .rule import ALPHA, Evidence, verdicts
+from .table import claims_table as claims_table
 
 HEADLINES = {
     "leak_lowers_loss": "Leak: loss",
     "momentum_shortens_reach": "Momentum: reach time",
+    "momentum_beats_awake": "Momentum: reach time\nagainst awake",
     "adaptation_lengthens_reach": "Adaptation: reach time",
     "momentum_restores_fidelity": "Momentum under adaptation:\nWasserstein",
+    "momentum_raises_path_length": "Momentum: path length",
     "adaptation_raises_regions": "Adaptation: regions",
     "momentum_keeps_regions": "Momentum under adaptation:\nregions",
+}
+CONTROLS = {
     "masking_improves_replay": "Masking: Wasserstein",
     "root_two_hurts": "No √2: Wasserstein",
     "scaled_noise_helps": "Momentum, noise √(2λ):\nWasserstein",
     "scaled_noise_beats_momentum": "That noise alone:\nWasserstein",
 }
-COLUMNS = [
-    *("claim", "task", "reading", *Judgement._fields, "paper_effect", "paper_verdict"),
-    *("statement", "measure", "unit", "claimed", "figure"),
-]
 PICKED = 5
 MOST_SUBSETS = 20_000
 SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
-_TRAINING = (catalogue.LEAK, catalogue.LEAK_MASKED, catalogue.MASKING)
-_NOISE = (catalogue.ROOT_TWO, catalogue.SCALED_NOISE, catalogue.NOISE_ALONE)
-_CONTRASTS = (*catalogue.RELU, *catalogue.TANH, *catalogue.TANH_MIXED)
-ORDER = [
-    claim.name
-    for claim in (*_TRAINING, *_NOISE, *(c.claim for c in _CONTRASTS), catalogue.TANH_REGIONS)
-]
-
-
-def claims_table(evidence: Sequence[Evidence]) -> pd.DataFrame:
-    """The rows of `claims.csv`."""
-    rows = []
-    for each in sorted(
-        evidence, key=lambda e: ORDER.index(e.claim.name) if e.claim.name in ORDER else -1
-    ):
-        claim = each.claim
-        row = {"claim": claim.name, "task": each.task, "reading": each.reading}
-        side = "below" if claim.direction == LOWER else "above"
-        details = {"statement": claim.statement, "measure": claim.measure}
-        details["unit"] = "%" if claim.relative or "%" in claim.measure else ""
-        details["claimed"] = f"{side} {each.shown(claim.threshold):.3g}"
-        papers = {"paper_effect": np.nan, "paper_verdict": ""}
-        if each.papers is not None:
-            theirs = each.judged(each.papers)
-            papers = {"paper_effect": theirs.effect, "paper_verdict": theirs.verdict}
-        rows.append(row | each.judged()._asdict() | papers | details | {"figure": claim.figure})
-    return stack(rows).reindex(columns=COLUMNS)  # a small grid may test no claim at all
 
 
 def _badge(verdict: str, text: str = "") -> str:
@@ -81,42 +57,64 @@ def _where(row: pd.Series) -> str:
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each empirical claim and a column for each task."""
-    table, rows = table[table.task != "theory"], []
-    for statement, part in table.groupby("statement", sort=False):
-        row = {"Claim": link(str(statement), part.figure.iloc[0])}
-        for task in table.task.unique():
-            own = part[part.task == task]
-            badges = map(_badge, own.verdict, own.reading.replace(ANY_READING, ""))
-            row[LABELS.get(task, task)] = Html(" ".join(badges).replace(" inconclusive<", " open<"))
-        rows.append(row)
+    """A row for each empirical claim, with a badge for each of its tests."""
+    rows = []
+    for statement, part in table[table.task != "theory"].groupby("statement", sort=False):
+        tests = [row for _, row in part.iterrows()]
+        badges = [_badge(t.verdict, f"{_where(t)} {_number(t.effect, t.unit)}") for t in tests]
+        milder = [
+            f"{_where(t)} at {t.holds_at}"
+            for t in tests
+            if t.direction_verdict != "holds" and t.holds_at not in ("", "none")
+        ]
+        note = f"<br><small>Holds when milder: {escape('; '.join(milder))}.</small>" * bool(milder)
+        claim = link(str(statement), part.figure.iloc[0])
+        rows.append({"Claim": claim, "Verdict and mean effect": Html(" ".join(badges) + note)})
     return pd.DataFrame(rows)
 
 
 def details(table: pd.DataFrame) -> pd.DataFrame:
     """Rows of `claims.csv`, for reading."""
-    rows: list[list] = []
+    rows: list[dict] = []
     for _, part in table.groupby("claim", sort=False):
         claim = part.iloc[0]
         measure = f"{claim.measure}; claimed {claim.claimed} {claim.unit}".replace(" -", " −")
+        measure += "; mirrors another claim, and is not counted" * (claim.role == "mirror")
         heading = f"{link(claim.statement, claim.figure)}<br><small>{escape(measure)}</small>"
-        rows.append([Heading(heading), "", "", "", ""])
-        for _, row in part.iterrows():
-            span = f"{_number(row.low)} to {_number(row.high)}" if row.n_seeds > 1 else "–"
-            agree = f"{row.n_agree}/{row.n_seeds}" + f", {row.n_failed} failed" * bool(row.n_failed)
-            verdict = link(Html(_badge(row.verdict)), row.figure)
-            rows.append([_where(row), _number(row.effect, row.unit), span, agree, verdict])
-    columns = ["Where", "Effect", "95 % interval", "Seeds agree", "Verdict"]
-    return pd.DataFrame(rows, columns=columns, dtype=object)
+        rows += [{"Where": HtmlHeading(heading)}, *(_test(row) for _, row in part.iterrows())]
+    shown = pd.DataFrame(rows, dtype=object).fillna("")
+    if (fragile := _fragile(table)).any():
+        shown.attrs["note"] = f"† {fragile.sum()} would be inconclusive under Holm's correction."
+    return shown
+
+
+def _fragile(tests: Any) -> Any:
+    return (tests.verdict != "inconclusive") & (tests.p_holm >= ALPHA)
+
+
+def _test(row: pd.Series) -> dict:
+    span = f" ({_number(row.low)} to {_number(row.high)})" * (row.n_seeds > 1)
+    counts = {"broken": row.n_broken, "left out": row.n_failed}
+    seeds = [f"{row.n_agree}/{row.n_seeds}", *(f"{n} {what}" for what, n in counts.items() if n)]
+    shown = {"Where": _where(row), "Effect (95 % interval)": _number(row.effect, row.unit) + span}
+    shown["Seeds agree"] = ", ".join(seeds)
+    if row.role == "primary":
+        shown["Holm's p"] = "< 0.001" if row.p_holm < 0.001 else row.p_holm
+    shown["Verdict"] = Html(_badge(row.verdict, row.verdict + " †" * _fragile(row)))
+    if row.taken_at:
+        last = row.tested_at.endswith(row.taken_at.partition("=")[2])
+        shown["Taken at"] = row.taken_at + ", the range's end" * last
+        shown["Direction holds at"] = row.holds_at
+    return shown
 
 
 def censoring(table: pd.DataFrame) -> pd.DataFrame:
-    """Every reach-time row under both statistics, with those whose verdicts differ marked."""
+    """Every reach-time row under both statistics, by direction alone."""
     return pd.DataFrame(
         {"Claim": row.statement, "Where": _where(row)}
-        | {"Restricted mean": Html(_badge(row.verdict, _number(row.effect, "%")))}
+        | {"Restricted mean": Html(_badge(row.direction_verdict, _number(row.effect, "%")))}
         | {"Median of arrivals": Html(_badge(row.paper_verdict, _number(row.paper_effect, "%")))}
-        | {"Differ": "yes" if row.verdict != row.paper_verdict else ""}
+        | {"Differ": "yes" if row.direction_verdict != row.paper_verdict else ""}
         for _, row in table[table.paper_verdict != ""].iterrows()
     )
 
@@ -141,7 +139,7 @@ def picking(findings: Findings) -> pd.DataFrame:
     rows, picks = [], {n: subsets(n) for n in {len(each) for each in looks.values()} if n > PICKED}
     for each in findings.evidence:
         values, claim = each.values, each.claim
-        if len(values) not in picks:
+        if len(values) not in picks or role(each) == "mirror":
             continue
         chosen = values[picks[len(values)]]
         found = verdicts(chosen, claim.direction, claim.threshold)
@@ -182,11 +180,18 @@ def swayed(picks: pd.DataFrame) -> pd.DataFrame:
 
 def per_seed(evidence: Sequence[Evidence], names: dict[str, str]) -> pd.DataFrame:
     """Each seed's effect, in per cent, for the claims that `names` gives short titles to."""
+    tests = claims_table(evidence).set_index(["claim", "task", "reading"])
+    columns = ["verdict", "low", "high", "least_effect"]
     return stack(
-        {"claim": title, "where": _where(pd.Series(vars(each))), "seed_index": index}
-        | {"effect": each.shown(value), "verdict": verdict}
+        {"claim": title, "where": _where(pd.Series(vars(each)))}
+        | {"seed_index": np.arange(len(each.values)), "broken": each.broken}
+        | {"effect": list(map(each.shown, each.values))}
+        | tests.loc[(name, each.task, each.reading), columns].to_dict()
         for name, title in names.items()
         for each in evidence
-        if each.claim.name == name and (verdict := each.judged().verdict)
-        for index, value in enumerate(each.values)
+        if each.claim.name == name
     )
+
+
+def primary(evidence: Sequence[Evidence]) -> list[Evidence]:
+    return [each for each in evidence if role(each) == "primary"]

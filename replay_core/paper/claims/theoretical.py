@@ -7,7 +7,7 @@ import numpy as np
 from ..studies import adaptation, sampling, scores
 from ..theory.adaptation import AdaptedMode
 from ..theory.scores import OrnsteinUhlenbeck
-from .empirical import ANY_READING
+from .pairing import ANY_READING
 from .rule import HIGHER, LOWER, Claim, Evidence, log_ratio
 
 TOLERANCE = 5.0

@@ -1,6 +1,7 @@
 """Sweeps over friction and strength, as tables."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,14 @@ import pandas as pd
 from ...experiments.sweep import AWAKE, Sweep
 from ...science import FAST_DIVISOR, Dynamics
 from . import stack
+from .fit import median_and_range
 
 CORNER_NAMES = ("plain replay", "momentum", "adaptation", "both")
+COLOUR_SCALES = {
+    "relu": {"tmaze": (-30, 120), "triangle": (-30, 110), "rat_biased": (-60, 300)},
+    "tanh": {"tmaze": (-30, 40), "triangle": (-30, 90), "rat_biased": (-70, 0)},
+}
+"""The ends of the colour bars in the paper's Figures 5, 9 and 14: per cent changes from awake."""
 
 
 def strength_label(setting: Dynamics) -> str:
@@ -108,4 +115,39 @@ def readings_table(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
                 | {"Restricted mean (%)": sweep.change("reach_time_restricted", setting)}
                 | {"Failed seeds": sweep.failures(setting)}
             )
+    return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def against_colour_scales(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
+    """How many of each grid's median and mean reach times lie on the paper's colour bar."""
+    rows = []
+    for name, sweeps in readings.items():
+        for sweep in sweeps:
+            if ends := COLOUR_SCALES[sweep.identity["activation"]].get(sweep.task.name):
+                cells = product(("reach_time", "reach_time_mean"), sweep.settings)
+                changes = np.array([sweep.change(*cell) for cell in cells])
+                inside = np.sum((ends[0] <= changes) & (changes <= ends[1]))
+                ours = np.fmin.reduce(changes), np.fmax.reduce(changes)
+                rows.append(
+                    {"Task": sweep.label, "Reading": name, "Paper's scale (%)": _span(*ends)}
+                    | {"Ours (%)": _span(*ours), "Cells inside": f"{inside} of {len(changes)}"}
+                    | {"Cells with no value": np.isnan(changes).sum()}
+                )
+    return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:+.0f} to {high:+.0f}".replace("-", "−") if np.isfinite(low) else "none"
+
+
+def by_rule(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> pd.DataFrame:
+    """The lowest friction over the highest, under each sweep's rule: median and range of seeds."""
+    rows = []
+    for sweep in sweeps:
+        setting = sweep.at(sweep.frictions[-1])
+        row = {"Task": sweep.label, "Rule": setting.rule.replace("_", " ")}
+        for metric, heading in metrics.items():
+            ratios = sweep.per_seed(metric, setting) / sweep.per_seed(metric, sweep.at())
+            row[heading] = median_and_range(ratios)
+        rows.append(row | {"Failed seeds": sweep.failures(setting)})
     return stack(sorted(rows, key=lambda row: row["Task"]))

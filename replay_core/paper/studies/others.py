@@ -1,7 +1,7 @@
 """Other cells, other tasks and other rules for momentum."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, product
+from itertools import chain, islice, product
 
 import numpy as np
 import pandas as pd
@@ -32,24 +32,30 @@ def title(sweep: Sweep) -> str:
     return f"{sweep.label}, {network_name(sweep)}"
 
 
+def momenta(design: Design, task: Task) -> list[Dynamics]:
+    """The grid's momentum without adaptation, from the mildest to the strongest."""
+    frictions = sorted(design.frictions or task.grid.frictions, reverse=True)
+    return [Dynamics(friction) for friction in frictions if friction < 1]
+
+
 def momentum(design: Design, task: Task) -> Dynamics:
-    return Dynamics(min(design.frictions or task.grid.frictions))
+    return [PLAIN, *momenta(design, task)][-1]
 
 
-def adaptations(design: Design, task: Task) -> dict[str, Dynamics]:
-    """The strongest adaptation of each reading, without momentum."""
+def adaptations(design: Design, task: Task) -> dict[str, list[Dynamics]]:
+    """Each reading's adaptation without momentum, from the mildest to the strongest."""
     readings = {"custom": "fast"} if design.own_adaptation else {"fast": "fast", "slow": "slow"}
-    grids = {name: design.grid(task, reading) for name, reading in readings.items()}
-    return {
-        name: Dynamics(1, max(each.adaptation_strength for each in grid), grid[0].adaptation_tau)
-        for name, grid in grids.items()
-    }
+    found = {}
+    for name, reading in readings.items():
+        pairs = {(s.adaptation_strength, s.adaptation_tau) for s in design.grid(task, reading)}
+        found[name] = [Dynamics(1, strength, tau) for strength, tau in sorted(pairs) if strength]
+    return found
 
 
 def plan(design: Design, cells: Sequence[str], leak: bool = True) -> Iterator[Sweep]:
     """Each cell in each maze, and the first of them on any other task."""
     for task in design.tasks:
-        settings = [PLAIN, momentum(design, task), *adaptations(design, task).values()]
+        settings = [PLAIN, *momenta(design, task), *chain(*adaptations(design, task).values())]
         for cell in cells if task.family == "mazes" else cells[:1]:
             yield design.plan(task, settings if leak else [], cell=cell, leak=leak)
 

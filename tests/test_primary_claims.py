@@ -1,0 +1,86 @@
+"""Least effects, multiplicity, broken seeds and ranges."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from replay_core.experiments.design import Design
+from replay_core.paper.claims import catalogue, report
+from replay_core.paper.claims.empirical import within_networks
+from replay_core.paper.claims.rule import Evidence, counted_against, holm, p_value
+from replay_core.paper.studies import grids
+from replay_core.science import get_task
+
+RELEASED_COLUMNS = (
+    "claim task reading effect low high n_seeds n_agree n_failed verdict paper_effect"
+    " paper_verdict statement measure unit claimed figure"
+)
+CONTRASTS = {each.claim.name: each for each in catalogue.RELU}
+SCATTER = np.linspace(-1, 1, 10)
+
+
+def table_of(*values, claim=catalogue.LEAK):
+    return report.claims_table([Evidence(claim, "tmaze", "any", each) for each in values])
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=6))
+def test_holm_is_the_closure_of_bonferronis_test(p):
+    sets = [s for n in range(len(p)) for s in combinations(range(len(p)), n + 1)]
+    closed = [max(len(s) * min(p[j] for j in s) for s in sets if i in s) for i in range(len(p))]
+    assert holm(np.array(p)) == pytest.approx(np.minimum(closed, 1))
+
+
+def test_a_test_without_a_p_value_still_costs_the_others():
+    np.testing.assert_allclose(holm(np.array([np.nan, 0.01, 0.04])), [np.nan, 0.03, 0.08])
+
+
+@given(st.integers(0, 1000), st.integers(3, 20), st.floats(-1, 1))
+def test_the_p_value_is_scipys(seed, n, threshold):
+    values = np.random.default_rng(seed).normal(size=n)
+    assert p_value(values, threshold) == pytest.approx(stats.ttest_1samp(values, threshold).pvalue)
+
+
+def test_a_sure_but_tiny_effect_fails_a_primary_claim_only():
+    tiny = -0.01 + 0.001 * SCATTER
+    (row,) = table_of(tiny).itertuples()
+    assert (row.role, row.least_effect, row.claimed) == ("primary", -5, "below -5")
+    assert (row.verdict, row.direction_verdict) == ("fails", "holds")
+    assert table_of(tiny, claim=catalogue.MASKING).verdict.item() == "holds"
+
+
+def test_a_marginal_primary_verdict_does_not_survive_company():
+    marginal, noise = np.log(0.95) - 0.06 + 0.1 * SCATTER, np.log(0.95) + SCATTER
+    assert table_of(marginal).verdict[0] == "holds"
+    assert table_of(marginal, *[noise] * 9).verdict[0] == "inconclusive"
+    lesser = table_of(-0.06 + 0.1 * SCATTER, *[SCATTER] * 9, claim=catalogue.MASKING)
+    assert lesser.verdict[0] == "holds" and "†" in report.details(lesser).Verdict[1]
+
+
+@pytest.mark.parametrize(
+    ("n", "verdict"), [(0, "holds"), (4, "inconclusive"), (6, "fails"), (10, "fails")]
+)
+def test_broken_seeds_count_against_a_claim(n, verdict):
+    claim, broken = catalogue.MASKING, np.arange(10) < n
+    values = counted_against(claim, np.where(broken, np.nan, -0.5 + 0.1 * SCATTER), broken)
+    row = report.claims_table([Evidence(claim, "tmaze", "any", values, broken=broken)]).iloc[0]
+    assert (row.verdict, row.n_broken) == (verdict, n)
+    assert n == 10 or (row.highest < 0 and (values[broken] > 0.4).all())
+
+
+def test_the_table_keeps_its_released_columns_even_when_empty():
+    assert " ".join(report.claims_table([]).columns).startswith(RELEASED_COLUMNS)
+
+
+def test_divergence_under_the_treatment_is_counted_and_the_range_is_given():
+    design = Design(seeds=range(3), frictions=[1, 0.9, 0.05], adaptation_strengths=0, n_paths=12)
+    (sweep,) = design.fill([design.plan(task := get_task("triangle"), design.grid(task))])
+    evidence = within_networks(CONTRASTS["momentum_raises_displacement"], sweep, "fast")
+    row = report.claims_table(evidence).iloc[0]
+    assert (row.verdict, row.n_broken) == ("fails", 3)
+    assert (row.taken_at, row.tested_at, row.holds_at) == ("λ = 0.05", "λ = 0.9, 0.05", "λ = 0.9")
+    scales = grids.against_colour_scales({"fast": [sweep]}).iloc[0]
+    assert (scales["Cells inside"], scales["Cells with no value"]) == ("4 of 6", 2)
