@@ -1,18 +1,19 @@
 format: jb-book
 root: index
 parts:
-  - caption: Theory
+  - caption: The paper
     chapters:
+      - file: from_scratch
       - file: background
       - file: score_analysis
       - file: leakage_ablation
       - file: adaptation_sde
-  - caption: Replay
-    chapters:
       - file: underdamped_replay
       - file: place_cells
       - file: exploration
       - file: tanh_networks
+  - caption: The verdicts
+    chapters:
       - file: replication
   - caption: Beyond the paper
     chapters:
@@ -23,7 +24,7 @@ parts:
       - file: other_networks
       - file: your_own_data
       - file: spikes_and_decoding
-  - caption: Manual
+  - caption: Reference
     chapters:
       - file: docs/install
       - file: docs/rerunning

@@ -54,7 +54,10 @@ def empty_store(store, tmp_path, monkeypatch):
 
 @pytest.fixture
 def execute(tmp_path, monkeypatch):
-    """Run a notebook, by name or path, in this process: a kernel for each run is too slow."""
+    """Run a notebook, by name or path, in this process: a kernel for each run is too slow.
+
+    Its lessons take no parameters, so they are left to nbval and to the site's build.
+    """
     monkeypatch.setattr(chapter, "display", lambda *_: None)
 
     @cache
@@ -65,7 +68,7 @@ def execute(tmp_path, monkeypatch):
             if not draw:
                 patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
             for cell in nbformat.read(NOTEBOOKS.get(name, name), 4).cells:
-                if cell.cell_type == "code":
+                if cell.cell_type == "code" and "lesson" not in cell.metadata.get("tags", []):
                     exec(cell.source, namespace)
                 if "parameters" in cell.metadata.get("tags", []):
                     given = json.loads(parameters) | {"output_dir": str(folder), "workers": 1}
@@ -81,6 +84,8 @@ def smallest(name):
     settings = {"seeds": 0, "steps": 100, "frictions": 0.9}
     settings |= {"tasks": "rat_biased" if rat else "tmaze", "adaptation_strengths": 0.01}
     settings |= {"clock_tasks": "junction_maze", "time_constants": 2, "clock_seeds": 0}
+    if name == "from_scratch":
+        return settings | {"epochs": 30}
     if name == "spikes_and_decoding":
         return settings | {"tasks": "linear_track", "n_paths": 8, "cell_counts": 60, "shuffles": 20}
     n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12

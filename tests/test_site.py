@@ -18,7 +18,7 @@ from bs4 import BeautifulSoup
 from conftest import ROOT, USUAL_STORE
 
 import replay_core as rc
-from replay_core.paper.site.live import N_PATHS
+from replay_core.paper.site.live import N_PATHS, N_ROAMERS
 from replay_core.science import torch_stream
 from replay_core.science.running import awake_paths
 
@@ -50,15 +50,17 @@ def test_a_chapter_has_its_sources_and_no_clutter(name, site, pages):
     article = pages[site / f"{name}.html"].article
     figures = article.select("figure")
     assert figures and len(figures) == len(article.select("img"))
-    for figure in figures:
+    assert all(len(figure.img["alt"]) > 30 for figure in figures)
+    for figure in article.select("figure:not(.diagram)"):
         caption = figure.figcaption.get_text()
         assert re.match(r"\s*Fig\. \d+", caption) and "paper" in caption
-        assert len(figure.img["alt"]) > 30 and figure.select_one("a[href^='code/']")
+        assert figure.select_one("a[href^='code/']")
         data = (site / figure.select_one("a[href$='.csv']")["href"]).read_text()
         assert len(pd.read_csv(io.StringIO(data), low_memory=False)) > 1
     text = article.get_text()
     assert article.select_one("a[href$='.ipynb']") and f"papermill book/{name}.ipynb" in text
-    assert not article.select(".stderr, .stream, .traceback, details[open]")
+    assert not article.select(".stderr, .cell:not(.tag_lesson) .stream, .traceback, details[open]")
+    assert all(lesson.select(".stream") for lesson in article.select(".tag_lesson"))
     outputs = " ".join(part.get_text() for part in article.select(".cell_output"))
     assert not re.search(r"\bnan\b|\binf\b|it/s|Warning|nothing to show", outputs)
 
@@ -130,12 +132,17 @@ def visit(browser, address):
 
 PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True}
 TYPESET = "() => window.MathJax?.startup?.promise.then(() => null)"
+NO_TABLE_IS_CUT = """[...document.querySelectorAll('article table')].every(table =>
+    table.scrollWidth <= table.parentElement.clientWidth + 1
+    && table.getBoundingClientRect().right <= innerWidth)"""
 
 
 def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
     for path in pages:
         page = visit(path.relative_to(site).as_posix(), **PHONE)
         page.evaluate(TYPESET)
+        page.evaluate("document.querySelectorAll('details').forEach(fold => { fold.open = true })")
+        page.wait_for_function(NO_TABLE_IS_CUT, timeout=5000)
         assert not page.locator("[data-mjx-error], .math:not(:has(svg))").count(), path.name
         assert page.evaluate("[...document.images].every(image => image.naturalWidth)"), path.name
         assert page.evaluate("document.documentElement.scrollWidth") <= 376, path.name
@@ -144,6 +151,15 @@ def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
             path.name
         )
         page.close()
+
+
+def test_the_verdicts_lead_with_the_answer_and_fold_the_rest(visit):
+    page = visit("replication.html", viewport={"width": 1280, "height": 900})
+    assert page.locator(".results table").first.bounding_box()["y"] < 900
+    assert page.locator("table:visible").count() == 1
+    assert page.evaluate("document.documentElement.scrollHeight") < 8000
+    page.get_by_text("The primary tests in numbers").click()
+    assert page.locator("table:visible").count() == 2
 
 
 def test_the_contents_open_on_a_phone(visit):
@@ -197,6 +213,21 @@ def test_the_browsers_paths_match_the_packages(task, seed, visit):
         np.testing.assert_allclose(theirs[:, :31], usual, atol=1e-4, rtol=0)
 
 
+def test_the_browsers_rat_matches_the_packages(visit):
+    page, model = visit(reduced_motion="reduce"), rc.train("tanni", 1, recipe="generative")
+    generator = torch_stream(1, "replay noise")
+    noise = [torch.randn(N_ROAMERS, 64, generator=generator) for _ in range(30)]
+    program = """noise => {
+        const rat = replayData.animals.tanni, settings = { friction: 0.8, strength: 0.01, tau: 9 };
+        const replay = new Replay(rat, rat.networks[1], settings, noise).runTo(30);
+        return Array.from(replay.positions.slice(0, 31 * replay.paths * 2));
+    }"""
+    theirs = np.reshape(page.evaluate(program, torch.cat(noise).flatten().tolist()), (31, -1, 2))
+    ours = rc.replay(model, rc.Dynamics(0.8, 0.01, 9), n_paths=N_ROAMERS, steps=30).positions
+    metres = theirs.swapaxes(0, 1) * model.task.size + model.task.centre
+    np.testing.assert_allclose(metres, ours, atol=1e-3, rtol=0)
+
+
 def picture(page):
     page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     return page.evaluate("document.querySelector('.live canvas').toDataURL()")
@@ -211,16 +242,41 @@ def test_every_control_changes_the_paths_by_keyboard(visit):
         seen.append(picture(page))
         if control == "friction":
             assert float(page.inner_text("#live-reach").split()[0]) < plain_reach
-    for reading in ("fast", "slow", "printed", "none"):
-        page.press(f"[data-reading={reading}]", "Enter")
-        seen.append(picture(page))
-        assert page.get_attribute(f"[data-reading={reading}]", "aria-pressed") == "true"
-    assert len(set(seen)) == len(seen)
+    page.press("#live-steps", "ArrowDown")
+    assert len({*seen, picture(page)}) == len(seen) + 1
+
+
+EDGE_IS_BLANK = """() => {
+    const canvas = document.querySelector('.live canvas'), { width, height } = canvas;
+    const sides = [[0, 0, width, 1], [0, height - 1, width, 1], [0, 0, 1, height]];
+    return [...sides, [width - 1, 0, 1, height]].every(
+        side => !canvas.getContext('2d').getImageData(...side).data.some(Boolean));
+}"""
+
+
+def test_each_preset_makes_its_point_and_stays_on_the_canvas(visit):
+    page, arrived, reach = visit(reduced_motion="reduce"), {}, {}
+    for name in ("replay", "momentum", "excess", "fast", "slow", "rat"):
+        page.press(f"[data-preset={name}]", "Enter")
+        picture(page)
+        assert page.get_attribute(f"[data-preset={name}]", "aria-pressed") == "true"
+        arrived[name], reach[name] = (
+            float(page.inner_text(f"#live-{part}").split()[0].replace("–", "0"))
+            for part in ("arrived", "reach")
+        )
+        assert page.evaluate(EDGE_IS_BLANK), name
+    assert reach["momentum"] < 0.8 * reach["replay"] and 0.8 <= reach["rat"] <= 1.2
+    assert max(arrived["fast"], arrived["excess"]) < 50 < arrived["replay"]
+    page.press("[data-preset=replay]", "Enter")
+    page.select_option("#live-steps", "400")
+    for seed in "01234":  # some of these drift out of the maze
+        page.select_option("#live-network", seed)
+        assert picture(page) and page.evaluate(EDGE_IS_BLANK), seed
 
 
 def test_a_diverged_replay_says_so_on_a_phone(visit):
     page = visit(reduced_motion="reduce", **PHONE)
-    page.tap("[data-reading=printed]")
+    page.tap("[data-preset=printed]")
     picture(page)
     assert (
         "Diverged" in page.inner_text(".live-warning") and page.inner_text("#live-arrived") == "–"

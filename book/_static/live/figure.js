@@ -6,11 +6,25 @@
   const pen = document.createElement("canvas").getContext("2d");
   if (!figure || !pen || !window.replayData || !window.Replay) return;
 
-  const { mazes, colours } = window.replayData;
+  const { colours } = window.replayData;
+  const mazes = { ...window.replayData.mazes, ...window.replayData.animals };
   const STEPS_A_SECOND = 45;
   const TRAIL = 100;
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
-  const settings = { maze: "triangle", network: 0, friction: 1, strength: 0, tau: 1 };
+  const plain = { maze: "triangle", friction: 1, strength: 0, tau: 1, steps: 100 };
+  const { fast, slow, printed } = mazes[plain.maze].readings;
+  // Each preset is a name, what it changes in plain replay, and what to look for.
+  const presets = {
+    replay: ["Replay", {}, "With no input, each dot travels its route at about the waking pace."],
+    momentum: ["Momentum", { friction: 0.7 }, "The dots arrive sooner, and their paths are looser."],
+    excess: ["Too much", { friction: 0.3 }, "With too little friction, the routes are lost."],
+    fast: ["Adaptation", fast, "Tiring units pull the dots inward, and most stop short."],
+    slow: ["Slow adaptation", { ...slow, steps: 400 }, "Dots near a goal, tire, and move on."],
+    printed: ["As printed", printed, "The paper's printed strength overwhelms the network."],
+    rat: ["A real rat", { maze: "tanni", steps: 400 },
+      "This network learned from a rat's foraging, by a loss of our own. Now lower the friction."],
+  };
+  const settings = { ...plain, network: 0 };
   // Strength and time constant span decades, so their sliders are logarithmic.
   const sliders = {
     friction: { name: "Friction λ", min: 10, value: (n) => n / 100, place: (v) => v * 100 },
@@ -33,28 +47,29 @@
   const root = document.createElement("div");
   root.className = "live";
   root.innerHTML = `
+    <div class="live-presets">
+      <div class="live-row" role="group" aria-label="Presets">${each(Object.entries(presets),
+        ([key, [name]]) => `<button type="button" data-preset="${key}">${name}</button>`)}</div>
+      <p id="live-hint" aria-live="polite"></p>
+    </div>
     <div class="live-view">
       <p class="live-warning" role="alert"></p>
       <dl>
         <div><dt>Step</dt><dd id="live-step"></dd></div>
         <div><dt>Arrived</dt><dd id="live-arrived"></dd></div>
-        <div><dt>Median reach time</dt><dd id="live-reach"></dd></div>
+        <div><dt id="live-measure"></dt><dd id="live-reach"></dd></div>
       </dl>
     </div>
     <div class="live-controls">
-      <div class="live-row">
-        <label>Maze <select id="live-maze">${each(Object.entries(mazes),
-          ([key, maze]) => `<option value="${key}">${maze.label}</option>`)}</select></label>
-        <label>Seed <select id="live-network">${each(first.networks,
-          (network, index) => `<option value="${index}">${network.seed}</option>`)}</select></label>
-      </div>
       ${each(Object.entries(sliders), ([key, { name, min }]) => `
         <div><label for="live-${key}">${name}</label><span id="live-${key}-value"></span>
         <input id="live-${key}" type="range" min="${min}" max="100"></div>`)}
-      <div class="live-row" role="group" aria-label="Readings of adaptation">
-        <span>Adaptation presets</span>
-        ${each(["none", ...Object.keys(first.readings)],
-          (name) => `<button type="button" data-reading="${name}">${name}</button>`)}
+      <div class="live-row">
+        <label>Task <select id="live-maze">${each(Object.entries(mazes),
+          ([key, maze]) => `<option value="${key}">${maze.label}</option>`)}</select></label>
+        <label>Seed <select id="live-network">${each(first.networks,
+          (network, index) => `<option value="${index}">${network.seed}</option>`)}</select></label>
+        <label>Steps <select id="live-steps"><option>100</option><option>400</option></select></label>
       </div>
       <div class="live-row">
         <button type="button" id="live-play"></button>
@@ -65,18 +80,18 @@
   const canvas = pen.canvas;
   canvas.setAttribute("role", "img");
   canvas.setAttribute("aria-label", "Replay paths in colour, over awake paths in grey");
-  root.firstElementChild.prepend(canvas);
+  root.querySelector(".live-view").prepend(canvas);
 
   const sizes = Object.values(mazes).map((m) => m.horizon * m.networks[0].starts.length);
   const noise = Replay.normals(Math.max(...sizes));
   let replay = null;
   let playing = !calm.matches;
-  let clock = playing ? 0 : first.horizon;
+  let clock = playing ? 0 : Infinity;
   let visible = true;
   let previous = null;
   let requested = false;
 
-  const preset = (name) => mazes[settings.maze].readings[name] ?? { strength: 0 };
+  const preset = (key) => ({ ...plain, ...presets[key][1] });
 
   function showSettings() {
     for (const [key, { place }] of Object.entries(sliders)) {
@@ -85,11 +100,15 @@
       part(key).setAttribute("aria-valuetext", text);
       part(`${key}-value`).textContent = text;
     }
-    for (const button of root.querySelectorAll("[data-reading]")) {
-      const values = Object.entries(preset(button.dataset.reading));
-      button.setAttribute("aria-pressed", values.every(([key, v]) => settings[key] === v));
+    let hint = "Your own settings. Grey is waking, and colour is replay.";
+    for (const button of root.querySelectorAll("[data-preset]")) {
+      const key = button.dataset.preset;
+      const chosen = Object.entries(preset(key)).every(([name, v]) => settings[name] === v);
+      button.setAttribute("aria-pressed", chosen);
+      if (chosen) hint = presets[key][2];
     }
-    part("maze").value = settings.maze;
+    if (part("hint").textContent !== hint) part("hint").textContent = hint;
+    for (const key of ["maze", "steps"]) part(key).value = settings[key];
     part("play").textContent = playing ? "Pause" : "Play";
     request();
   }
@@ -103,9 +122,10 @@
   function draw(maze) {
     const width = Math.round(canvas.clientWidth * devicePixelRatio);
     if (canvas.width !== width) Object.assign(canvas, { width, height: 0.8 * width });
-    const spans = [0, 1].map((axis) => maze.endpoints.map((point) => point[axis]));
-    const [[left, right], [bottom, top]] = spans.map((v) => [Math.min(...v), Math.max(...v)]);
-    const scale = Math.min(width / (right - left + 0.6), canvas.height / (top - bottom + 0.45));
+    // The view widens as far as any path has strayed, so none leaves it.
+    const [[left, bottom], [right, top]] = replay.extent;
+    const margin = maze.goals.length ? 0.36 : 0.06;
+    const scale = Math.min(width / (right - left + margin), canvas.height / (top - bottom + margin));
     const pixel = devicePixelRatio / scale;
     pen.resetTransform();
     pen.clearRect(0, 0, width, canvas.height);
@@ -118,6 +138,10 @@
       trace();
       pen.stroke();
     };
+    if (!maze.goals.length) {
+      const [[x, y], [farX, farY]] = maze.bounds;
+      stroke("#222", 1, 1, () => pen.rect(x, y, farX - x, farY - y));
+    }
     for (const path of maze.awake) {
       stroke("#999", 0.3, 1.5, () => path.forEach((point) => pen.lineTo(...point)));
     }
@@ -145,8 +169,14 @@
     const message = diverged ? `Diverged: activity blew up at step ${replay.time}.` : "";
     if (warning.textContent !== message) warning.textContent = message;
     part("step").textContent = replay.time;
-    part("arrived").textContent = diverged ? "–" : `${Math.round(100 * share)} %`;
-    part("reach").textContent = `${share && !diverged ? median : "–"} (awake ${maze.awakeReach})`;
+    part("arrived").textContent = diverged || maze.pace ? "–" : `${Math.round(100 * share)} %`;
+    part("measure").textContent = maze.pace ? "Speed" : "Median reach time";
+    if (maze.pace) {
+      const ratio = replay.pace(maze.pace.lag) / maze.pace.distance;
+      part("reach").textContent = ratio && !diverged ? `${ratio.toFixed(1)} × the rat's` : "–";
+    } else {
+      part("reach").textContent = `${share && !diverged ? median : "–"} (awake ${maze.awakeReach})`;
+    }
   }
 
   function frame(now) {
@@ -154,12 +184,12 @@
     const maze = mazes[settings.maze];
     if (playing && previous !== null) {
       // The journey is in the first steps; the long wait after it runs faster.
-      const pace = STEPS_A_SECOND * (clock < TRAIL ? 1 : 2.5);
+      const pace = STEPS_A_SECOND * (maze.pace ? 0.5 : clock < TRAIL ? 0.7 : 1.5);
       clock += (Math.min(now - previous, 100) * pace) / 1000;
-      if (clock > maze.horizon + 2 * STEPS_A_SECOND) [clock, replay] = [0, null];
+      if (clock > settings.steps + 2 * STEPS_A_SECOND) [clock, replay] = [0, null];
     }
     replay ??= new Replay(maze, maze.networks[settings.network], settings, noise);
-    replay.runTo(Math.floor(clock));
+    replay.runTo(Math.min(Math.floor(clock), settings.steps));
     draw(maze);
     report(maze);
     previous = playing && visible ? now : null;
@@ -174,14 +204,15 @@
   for (const [key, { value }] of Object.entries(sliders)) {
     part(key).addEventListener("input", (event) => change({ [key]: value(+event.target.value) }));
   }
-  for (const key of ["maze", "network"]) {
-    part(key).addEventListener("change", (event) => {
-      if (playing) clock = 0;
-      change({ [key]: event.target.value });
-    });
+  function startOver(values) {
+    clock = playing ? 0 : Infinity;
+    change(values);
   }
-  for (const button of root.querySelectorAll("[data-reading]")) {
-    button.addEventListener("click", () => change(preset(button.dataset.reading)));
+  for (const [key, read] of Object.entries({ maze: String, network: Number, steps: Number })) {
+    part(key).addEventListener("change", (event) => startOver({ [key]: read(event.target.value) }));
+  }
+  for (const button of root.querySelectorAll("[data-preset]")) {
+    button.addEventListener("click", () => startOver(preset(button.dataset.preset)));
   }
   part("play").addEventListener("click", () => {
     playing = !playing;
@@ -192,7 +223,7 @@
     change({});
   });
   calm.addEventListener("change", () => {
-    if (calm.matches) [clock, playing] = [first.horizon, false];
+    if (calm.matches) [clock, playing] = [Infinity, false];
     showSettings();
   });
   new ResizeObserver(request).observe(canvas);

@@ -1,4 +1,4 @@
-// The replay update for a maze network, as in replay_core.dynamics. It touches no page.
+// The replay update around one network, as in replay_core.science.dynamics. It touches no page.
 "use strict";
 
 window.Replay = class Replay {
@@ -16,6 +16,7 @@ window.Replay = class Replay {
     this.adaptation = new Float64Array(this.state.length);
     this.positions = new Float64Array((maze.horizon + 1) * this.paths * 2);
     this.arrivals = new Array(this.paths).fill(Infinity);
+    this.extent = maze.bounds.map((corner) => [...corner]); // grows to hold every position
     this.time = 0;
     this.diverged = false;
     this.decode();
@@ -47,14 +48,16 @@ window.Replay = class Replay {
   }
 
   advance() {
-    const { units, weights, bias, retention, slope, noise: noiseSize } = this.network;
+    const { units, weights, bias, retention, slope, gain, jitter, noise: noiseSize } = this.network;
     const { state, velocity, adaptation, noise, friction, strength, tau } = this;
     const change = new Float64Array(units);
     for (let first = 0; first < state.length; first += units) {
       for (let i = 0; i < units; i++) {
-        let drive = bias[i] + noiseSize * noise[this.time * state.length + first + i];
+        const kick = noise[this.time * state.length + first + i];
+        let drive = bias[i] + noiseSize * kick;
         for (let j = 0; j < units; j++) drive += weights[i * units + j] * state[first + j];
-        change[i] = (retention[i] - 1) * state[first + i] + (drive > 0 ? drive : slope * drive);
+        const rate = drive > 0 ? drive : slope * drive;
+        change[i] = (retention[i] - 1) * state[first + i] + gain * rate + jitter[i] * kick;
       }
       for (let i = 0, k = first; i < units; i++, k++) {
         const before = state[k];
@@ -77,11 +80,25 @@ window.Replay = class Replay {
         y += readout[units + i] * this.state[path * units + i];
       }
       this.positions.set([x, y], (this.time * this.paths + path) * 2);
-      if (Math.hypot(x - goals[route][0], y - goals[route][1]) < radii[route]) {
+      if (goals.length && Math.hypot(x - goals[route][0], y - goals[route][1]) < radii[route]) {
         this.arrivals[path] = Math.min(this.arrivals[path], this.time);
       }
       if (!(Math.hypot(x - centre[0], y - centre[1]) < blownUp)) this.diverged = true;
+      [x, y].forEach((value, axis) => {
+        if (value < this.extent[0][axis]) this.extent[0][axis] = value;
+        if (value > this.extent[1][axis]) this.extent[1][axis] = value;
+      });
     });
+  }
+
+  // The root-mean-square distance moved in `lag` steps, so far.
+  pace(lag) {
+    const { positions, paths, time } = this;
+    let sum = 0;
+    for (let at = 0; at < (time + 1 - lag) * paths * 2; at++) {
+      sum += (positions[at + lag * paths * 2] - positions[at]) ** 2;
+    }
+    return time < lag ? NaN : Math.sqrt(sum / ((time + 1 - lag) * paths));
   }
 
   // The share of paths that have arrived so far, and the median of their reach times.

@@ -16,14 +16,16 @@ from IPython.display import HTML, Image, Markdown, display
 from threadpoolctl import threadpool_limits
 
 from ...experiments.design import Design
+from ...experiments.shipped import VERDICT_SEEDS
 from ...experiments.sweep import Sweep, tidy
 from ...experiments.workers import Workers
 from ...progress import SITE_BUILD
-from ...science import InputError, Task, get_task
+from ...science import Dynamics, InputError, Task, get_task
 from ...science.training.settings import SETTINGS
 from ...store import files, fingerprint
+from ...store.networks import SHIPPED
 from ..plots.style import Plot
-from .markup import table_html
+from .markup import folded, table_html
 from .parameters import read_parameters
 
 NOT_APPLICABLE = "*There is nothing to show here with this run's settings.*"
@@ -39,12 +41,18 @@ def _relative(path: Path) -> str:
 class Chapter:
     """Checks the parameters in a notebook's `namespace`, and puts their clean values back.
 
-    If the chapter serves only one `kind` of task, it refuses the others.
+    If the chapter serves only one `kind` of task, it refuses the others. With
+    `verdict_seeds`, it shows all the networks that the verdicts use, where they are shipped.
     """
 
     def __init__(
-        self, name: str, namespace: MutableMapping[str, Any], kind: type[Task] | Any = Task
+        self,
+        name: str,
+        namespace: MutableMapping[str, Any],
+        kind: type[Task] | Any = Task,
+        verdict_seeds: bool = False,
     ) -> None:
+        self._verdict_seeds = verdict_seeds
         self.name, self.parameters = name, read_parameters(namespace)
         namespace.update(self.parameters)
         # A chapter's own sums are small. On a busy machine, threads wait far longer than they work.
@@ -84,7 +92,13 @@ class Chapter:
         if reading and design.own_adaptation:
             return []
         tasks = design.tasks if tasks is None else tasks
-        return self.run(design.plan(task, design.grid(task, reading), **training) for task in tasks)
+        return self.run(self.plan(task, design.grid(task, reading), **training) for task in tasks)
+
+    def plan(self, task: Task, settings: Sequence[Dynamics], **training: Any) -> Sweep:
+        usual = self.design.plan(task, settings, **training)
+        if self._verdict_seeds and usual.spec(VERDICT_SEEDS[-1]).path.is_relative_to(SHIPPED):
+            return self.design.plan(task, settings, VERDICT_SEEDS, **training)
+        return usual
 
     def run(self, plans: Iterable[Sweep]) -> list[Sweep]:
         """Train and measure what `plans` need, and add it to results.csv."""
@@ -116,16 +130,23 @@ class Chapter:
         if markdown:
             display(Markdown(markdown))
 
-    def table(self, table: pd.DataFrame, caption: str = "", save_as: str | None = None) -> None:
+    def table(
+        self, table: pd.DataFrame, caption: str = "", save_as: str | None = None, fold: bool = False
+    ) -> None:
+        """With `fold`, only the caption shows until it is clicked."""
         if save_as:
             self.save(save_as, table)
-        display(Markdown(NOT_APPLICABLE) if table.empty else HTML(table_html(table, caption)))
+        html = folded(table_html(table), caption) if fold else table_html(table, caption)
+        display(Markdown(NOT_APPLICABLE) if table.empty else HTML(html))
 
     def save(self, name: str, table: pd.DataFrame) -> None:
         self._write(f"{name}.csv", table.to_csv(index=False).encode())
 
-    def show(self, plot: Plot | None, name: str, caption: str, alt: str, paper: str = "") -> None:
-        """Save a figure with its data, and show it. `paper` is the figure that it answers to."""
+    def show(
+        self, plot: Plot | None, name: str, caption: str, alt: str, paper: str = "", fold: str = ""
+    ) -> None:
+        """Save a figure with its data, and show it. `paper` is the figure that it answers to, and
+        `fold` a line to hide it behind on the site."""
         picture, data = (self.folder / f"{name}.{suffix}" for suffix in ("png", "csv"))
         if plot is None:
             for outdated in (picture, data):
@@ -142,11 +163,12 @@ class Chapter:
             return
         module, line = plot.source
         code = f'<a href="code/{module}.html#line-{line}">Code</a>'
-        self.say(
+        figure = (
             f"```{{figure}} {_relative(picture)}\n:name: fig-{name}\n:figclass: result\n"
             f":alt: {json.dumps(alt, ensure_ascii=False)}\n\n"
             f"{caption} *{origin}* {self.download(data.name, 'Data (CSV)')} · {code}\n```"
         )
+        self.say(folded(figure, fold))
 
     def download(self, name: str, text: str = "") -> str:
         """Markdown for a file that this run wrote: a link on the site, and its name elsewhere."""

@@ -60,17 +60,27 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each empirical claim, with a badge for each of its tests."""
     rows = []
     for statement, part in table[table.task != "theory"].groupby("statement", sort=False):
+        if part.reading.nunique() == 1:
+            part = part.assign(reading=ANY_READING)  # no need to name it
         tests = [row for _, row in part.iterrows()]
-        badges = [_badge(t.verdict, f"{_where(t)} {_number(t.effect, t.unit)}") for t in tests]
-        milder = [
+        lines = [" ".join(_scored(t, t.verdict, t.effect) for t in tests)]
+        if milder := [
             f"{_where(t)} at {t.holds_at}"
             for t in tests
             if t.direction_verdict != "holds" and t.holds_at not in ("", "none")
-        ]
-        note = f"<br><small>Holds when milder: {escape('; '.join(milder))}.</small>" * bool(milder)
+        ]:
+            lines.append(f"<small>Direction holds if milder: {escape('; '.join(milder))}</small>")
+        if papers := [
+            _scored(t, t.paper_verdict, t.paper_effect) for t in tests if t.paper_verdict
+        ]:
+            lines.append(f"<small>Direction, among paths that arrive: {' '.join(papers)}</small>")
         claim = link(str(statement), part.figure.iloc[0])
-        rows.append({"Claim": claim, "Verdict and mean effect": Html(" ".join(badges) + note)})
+        rows.append({"Claim": claim, "Verdict and mean effect": Html("<br>".join(lines))})
     return pd.DataFrame(rows)
+
+
+def _scored(test: pd.Series, verdict: str, effect: float) -> str:
+    return _badge(verdict, f"{_where(test)} {_number(effect, test.unit)}")
 
 
 def details(table: pd.DataFrame) -> pd.DataFrame:

@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ...experiments.sweep import AWAKE, Sweep
 from ...metrics import survival
-from ...science import Dynamics
+from ...science import STEPS, Dynamics
 from ..studies import stack
-from ..studies.grids import CORNER_NAMES, corner_name, corners, strength_label, with_metric
+from ..studies.grids import corner_name, corners, strength_label, with_metric
 from .style import (
-    COLOURS,
     GREY,
     INK,
     MARKERS,
     REFERENCE,
+    SETTING_COLOURS,
     Plot,
     legend_below,
     mark_failures,
@@ -28,8 +29,7 @@ from .style import (
 
 def _corner_style(setting: Dynamics) -> dict:
     """The same name and colour throughout the book for each corner of a grid."""
-    name = corner_name(setting)
-    return {"label": name, "color": COLOURS[CORNER_NAMES.index(name)]}
+    return {"label": (name := corner_name(setting)), "color": SETTING_COLOURS[name]}
 
 
 def _columns(sweep: Sweep, setting: Dynamics | None) -> dict:
@@ -41,7 +41,9 @@ def _columns(sweep: Sweep, setting: Dynamics | None) -> dict:
     }
 
 
-def metric_lines(sweeps: Sequence[Sweep], metric: str, label: str) -> Plot | None:
+def metric_lines(
+    sweeps: Sequence[Sweep], metric: str, label: str, log: bool = False
+) -> Plot | None:
     """A metric over friction, with a line for each strength, a dot for each seed, and awake."""
     if not (sweeps := with_metric(sweeps, metric)):
         return None
@@ -62,6 +64,10 @@ def metric_lines(sweeps: Sequence[Sweep], metric: str, label: str) -> Plot | Non
             each.plot(xs, pooled, marker=marker, color=colour, label=strength_label(settings[0]))
             mark_failures(each, [s.friction for s in settings if sweep.failures(s)], colour, index)
         each.set(ylabel=label, xlabel="Friction λ")
+        if log:
+            each.set_yscale("log")
+            each.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+            each.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         each.set_title(sweep.label, pad=30 if count < 7 else 6)
         each.set_xticks(frictions[:: -(-len(frictions) // 5)])
         each.xaxis.set_inverted(True)
@@ -165,7 +171,30 @@ def time_courses(sweeps: Sequence[Sweep], name: str, label: str) -> Plot:
     return Plot(figure, stack(rows).drop_duplicates())
 
 
-def _per_corner(
+def early_courses(sweeps: Sequence[Sweep], name: str, label: str, log: bool = False) -> Plot:
+    """A value over the first 100 steps, at the least adaptation: awake, and at the two ends of
+    the frictions. A line is the median over seeds, in a band that holds the middle half."""
+    figure, axes = panels(len(sweeps), height=2.1)
+    rows = []
+    for each, sweep in zip(axes, sweeps, strict=True):
+        for setting in dict.fromkeys([AWAKE, sweep.at(), sweep.at(sweep.frictions[-1])]):
+            if courses := sweep.gather(name, setting):
+                early = np.array(courses)[:, : STEPS + 1]
+                low, middle, high = np.quantile(early, [0.25, 0.5, 0.75], axis=0)
+                style = _corner_style(setting) if setting else REFERENCE | {"label": "awake"}
+                each.plot(steps := np.arange(STEPS + 1), middle, **style)
+                if setting:
+                    each.fill_between(steps, low, high, color=style["color"], alpha=0.2, lw=0)
+                values = {"step": steps, name: middle, "lower_quartile": low}
+                rows.append(_columns(sweep, setting) | values | {"upper_quartile": high})
+        each.set(title=sweep.label, xlabel="Step", ylabel=label)
+        if log and sweep.task.n_routes > 1:
+            each.set_yscale("log")
+    legend_below(figure)
+    return Plot(figure, stack(rows))
+
+
+def per_corner(
     sweeps: Sequence[Sweep], name: str, draw: Callable[[Axes, Sweep, np.ndarray, int, dict], dict]
 ) -> tuple:
     """A panel for each task, in which `draw` shows the pooled array `name` for each corner."""
@@ -196,19 +225,4 @@ def survival_curves(sweeps: Sequence[Sweep]) -> Plot | None:
         return {"step": np.arange(len(waiting)), "not_yet_arrived": waiting}
 
     sweeps = with_metric(sweeps, "reach_time")
-    return Plot(*_per_corner(sweeps, "arrival", draw)) if sweeps else None
-
-
-def region_histograms(sweeps: Sequence[Sweep]) -> Plot | None:
-    """How many paths make each number of visits."""
-
-    def draw(axes: Axes, _: Sweep, visits: np.ndarray, index: int, style: dict) -> dict:
-        names = ["≤ 1", "2", "3", "4", "5", "6+"]
-        shares = np.bincount(visits.clip(1, 6).astype(int) - 1, minlength=6) / len(visits)
-        axes.bar(np.arange(6) + 0.17 * (index - 2), shares, 0.17, **style)
-        axes.set_xticks(range(6), names)
-        axes.set(xlabel="Regions visited", ylabel="Share of paths")
-        return {"regions_visited": names, "share": shares}
-
-    sweeps = with_metric(sweeps, "regions_visited")
-    return Plot(*_per_corner(sweeps, "regions_visited", draw)) if sweeps else None
+    return Plot(*per_corner(sweeps, "arrival", draw)) if sweeps else None

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.patches import Circle, Rectangle
 
 from ...api import replay
 from ...experiments.sweep import AWAKE, Sweep
-from ...metrics import regions
-from ...science import STEPS, Dynamics, Maze, Paths, Task
+from ...science import STEPS, Dynamics, Paths, Task
 from ...science.running import awake_paths, fresh_paths
 from ...science.running import track as run_awake
 from ...store.networks import TrainedModel
 from ..studies import stack
-from ..studies.grids import corner_name, corners, setting_label, with_metric
+from ..studies.grids import corner_name, corners, setting_label
 from .style import BLUE, COLOURS, GREY, INK, ORANGE, Plot, legend_below, note, panels
 
 MOST_SEEDS = 5
@@ -51,7 +49,7 @@ def draw_path(axes: Axes, task: Task, path: np.ndarray, colour: str) -> None:
     axes.plot(*xy[-1], "o", color=colour, markersize=3, markeredgecolor=INK, mew=0.4)
 
 
-def _rows(paths: Paths, **labels: object) -> list[dict]:
+def path_rows(paths: Paths, **labels: object) -> list[dict]:
     return [
         labels | {"path": index, "route": route, "step": np.arange(len(xy))}
         | dict(zip("xy", xy.T.round(4), strict=False))
@@ -59,14 +57,14 @@ def _rows(paths: Paths, **labels: object) -> list[dict]:
     ]  # fmt: skip
 
 
-def _few_paths(model: TrainedModel, setting: Dynamics | None, steps: int) -> Paths:
+def few_paths(model: TrainedModel, setting: Dynamics | None, steps: int) -> Paths:
     count = max(4, model.task.n_routes) if model.task.n_routes > 1 else 3
     if setting is None:
         return awake_paths(model, count, steps)
     return replay(model, setting, n_paths=count, steps=steps)
 
 
-def _title(setting: Dynamics | None) -> str:
+def setting_title(setting: Dynamics | None) -> str:
     if setting is None:
         return "Awake\n"
     return f"{corner_name(setting).capitalize()}\n{setting_label(setting)}"
@@ -79,11 +77,11 @@ def _networks_paths(
     arena(axes, sweep.task)
     rows = []
     for model in map(sweep.model, sweep.seeds[:MOST_SEEDS]):
-        paths = _few_paths(model, setting, steps)
+        paths = few_paths(model, setting, steps)
         for index, (path, route) in enumerate(zip(*paths, strict=True)):
             shade = route if sweep.task.n_routes > 1 else index + 3 * model.seed
             draw_path(axes, sweep.task, path, COLOURS[shade % len(COLOURS)])
-        rows += _rows(paths, panel=title.replace("\n", " ").strip(), seed=model.seed)
+        rows += path_rows(paths, panel=title.replace("\n", " ").strip(), seed=model.seed)
     axes.set_title(title, size=10)
     note(axes, sweep.failures(setting))
     return rows
@@ -94,7 +92,7 @@ def row_height(task: Task) -> float:
     return 0.5 + min(1.9, 2 * sides[-1] / sides[0])
 
 
-def _paths_at_corners(sweep: Sweep, steps: int) -> tuple:
+def paths_at_corners(sweep: Sweep, steps: int) -> tuple:
     settings = [AWAKE, *corners(sweep)]
     count = 6 if len(settings) == 5 else len(settings)
     figure, axes = panels(count, 3, row_height(sweep.task), extra=0)
@@ -102,7 +100,7 @@ def _paths_at_corners(sweep: Sweep, steps: int) -> tuple:
         axes.pop(3).remove()
     rows = []
     for each, setting in zip(axes, settings, strict=True):
-        rows += _networks_paths(each, sweep, setting, steps, _title(setting))
+        rows += _networks_paths(each, sweep, setting, steps, setting_title(setting))
     return figure, stack(rows)
 
 
@@ -121,49 +119,7 @@ def side_by_side(
 
 def replay_paths(sweep: Sweep) -> Plot:
     """100 steps of a few paths from each network: awake, and at the corners of the grid."""
-    return Plot(*_paths_at_corners(sweep, STEPS))
-
-
-def exploring_paths(sweep: Sweep) -> Plot:
-    """As `replay_paths`, over the long horizon."""
-    return Plot(*_paths_at_corners(sweep, sweep.steps))
-
-
-def region_traces(sweeps: Sequence[Sweep]) -> Plot | None:
-    """The region over time, in a row for each path, at the corners of the grid."""
-    cases = [(s, c) for s in with_metric(sweeps, "regions_visited") for c in corners(s)]
-    if not cases:
-        return None
-    figure, axes = panels(len(cases), height=1.65, extra=0.5)
-    rows = []
-    for each, (sweep, setting) in zip(axes, cases, strict=True):
-        assert isinstance(sweep.task, Maze)
-        seeds, ends = sweep.seeds[:MOST_SEEDS], sweep.task.endpoints
-        paths = np.concatenate([_few_paths(sweep.model(s), setting, sweep.steps)[0] for s in seeds])
-        traces = np.where(np.isnan(paths[..., 0]), np.nan, regions(paths, ends))
-        colours = ListedColormap([COLOURS[i % len(COLOURS)] for i in range(len(ends))])
-        each.imshow(
-            traces, colours, vmin=-0.5, vmax=len(ends) - 0.5, aspect="auto", interpolation="none"
-        )
-        each.set_yticks(
-            (np.arange(len(seeds)) + 0.5) * len(paths) / len(seeds) - 0.5, list(map(str, seeds))
-        )
-        each.set_title(f"{sweep.label}: {corner_name(setting)}", size=10)
-        each.set(ylabel="Seed")
-        note(each, sweep.failures(setting))
-        for index, name in enumerate(("left", "middle", "right") if len(ends) == 3 else ()):
-            each.plot([], [], "s", color=COLOURS[index], markersize=8, label=f"{name} region")
-        for index, trace in enumerate(traces):
-            seed, changes = (
-                seeds[index * len(seeds) // len(paths)],
-                np.flatnonzero(np.diff(trace, prepend=-1)),
-            )
-            labels = {"task": sweep.task.name, "setting": setting_label(setting), "seed": seed}
-            rows.append(labels | {"row": index, "from_step": changes, "region": trace[changes]})
-    for each in axes[-2:]:
-        each.set_xlabel("Step")
-    legend_below(figure)
-    return Plot(figure, stack(rows))
+    return Plot(*paths_at_corners(sweep, STEPS))
 
 
 def place_fields(model: TrainedModel) -> Plot:
@@ -212,7 +168,7 @@ def tracking(sweeps: Sequence[Sweep]) -> Plot:
         decoded = Paths(run_awake(model, true, len(model.recipe.epochs)).positions, true.routes)
         for name, paths, colour in (("true", true, GREY), ("decoded", decoded, BLUE)):
             each.plot(*paths.positions.T, color=colour, linewidth=1.1, label=[name] * 6)
-            rows += _rows(paths, task=sweep.task.name, kind=name)
+            rows += path_rows(paths, task=sweep.task.name, kind=name)
         arena(each, sweep.task)
         each.set_title(sweep.label)
     legend_below(figure)
@@ -235,5 +191,5 @@ def overview(model: TrainedModel, friction: float = 0.7, steps: int = 25) -> Plo
             each.plot(*xy.T, color=colour, linewidth=0.8, alpha=0.6)
             each.plot(*xy[-1], "o", color=colour, markersize=5, markeredgecolor=INK, mew=0.5)
         each.set_title(name)
-        rows += _rows(paths, panel=name)
+        rows += path_rows(paths, panel=name)
     return Plot(figure, stack(rows))

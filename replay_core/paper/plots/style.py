@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
 RED, SKY, GREY, INK = "#D55E00", "#56B4E9", "#8c8c8c", "#222222"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
+SETTING_COLOURS = {"awake": GREY, "plain replay": BLUE, "momentum": ORANGE, "both": PINK}
+SETTING_COLOURS |= {"adaptation": GREEN, "slow adaptation": RED}
 MARKERS = "osD^vP"
 WIDTH = 6.2
 REFERENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.2}

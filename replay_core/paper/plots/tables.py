@@ -9,7 +9,20 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from .style import COLOURS, GREY, INK, MARKERS, REFERENCE, Plot, legend_below, mark_failures, panels
+from .style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    MARKERS,
+    RED,
+    REFERENCE,
+    SKY,
+    Plot,
+    legend_below,
+    mark_failures,
+    panels,
+)
 
 REFERENCE_DASHES = ("--", ":", "-.")
 
@@ -68,6 +81,24 @@ def _band(axes: Axes, line: pd.DataFrame, x: str, y: str, **style: Any) -> None:
         axes.vlines(summary.index, low, high, color=style["color"], linewidth=1)
     elif style["color"] != INK:
         axes.fill_between(summary.index, low, high, color=style["color"], alpha=0.18, linewidth=0)
+
+
+def densities(table: pd.DataFrame, references: Sequence[str]) -> Plot:
+    """A histogram for each sampler, under the outlines of the `references`."""
+    x, y = "Activity r", "Density"
+    sampled = table[~table.sampler.isin(references)]
+    figure, axes = panels(sampled.sampler.nunique(), 3, 2.2, sharey=True)
+    for each, (name, part) in zip(axes, sampled.groupby("sampler", sort=False), strict=True):
+        bins = part.groupby(x)[y].agg(["mean", "min", "max"])
+        each.bar(bins.index, bins["mean"], bins.index[1] - bins.index[0], color=SKY)
+        each.vlines(bins.index, bins["min"], bins["max"], color=BLUE, linewidth=1)
+        for reference, colour in zip(references, (INK, RED), strict=True):
+            line = table[table.sampler == reference]
+            each.plot(line[x], line[y], color=colour, linewidth=1.2, label=reference)
+        each.set(title=name, xlabel=x, xlim=(-2.8, 2.8))
+    axes[0].set_ylabel(y)
+    legend_below(figure)
+    return Plot(figure, table)
 
 
 def loss_curves(table: pd.DataFrame) -> Plot:

@@ -10,10 +10,10 @@ VERDICT_LOOKS = {"holds": (BLUE, "o"), "fails": (RED, "X"), "inconclusive": (GRE
 
 
 def effects_by_seed(table: pd.DataFrame, columns: int = 2) -> Plot | None:
-    """A dot for each seed's effect, in a panel for each claim."""
+    """A dot for each seed's effect and a bar for their interval, in a panel for each claim."""
     if table.empty:
         return None
-    figure, axes = panels(table.claim.nunique(), columns, 1.9)
+    figure, axes = panels(table.claim.nunique(), columns, 1.7, extra=0.7)
     if columns == 1:  # each panel is as tall as its rows need
         heights = 1.5 + table.groupby("claim", sort=False)["where"].nunique()
         figure.set_figheight(0.22 * heights.sum() + 0.4 * len(heights) + 0.5)
@@ -23,7 +23,16 @@ def effects_by_seed(table: pd.DataFrame, columns: int = 2) -> Plot | None:
             verdict = dots.verdict.iloc[0]
             colour, marker = VERDICT_LOOKS[verdict]
             ys = row + np.linspace(-0.22, 0.22, len(dots) + 2)[1:-1]
-            each.plot(dots.effect, ys, marker, color=colour, alpha=0.75, mew=0, label=verdict)
+            real = ~dots.broken.to_numpy(bool)
+            style: dict = {"color": colour, "alpha": 0.7, "mew": 0, "label": verdict}
+            each.plot(dots.effect[real], ys[real], marker, **style)
+            if not real.all():
+                style = {"color": INK, "fillstyle": "none", "label": "broken seed"}
+                each.plot(dots.effect[~real], ys[~real], "o", **style)
+            bar = [dots.low.iloc[0], dots.high.iloc[0]]
+            each.plot(bar, [row + 0.33] * 2, "|-", color=INK, linewidth=1.5, markersize=4)
+        if least := part.least_effect.iloc[0]:
+            each.axvline(least, color=INK, linewidth=0.9, linestyle=":", label="least effect")
         names = [
             name.replace("Unbiased rat", "Unbiased").replace("Biased rat", "Biased")
             for name in part["where"].unique()
@@ -32,7 +41,7 @@ def effects_by_seed(table: pd.DataFrame, columns: int = 2) -> Plot | None:
         each.axvline(0, color=INK, linewidth=0.8)
         each.set(xlabel="Change (%)", ylim=(len(names) - 0.5, -0.5))
         each.set_title(str(claim), size=10, loc="right")
-    legend_below(figure)
+    legend_below(figure, columns=5)
     return Plot(figure, table)
 
 

@@ -1,4 +1,4 @@
-"""The shipped maze networks, exported for the figure that runs in the browser."""
+"""Shipped networks, exported for the figure that runs in the browser."""
 
 import copy
 import json
@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ...api import train
-from ...experiments.shipped import MAZES, default_seeds
+from ...experiments.shipped import MAZES, default_seeds, runs_of
 from ...metrics import first_arrival
-from ...science import NEGATIVE_SLOPES, READINGS, Maze, get_task, label
+from ...science import NEGATIVE_SLOPES, READINGS, Maze, Task, get_task, label
 from ...science.codes.base import BLOWN_UP
 from ...science.running import awake_paths
 from ...store.networks import TrainedModel
 from ..plots.style import COLOURS
 
-N_PATHS = 36
+N_PATHS, N_ROAMERS, LAG = 36, 6, 5
 
 
 def _numbers(values: Any) -> list[float]:
@@ -23,20 +23,30 @@ def _numbers(values: Any) -> list[float]:
     return [float(str(value)) for value in np.asarray(values, np.float32).ravel()]
 
 
-def _network(model: TrainedModel) -> dict[str, Any]:
-    network, architecture = model.network, model.network.architecture
-    return {
+def _network(model: TrainedModel, n_paths: int = N_PATHS) -> dict[str, Any]:
+    """r' = retention r + gain act(W r + bias + noise N(0, 1)) + jitter N(0, 1)."""
+    network, architecture = copy.deepcopy(model.network).double(), model.network.architecture
+    retention = np.broadcast_to(np.asarray(network.retention), architecture.units)
+    form = {"gain": 1, "noise": architecture.noise, "jitter": [0] * architecture.units}
+    if architecture.learned_noise:
+        jitter = architecture.noise * np.asarray(network.noise_gain)
+        form = {"gain": 1 - retention[0], "noise": 0, "jitter": jitter.tolist()}
+    return form | {
         "seed": model.seed,
         "units": architecture.units,
-        "noise": architecture.noise,
         "slope": NEGATIVE_SLOPES[architecture.activation],
         "weights": _numbers(network.recurrent.weight),
         "bias": _numbers(network.recurrent.bias),
-        "retention": np.asarray(copy.deepcopy(network).double().retention).tolist(),
+        "retention": retention.tolist(),
         "readout": _numbers(network.readout.weight),
         "readoutBias": _numbers(network.readout.bias),
-        "starts": _numbers(model.initial_state(awake_paths(model, N_PATHS))),
+        "starts": _numbers(model.initial_state(awake_paths(model, n_paths))),
     }
+
+
+def _readings(task: Task) -> dict[str, dict[str, float]]:
+    readings = {reading: task.grid.adaptation(reading) for reading in READINGS}
+    return {key: {"strength": max(b), "tau": tau} for key, (b, tau) in readings.items()}
 
 
 def _maze(name: str) -> dict[str, Any]:
@@ -44,23 +54,45 @@ def _maze(name: str) -> dict[str, Any]:
     assert isinstance(maze, Maze)
     models = [train(maze, seed) for seed in default_seeds(maze)]
     awake = awake_paths(models[0], maze.default_paths)
-    readings = {reading: maze.grid.adaptation(reading) for reading in READINGS}
     return {
         "label": label(maze),
         "horizon": maze.horizon,
         "routes": awake.routes[:N_PATHS].tolist(),
         "goals": maze.goals.tolist(),
         "radii": maze.reach_radii.tolist(),
+        "bounds": maze.bounds.tolist(),
         "endpoints": maze.endpoints.tolist(),
         "centre": maze.endpoints.mean(axis=0).tolist(),
         "blownUp": BLOWN_UP * maze.size,
         "awake": awake.positions[:18].round(3).tolist(),
         "awakeReach": float(np.median(first_arrival(maze.at_goal(awake)))),
-        "readings": {key: {"strength": max(b), "tau": tau} for key, (b, tau) in readings.items()},
+        "readings": _readings(maze),
         "networks": [_network(model) for model in models],
+    }
+
+
+def _animal(name: str) -> dict[str, Any]:
+    """In the readout's units: sides of the arena, from its centre."""
+    runs = runs_of(name)
+    models = [train(runs, seed, recipe="generative") for seed in default_seeds(runs)]
+    awake = (awake_paths(models[0], 200).positions - runs.centre) / runs.size
+    moves = awake[:, LAG:] - awake[:, :-LAG]
+    return {
+        "label": "A real rat",
+        "horizon": runs.horizon,
+        "routes": list(range(N_ROAMERS)),
+        "goals": [],
+        "bounds": ((runs.bounds - runs.centre) / runs.size).tolist(),
+        "centre": [0, 0],
+        "blownUp": BLOWN_UP,
+        "awake": awake[:18].round(3).tolist(),
+        "pace": {"lag": LAG, "distance": float(np.sqrt((moves**2).sum(axis=-1).mean()))},
+        "readings": _readings(runs),
+        "networks": [_network(model, N_ROAMERS) for model in models],
     }
 
 
 def networks_script() -> str:
     data = {"colours": COLOURS, "mazes": {name: _maze(name) for name in MAZES}}
+    data["animals"] = {"tanni": _animal("tanni")}  # apart, since older books show all of "mazes"
     return f"window.replayData = {json.dumps(data, separators=(',', ':'))};\n"

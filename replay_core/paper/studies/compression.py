@@ -134,8 +134,9 @@ def describe_limits(sweep: Sweep, table: pd.DataFrame) -> str:
     if len(best):
         text = (
             f"**{sweep.label}.** Among the {len(best)} of {len(own)} networks that are ever"
-            f" faithful, the largest faithful compression is {best.min():.2f} to {best.max():.2f}"
-            f" times. That leaves a factor of {ANIMAL_COMPRESSION / best.max():.0f} to the"
+            f" faithful, the largest faithful compression is typically {best.median():.2f} times"
+            f" ({best.min():.2f} to {best.max():.2f}). That leaves a factor of"
+            f" {ANIMAL_COMPRESSION / best.median():.0f} to the"
             f" {ANIMAL_COMPRESSION} of classic replay."
         )
     if trip > 0:
