@@ -154,7 +154,7 @@ def measured(outputs):
         return outputs["masking.csv"] + outputs["densities.csv"]
     lines = outputs["results.csv"].splitlines()
     return [line.rpartition(",")[2] for line in lines] + [
-        outputs.get(name) for name in ("clock-trials.csv", "cells.csv")
+        outputs.get(name) for name in ("clock-trials.csv", "cells.csv", "scratch-modified.csv")
     ]
 
 

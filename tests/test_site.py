@@ -156,10 +156,10 @@ def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
 def test_the_verdicts_lead_with_the_answer_and_fold_the_rest(visit):
     page = visit("replication.html", viewport={"width": 1280, "height": 900})
     assert page.locator(".results table").first.bounding_box()["y"] < 900
-    assert page.locator("table:visible").count() == 1
-    assert page.evaluate("document.documentElement.scrollHeight") < 8000
-    page.get_by_text("The primary tests in numbers").click()
     assert page.locator("table:visible").count() == 2
+    assert page.evaluate("document.documentElement.scrollHeight") < 8500
+    page.get_by_text("The primary tests in numbers", exact=True).click()
+    assert page.locator("table:visible").count() == 3
 
 
 def test_the_contents_open_on_a_phone(visit):

@@ -16,13 +16,13 @@
   // Each preset is a name, what it changes in plain replay, and what to look for.
   const presets = {
     replay: ["Replay", {}, "With no input, each dot travels its route at about the waking pace."],
-    momentum: ["Momentum", { friction: 0.7 }, "The dots arrive sooner, and their paths are looser."],
+    momentum: ["Momentum", { friction: 0.7 }, "The dots arrive sooner, but some swing past the goal."],
     excess: ["Too much", { friction: 0.3 }, "With too little friction, the routes are lost."],
     fast: ["Adaptation", fast, "Tiring units pull the dots inward, and most stop short."],
-    slow: ["Slow adaptation", { ...slow, steps: 400 }, "Dots near a goal, tire, and move on."],
+    slow: ["Slow adaptation", { ...slow, steps: 400 }, "The dots set out, tire, and wander on."],
     printed: ["As printed", printed, "The paper's printed strength overwhelms the network."],
     rat: ["A real rat", { maze: "tanni", steps: 400 },
-      "This network learned from a rat's foraging, by a loss of our own. Now lower the friction."],
+      "Trained on a rat's foraging, by our own loss. Now lower the friction."],
   };
   const settings = { ...plain, network: 0 };
   // Strength and time constant span decades, so their sliders are logarithmic.

@@ -157,7 +157,7 @@ class Chapter:
         plot.figure.savefig(buffer, format="png", metadata={"Software": None})
         self._write(picture.name, buffer.getvalue())
         self.save(name, plot.data.rename(columns=lambda column: column.replace("\n", " ")))
-        origin = f"Answers to the paper's {paper}." if paper else "Not in the paper."
+        origin = f"Compare the paper's {paper}." if paper else "Not in the paper."
         if not os.environ.get(SITE_BUILD):
             display(Image(buffer.getvalue(), width=640, alt=alt), Markdown(f"{caption} *{origin}*"))
             return

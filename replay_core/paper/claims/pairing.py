@@ -31,10 +31,11 @@ def paired(
 
     def change(name: str) -> np.ndarray:
         new, old = values(after, name), values(before, name)
-        return counted_against(claim, log_ratio(new, old) if claim.relative else new - old, broken)
+        return log_ratio(new, old) if claim.relative else new - old
 
-    papers = change("reach_time") if metric == REACH else None
-    return Evidence(claim, task, reading, change(metric), papers, broken)
+    papers = change("reach_time") if metric == REACH else None  # which leaves out what fails
+    counted = counted_against(claim, change(metric), broken)
+    return Evidence(claim, task, reading, counted, papers, broken)
 
 
 def over_range(by_setting: Mapping[Dynamics, Evidence], taken: Dynamics, varied: str) -> Evidence:

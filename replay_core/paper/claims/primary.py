@@ -18,8 +18,8 @@ PRIMARY = (
 )
 """One claim for each of the paper's main statements."""
 
-MIRRORS = {catalogue.NOISE_ALONE.name, "tanh_momentum_can_lengthen_paths"}
-"""Each is another claim's contrast, or very nearly, turned round. A tally counts the pair once."""
+MIRRORS = (catalogue.SCALED_NOISE.name,)
+"""Very nearly `NOISE_ALONE`, the paper's conclusion, turned round. A tally counts only that."""
 
 
 def role(evidence: Evidence) -> str:

@@ -103,11 +103,13 @@ def _fragile(tests: Any) -> Any:
 
 
 def _test(row: pd.Series) -> dict:
-    span = f" ({_number(row.low)} to {_number(row.high)})" * (row.n_seeds > 1)
+    span = f" ({_number(row.low)} to {_number(row.high)})" * bool(np.isfinite(row.low))
     counts = {"broken": row.n_broken, "left out": row.n_failed}
     seeds = [f"{row.n_agree}/{row.n_seeds}", *(f"{n} {what}" for what, n in counts.items() if n)]
     shown = {"Where": _where(row), "Effect (95 % interval)": _number(row.effect, row.unit) + span}
-    shown["Seeds agree"] = ", ".join(seeds)
+    shown["Seeds past the least effect" if row.role == "primary" else "Seeds agree"] = ", ".join(
+        seeds
+    )
     if row.role == "primary":
         shown["Holm's p"] = "< 0.001" if row.p_holm < 0.001 else row.p_holm
     shown["Verdict"] = Html(_badge(row.verdict, row.verdict + " †" * _fragile(row)))
@@ -168,6 +170,12 @@ def picking(findings: Findings) -> pd.DataFrame:
         row |= {"lowest_pick": each.shown(low), "highest_pick": each.shown(high)}
         rows.append(row | {f"share_{name}": np.mean(found == name) for name in SIGNS})
     return stack(rows)
+
+
+def changed(picks: pd.DataFrame, choice: str) -> str:
+    """Of `picking`: how many verdicts a choice of seeds changes, and how many by lack of power."""
+    other = picks[f"{choice}_verdict"][picks[f"{choice}_verdict"] != picks.all_verdict]
+    return f"{len(other)} verdicts, {sum(other == 'inconclusive')} of them only to inconclusive"
 
 
 def swayed(picks: pd.DataFrame) -> pd.DataFrame:

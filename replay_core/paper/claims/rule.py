@@ -132,9 +132,10 @@ class Evidence:
         values = self.values if values is None else values
         threshold = self.claim.threshold if threshold is None else threshold
         result = judge(values, self.claim.direction, threshold)
+        if self.mostly_broken:  # a mean would be of stand-ins
+            return result._replace(effect=np.nan, low=np.nan, high=np.nan, verdict="fails")
         effect, low, high = (self.shown(value) for value in result[:3])
-        verdict = "fails" if self.mostly_broken else result.verdict
-        return result._replace(effect=effect, low=low, high=high, verdict=verdict)
+        return result._replace(effect=effect, low=low, high=high)
 
     def shown(self, value: float) -> float:
         return float(per_cent(value)) if self.claim.relative else value

@@ -1,6 +1,7 @@
 """`claims.csv`: a row for each test, with its verdict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def _row(each: Evidence) -> dict:
     row |= {"statement": claim.statement, "measure": claim.measure, "figure": claim.figure}
     row["unit"] = "%" if claim.relative or "%" in claim.measure else ""
     row["claimed"] = f"{side} {each.shown(least):.3g}"
-    theirs = None if each.papers is None else each.judged(each.papers)
+    theirs = None if each.papers is None else replace(each, broken=False).judged(each.papers)
     measured = each.measured if len(each.measured) else [np.nan]
     spread = (each.shown(value) for value in np.quantile(measured, [0.5, 0, 1]))
     held = [label for label, dose in each.doses.items() if dose.judged().verdict == "holds"]

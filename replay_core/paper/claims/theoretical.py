@@ -80,7 +80,10 @@ def _adaptation(seeds: Sequence[int]) -> Found:
         yield claim, runs[f"{form}_error"], ANY_READING
     fits = [adaptation.fit_equation(mode, seed) for seed in seeds]
     remarks = {
-        "adaptation_negative_damping": ("Adaptation can make the damping negative", "damping"),
+        "adaptation_negative_damping": (
+            "The damping can be negative (our reading of Remark 4.4)",
+            "damping",
+        ),
         "adaptation_negative_score": ("Adaptation reverses the score's sign", "score coefficient"),
     }
     for (name, (statement, measure)), values in zip(

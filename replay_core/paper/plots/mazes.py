@@ -42,6 +42,8 @@ def race(sweep: Sweep) -> Plot:
     first = {s: np.array([few_paths(m, s, STEPS).positions[0] for m in models]) for s in settings}
     for each, (setting, paths) in zip(axes, first.items(), strict=True):
         _skeleton(each, maze)
+        (left, right), (bottom, top) = each.get_xlim(), each.get_ylim()
+        each.set(xlim=(left, right + 0.2), ylim=(bottom - 0.15, top))  # room to overshoot
         title = setting_title(setting)
         each.set_title(title, size=10)
         colour = SETTING_COLOURS[title.partition("\n")[0].lower()]
@@ -152,7 +154,7 @@ def snapshots(runs: Mapping[str, np.ndarray], moment: int) -> Plot:
     figure, axes = panels(len(runs), 2 if len(runs) == 4 else 3, 2.2, extra=0)
     rows = []
     for each, (name, run) in zip(axes, runs.items(), strict=True):
-        x, y = np.moveaxis(np.asarray(run), -1, 0)
+        x, y = np.moveaxis(np.asarray(run).astype(float), -1, 0)
         each.plot(x, y, color="#c4c4c4", linewidth=0.6)
         each.plot(x[: moment + 1], y[: moment + 1], color=BLUE, linewidth=0.7, alpha=0.6)
         each.plot(x[moment], y[moment], "o", color=BLUE, markersize=4)

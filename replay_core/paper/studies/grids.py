@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...experiments.sweep import AWAKE, Sweep
-from ...science import FAST_DIVISOR, Dynamics
+from ...metrics import restricted_mean
+from ...science import FAST_DIVISOR, STEPS, Dynamics
 from . import stack
 from .fit import median_and_range
 
@@ -74,7 +75,8 @@ def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.
         rows.append(row)
     table = pd.DataFrame(rows).fillna("")
     table.attrs["note"] = (
-        "Seeds pooled. Arrows count the seeds that rose or fell from plain replay."
+        "Seeds are pooled, so a few stray networks can dominate a mean. Arrows count the seeds that"
+        " rose or fell from plain replay."
     )
     return table
 
@@ -147,7 +149,27 @@ def by_rule(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> pd.DataFrame:
         setting = sweep.at(sweep.frictions[-1])
         row = {"Task": sweep.label, "Rule": setting.rule.replace("_", " ")}
         for metric, heading in metrics.items():
-            ratios = sweep.per_seed(metric, setting) / sweep.per_seed(metric, sweep.at())
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratios = sweep.per_seed(metric, setting) / sweep.per_seed(metric, sweep.at())
             row[heading] = median_and_range(ratios)
         rows.append(row | {"Failed seeds": sweep.failures(setting)})
     return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def horizons(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """What the most momentum does to the restricted mean, by how long a miss is taken to last."""
+    rows = []
+    for sweep in with_metric(sweeps, "reach_time"):
+        pair = [sweep.measurements(each) for each in (sweep.at(sweep.frictions[-1]), sweep.at())]
+        row = {"Task": sweep.label}
+        for horizon in (STEPS, 2 * STEPS, 4 * STEPS)[: 1 + int(np.log2(sweep.steps // STEPS))]:
+            ratios = [
+                restricted_mean(new["arrival"], horizon) / restricted_mean(old["arrival"], horizon)
+                for new, old in zip(*pair, strict=True)
+                if "arrival" in new and "arrival" in old and old["arrival"].any()
+            ]
+            row[f"H = {horizon}"] = median_and_range(np.array(ratios))
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    table.attrs["note"] = "The median and the range of the networks that did not diverge."
+    return table

@@ -65,9 +65,13 @@ def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
         return table.iloc[:, [0, 2, 3, 4]]  # told every move, dead reckoning is exact; and no bump
     table.attrs["note"] = (
         "Dead reckoning is a yardstick: the error of adding up k times each input that is seen,"
-        " with no noise, on the first seed's paths. A larger error means a network that has not"
-        " learned to track: a longer recording or a lower masking may help."
+        " with no noise, on the first seed's paths."
     )
+    if (table["Mean error (m)"] > 1.1 * table["Dead reckoning"]).any():
+        table.attrs["note"] += (
+            " A larger error means a network that has not learned to track: a longer recording or"
+            " a lower masking may help."
+        )
     return table
 
 

@@ -36,7 +36,7 @@ def arrivals(runs: Mapping[int, Runs], goals: Tensor) -> pd.DataFrame:
             if not row["diverged"]:
                 times = pd.Series(first_arrival(distances < RADIUS)).replace(np.inf, np.nan)
                 row |= {
-                    "reach_time": times.dropna().median(),
+                    "reach_time": times.median() if times.notna().any() else np.nan,
                     "reach_fraction": times.notna().mean(),
                 }
             rows.append(dict.fromkeys(METRICS, np.nan) | row)
