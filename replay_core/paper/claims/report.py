@@ -93,12 +93,13 @@ def details(table: pd.DataFrame) -> pd.DataFrame:
         heading = f"{link(claim.statement, claim.figure)}<br><small>{escape(measure)}</small>"
         rows += [{"Where": HtmlHeading(heading)}, *(_test(row) for _, row in part.iterrows())]
     shown = pd.DataFrame(rows, dtype=object).fillna("")
-    if (fragile := _fragile(table)).any():
-        shown.attrs["note"] = f"† {fragile.sum()} would be inconclusive under Holm's correction."
+    if (marked := fragile(table)).any():
+        shown.attrs["note"] = f"† {marked.sum()} would be inconclusive under Holm's correction."
     return shown
 
 
-def _fragile(tests: Any) -> Any:
+def fragile(tests: Any) -> Any:
+    """For a row or a table: whether Holm's correction would undo the verdict."""
     return (tests.verdict != "inconclusive") & (tests.p_holm >= ALPHA)
 
 
@@ -112,7 +113,7 @@ def _test(row: pd.Series) -> dict:
     )
     if row.role == "primary":
         shown["Holm's p"] = "< 0.001" if row.p_holm < 0.001 else row.p_holm
-    shown["Verdict"] = Html(_badge(row.verdict, row.verdict + " †" * _fragile(row)))
+    shown["Verdict"] = Html(_badge(row.verdict, row.verdict + " †" * fragile(row)))
     if row.taken_at:
         last = row.tested_at.endswith(row.taken_at.partition("=")[2])
         shown["Taken at"] = row.taken_at + ", the range's end" * last

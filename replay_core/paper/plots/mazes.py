@@ -15,8 +15,8 @@ from ...science.running import awake_paths, for_shared_noise, replay_from
 from ...science.stand_ins import fastest
 from ...science.tasks.mazes import TMAZE
 from ..studies import stack
-from ..studies.grids import corners
-from .paths import arena, few_paths, path_rows, row_height, setting_title
+from ..studies.grids import corner_name
+from .paths import arena, corner_panels, few_paths, path_rows, row_height, setting_title
 from .style import BLUE, GREY, INK, ORANGE, SETTING_COLOURS, Plot, legend_below, note, panels
 
 SHOWN_NETWORKS = 4
@@ -30,23 +30,20 @@ def _skeleton(axes: Axes, maze: Maze) -> None:
 
 def race(sweep: Sweep) -> Plot:
     """Where one route's paths have got to at one moment: 2/3 of the awake reach time."""
-    maze, settings = sweep.task, [AWAKE, *corners(sweep)]
+    maze = sweep.task
     assert isinstance(maze, Maze)
     moment = max(1, round(np.nan_to_num(sweep.pooled("reach_time", AWAKE), nan=STEPS) * 2 / 3))
     moment = min(moment, STEPS)
-    count = 6 if len(settings) == 5 else len(settings)
-    figure, axes = panels(count, 3, row_height(maze), extra=0.3)
-    if len(settings) == 5:  # replay as a two-by-two grid, beside awake
-        axes.pop(3).remove()
+    figure, axes = corner_panels(sweep, extra=0.3)
     models, rows = [sweep.model(seed) for seed in sweep.seeds], []
-    first = {s: np.array([few_paths(m, s, STEPS).positions[0] for m in models]) for s in settings}
-    for each, (setting, paths) in zip(axes, first.items(), strict=True):
+    for setting, each in axes.items():
+        paths = np.array([few_paths(model, setting, STEPS).positions[0] for model in models])
         _skeleton(each, maze)
         (left, right), (bottom, top) = each.get_xlim(), each.get_ylim()
         each.set(xlim=(left, right + 0.2), ylim=(bottom - 0.15, top))  # room to overshoot
         title = setting_title(setting)
         each.set_title(title, size=10)
-        colour = SETTING_COLOURS[title.partition("\n")[0].lower()]
+        colour = SETTING_COLOURS[corner_name(setting) if setting else "awake"]
         each.plot(*paths[:, : moment + 1].T, color=colour, linewidth=0.5, alpha=0.35)
         each.plot(*paths[:, moment].T, "o", color=colour, ms=5, mec="white", mew=0.4, zorder=4)
         each.plot(*paths[:, -1].T, "x", color=INK, ms=3.5, mew=0.7, label=f"at step {STEPS}")
@@ -57,7 +54,7 @@ def race(sweep: Sweep) -> Plot:
     return Plot(figure, stack(rows))
 
 
-def strongest(readings: Mapping[str, Sweep]) -> dict[str, tuple[Sweep, Dynamics]]:
+def _strongest(readings: Mapping[str, Sweep]) -> dict[str, tuple[Sweep, Dynamics]]:
     """Plain replay, and the most adaptation of each named reading."""
     first = next(iter(readings.values()))
     cases = {"plain replay": (first, first.at())}
@@ -69,7 +66,7 @@ def strongest(readings: Mapping[str, Sweep]) -> dict[str, tuple[Sweep, Dynamics]
 
 def roaming(readings: Mapping[str, Sweep]) -> Plot:
     """One long path from each of the first networks, coloured by time, under each reading."""
-    cases = strongest(readings)
+    cases = _strongest(readings)
     sweep = next(iter(readings.values()))
     maze, seeds, rows = sweep.task, sweep.seeds[:SHOWN_NETWORKS], []
     assert isinstance(maze, Maze)
@@ -100,7 +97,7 @@ def visits_over_time(mazes: Sequence[Mapping[str, Sweep]]) -> Plot | None:
     figure, axes = panels(len(mazes), height=2.6, sharey=True)
     rows = []
     for each, readings in zip(axes, mazes, strict=True):
-        for name, (sweep, setting) in strongest(readings).items():
+        for name, (sweep, setting) in _strongest(readings).items():
             steps = np.linspace(10, sweep.steps, 20).round().astype(int)
             visits = np.array([_visits(sweep, seed, setting, steps) for seed in sweep.seeds])
             low, middle, high = np.quantile(visits, [0.25, 0.5, 0.75], axis=0)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from ...api import replay
@@ -92,14 +93,20 @@ def row_height(task: Task) -> float:
     return 0.5 + min(1.9, 2 * sides[-1] / sides[0])
 
 
-def paths_at_corners(sweep: Sweep, steps: int) -> tuple:
+def corner_panels(sweep: Sweep, extra: float = 0) -> tuple[Figure, dict[Dynamics | None, Axes]]:
+    """A panel for awake, and one for each corner of the grid."""
     settings = [AWAKE, *corners(sweep)]
     count = 6 if len(settings) == 5 else len(settings)
-    figure, axes = panels(count, 3, row_height(sweep.task), extra=0)
+    figure, axes = panels(count, 3, row_height(sweep.task), extra)
     if len(settings) == 5:  # replay as a two-by-two grid, beside awake
         axes.pop(3).remove()
+    return figure, dict(zip(settings, axes, strict=True))
+
+
+def paths_at_corners(sweep: Sweep, steps: int) -> tuple:
+    figure, axes = corner_panels(sweep)
     rows = []
-    for each, setting in zip(axes, settings, strict=True):
+    for setting, each in axes.items():
         rows += _networks_paths(each, sweep, setting, steps, setting_title(setting))
     return figure, stack(rows)
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...api import train
 from ...experiments.shipped import MAZES, default_seeds, runs_of
+from ...generative.measures import displacements
 from ...metrics import first_arrival
-from ...science import NEGATIVE_SLOPES, READINGS, Maze, Task, get_task, label
+from ...science import NEGATIVE_SLOPES, READINGS, Maze, get_task, label
 from ...science.codes.base import BLOWN_UP
 from ...science.running import awake_paths
 from ...store.networks import TrainedModel
@@ -44,16 +45,12 @@ def _network(model: TrainedModel, n_paths: int = N_PATHS) -> dict[str, Any]:
     }
 
 
-def _readings(task: Task) -> dict[str, dict[str, float]]:
-    readings = {reading: task.grid.adaptation(reading) for reading in READINGS}
-    return {key: {"strength": max(b), "tau": tau} for key, (b, tau) in readings.items()}
-
-
 def _maze(name: str) -> dict[str, Any]:
     maze = get_task(name)
     assert isinstance(maze, Maze)
     models = [train(maze, seed) for seed in default_seeds(maze)]
     awake = awake_paths(models[0], maze.default_paths)
+    readings = {reading: maze.grid.adaptation(reading) for reading in READINGS}
     return {
         "label": label(maze),
         "horizon": maze.horizon,
@@ -66,7 +63,7 @@ def _maze(name: str) -> dict[str, Any]:
         "blownUp": BLOWN_UP * maze.size,
         "awake": awake.positions[:18].round(3).tolist(),
         "awakeReach": float(np.median(first_arrival(maze.at_goal(awake)))),
-        "readings": _readings(maze),
+        "readings": {key: {"strength": max(b), "tau": tau} for key, (b, tau) in readings.items()},
         "networks": [_network(model) for model in models],
     }
 
@@ -76,7 +73,6 @@ def _animal(name: str) -> dict[str, Any]:
     runs = runs_of(name)
     models = [train(runs, seed, recipe="generative") for seed in default_seeds(runs)]
     awake = (awake_paths(models[0], 200).positions - runs.centre) / runs.size
-    moves = awake[:, LAG:] - awake[:, :-LAG]
     return {
         "label": "A real rat",
         "horizon": runs.horizon,
@@ -86,8 +82,7 @@ def _animal(name: str) -> dict[str, Any]:
         "centre": [0, 0],
         "blownUp": BLOWN_UP,
         "awake": awake[:18].round(3).tolist(),
-        "pace": {"lag": LAG, "distance": float(np.sqrt((moves**2).sum(axis=-1).mean()))},
-        "readings": _readings(runs),
+        "pace": {"lag": LAG, "distance": displacements(awake, 1, np.array([LAG])).item()},
         "networks": [_network(model, N_ROAMERS) for model in models],
     }
 

@@ -39,7 +39,7 @@ def momenta(design: Design, task: Task) -> list[Dynamics]:
 
 
 def momentum(design: Design, task: Task) -> Dynamics:
-    return [PLAIN, *momenta(design, task)][-1]
+    return Dynamics(min(design.frictions or task.grid.frictions))
 
 
 def adaptations(design: Design, task: Task) -> dict[str, list[Dynamics]]:

@@ -9,6 +9,8 @@ from torch import Tensor
 from ...metrics import first_arrival
 from ...science import Dynamics
 from ...science.codes.base import BLOWN_UP
+from ...science.metrics import metrics_of
+from ...science.tasks.mazes import TRIANGLE
 from . import stack
 from .fit import median_and_range
 from .grids import corner_name, setting_label
@@ -27,18 +29,15 @@ def titled(runs: Runs) -> dict[str, Tensor]:
 
 
 def arrivals(runs: Mapping[int, Runs], goals: Tensor) -> pd.DataFrame:
-    rows = []
+    rows, pool = [], metrics_of(TRIANGLE)["arrival"].pool
+    assert pool
     for seed, own in runs.items():
         for numbers, run in own.items():
             setting, distances = Dynamics(*numbers), (run - goals).norm(dim=-1).numpy().T
             row = vars(setting) | {"seed": seed, "Replay": _title(setting)}
             row["diverged"] = float(not (distances < BLOWN_UP).all())
             if not row["diverged"]:
-                times = pd.Series(first_arrival(distances < RADIUS)).replace(np.inf, np.nan)
-                row |= {
-                    "reach_time": times.median() if times.notna().any() else np.nan,
-                    "reach_fraction": times.notna().mean(),
-                }
+                row |= pool([first_arrival(distances < RADIUS)], len(run) - 1)
             rows.append(dict.fromkeys(METRICS, np.nan) | row)
     return stack(rows)
 
