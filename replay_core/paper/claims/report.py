@@ -113,7 +113,9 @@ def _test(row: pd.Series) -> dict:
     )
     if row.role == "primary":
         shown["Holm's p"] = "< 0.001" if row.p_holm < 0.001 else row.p_holm
-    shown["Verdict"] = Html(_badge(row.verdict, row.verdict + " †" * fragile(row)))
+    shown["Verdict"] = link(
+        Html(_badge(row.verdict, row.verdict + " †" * fragile(row))), row.figure
+    )
     if row.taken_at:
         last = row.tested_at.endswith(row.taken_at.partition("=")[2])
         shown["Taken at"] = row.taken_at + ", the range's end" * last
