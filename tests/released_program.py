@@ -81,6 +81,12 @@ def public_calls():
     return {name: np.asarray(value).tolist() for name, value in results.items()}
 
 
+def replayed(model):
+    """Thirty steps with momentum and adaptation: positions, or on a ring their sines."""
+    positions = rc.replay(model, rc.Dynamics(0.8, 0.01, 5), n_paths=3, steps=30).positions
+    return (np.sin(positions) if "head" in model.task.name else positions).round(6).tolist()
+
+
 def table():
     return rc.run(["triangle", "rat_biased"], [0, 1], n_paths=12, **GRID)
 
@@ -101,7 +107,7 @@ def _freeze():
     from replay_core.cli import main
     from replay_core.store import files, networks
 
-    checksums = {}
+    checksums, replays = {}, {}
     for name, (task, settings) in stored().items():
         for older in FIXTURES.glob(f"{name}-*.safetensors"):
             (files.home() / "networks").mkdir(exist_ok=True)
@@ -109,6 +115,7 @@ def _freeze():
         model = rc.train(task, **settings)
         first = model.network.readout(model.initial_state(rc.replay(rc.train("tmaze"), n_paths=2)))
         checksums[name] = {"checksum": model.checksum, "output": first[:, :4].tolist()}
+        replays[name] = replayed(model)
     with (
         mock.patch.dict("os.environ", REPLAY_CORE_CHECKPOINT_SECONDS="0"),
         mock.patch("replay_core.training.run.progress", lambda epochs, *_: epochs[:7]),
@@ -126,6 +133,7 @@ def _freeze():
     frozen |= {"shipped": [checksum[:12] for checksum in shipped]}
     frozen |= {"resumed": rc.train("tmaze", **RESUMED).losses.tolist()}
     (FIXTURES / "results.json").write_text(json.dumps(frozen) + "\n", "utf-8")
+    (FIXTURES / "replays.json").write_text(json.dumps(replays) + "\n", "utf-8")
     table().to_csv(FIXTURES / "results.csv", index=False)
     with (
         tempfile.TemporaryDirectory() as folder,
