@@ -28,7 +28,7 @@ sphinx:
       - sphinx_copybutton
       - sphinx_external_toc
       - sphinxcontrib.bibtex
-      - replay_core.paper.site
+      - replay_book.site
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true

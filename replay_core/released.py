@@ -1,18 +1,21 @@
-"""The import paths of release 65ec76b, which the notebooks that it wrote out still use."""
+"""The import paths of earlier releases, which the notebooks that they wrote out still use."""
 
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-_PAPER = ("book", "claims", "plots", "site", "studies", "theory")
+_BOOK = ("claims", "plots", "site", "studies", "theory")
 _SCIENCE = ("checks", "dynamics", "randomness", "running", "tasks")
-MOVED = {
-    "tasks.agents": "behaviour.agents",
-    "tasks.recordings": "behaviour.recordings",
-    "studies.design": "experiments.design",
-    **{name: f"paper.{name}" for name in _PAPER},
-    **{name: f"science.{name}" for name in _SCIENCE},
+MOVED = {  # the first match counts
+    "paper.book": "replay_book",  # efbe76c
+    "paper": "replay_book",
+    "book": "replay_book",  # 65ec76b
+    "tasks.agents": "replay_core.behaviour.agents",
+    "tasks.recordings": "replay_core.behaviour.recordings",
+    "studies.design": "replay_core.experiments.design",
+    **{name: f"replay_book.{name}" for name in _BOOK},
+    **{name: f"replay_core.science.{name}" for name in _SCIENCE},
 }
 
 
@@ -21,8 +24,8 @@ class _Forwarder:
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         for old, new in MOVED.items():
-            if f"{name}.".startswith(f"{__package__}.{old}."):
-                moved = name.replace(f".{old}", f".{new}", 1)
+            if f"{name}.".startswith(f"replay_core.{old}."):
+                moved = new + name.removeprefix(f"replay_core.{old}")
                 return ModuleSpec(name, self, loader_state=moved)  # type: ignore[arg-type]
         return None
 
@@ -31,7 +34,7 @@ class _Forwarder:
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
-        import_module(f"{__package__}.api")  # in that release, every task was registered
+        import_module("replay_core.api")  # in 65ec76b, every task was registered
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
 
 

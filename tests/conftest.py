@@ -12,7 +12,7 @@ import pytest
 import torch
 from hypothesis import settings
 
-from replay_core.paper.book import chapter
+from replay_book import chapter
 from replay_core.store import files
 
 ROOT = Path(__file__).parent.parent

@@ -188,7 +188,7 @@ def test_files_that_macos_or_an_editor_leaves_are_ignored(copy):
     for folder in (copy, copy / "science", copy / "paper" / "plots"):
         (folder / "._api.py").write_bytes(b"\x00\x05\x16\x07\x00\x02\xff\xb0Mac OS X")
         os.symlink("nobody@nowhere", folder / ".#api.py")
-    program = "from replay_core.paper.site import code; from replay_core.store import fingerprint"
+    program = "from replay_book.site import code; from replay_core.store import fingerprint"
     program += "; list(code.code_pages(None)); print(fingerprint.PACKAGE, fingerprint.SOURCE)"
     printed = run(sys.executable, "-c", program, cwd=copy.parent).stdout
     assert printed.split() == [str(copy), fingerprint.SOURCE]

@@ -9,6 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from replay_book.claims import clock_law, gather, report, theory_evidence
+from replay_book.claims.rule import HIGHER, LOWER, judge, verdicts
+from replay_book.studies import clocks, rats
 from replay_core.experiments.design import Design
 from replay_core.experiments.shipped import (
     CLOCK_TASKS,
@@ -19,9 +22,6 @@ from replay_core.experiments.shipped import (
     TIME_CONSTANTS,
 )
 from replay_core.experiments.sweep import AWAKE
-from replay_core.paper.claims import clock_law, gather, report, theory_evidence
-from replay_core.paper.claims.rule import HIGHER, LOWER, judge, verdicts
-from replay_core.paper.studies import clocks, rats
 from replay_core.science import get_task
 
 DESIGN = Design([get_task(name) for name in MAZES + RATS])

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replay_core as rc
+from replay_book.studies import fit
 from replay_core.behaviour import junction
 from replay_core.experiments.design import Design
 from replay_core.experiments.shipped import runs_of
@@ -19,7 +20,6 @@ from replay_core.fast.generative import FusedGenerativeTrainer
 from replay_core.generative import clock, measures
 from replay_core.generative.scores import Territory, energy_score
 from replay_core.generative.trainer import GenerativeTrainer
-from replay_core.paper.studies import fit
 from replay_core.science import Model, make_recipe
 from replay_core.store.networks import NetworkSpec
 

@@ -12,8 +12,8 @@ import torch
 from conftest import NOTEBOOKS, run, smallest
 
 import replay_core as rc
-from replay_core.paper.book.markup import table_html
-from replay_core.paper.book.parameters import READERS, read_parameters
+from replay_book.markup import table_html
+from replay_book.parameters import READERS, read_parameters
 
 
 @pytest.mark.parametrize(

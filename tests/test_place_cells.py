@@ -7,9 +7,9 @@ import pytest
 import torch
 
 import replay_core as rc
+from replay_book.studies.rats import centre_pull
 from replay_core.fast.noise import fill_uniform
 from replay_core.fast.place_pass import FAST_PRECISION, PlacePass
-from replay_core.paper.studies.rats import centre_pull
 from replay_core.science import Model, get_task, make_recipe, stream_key
 from replay_core.science.codes.place import least_squares
 from replay_core.science.running import awake_paths, decode_run, replay_states

@@ -16,9 +16,9 @@ import pytest
 from conftest import ROOT, run
 
 import replay_core as rc
+from replay_book import chapter
 from replay_core import machine
 from replay_core.cli import main
-from replay_core.paper.book import chapter
 from replay_core.science import CELLS, get_task, make_recipe
 from replay_core.store import files, training
 from replay_core.store.networks import NetworkSpec

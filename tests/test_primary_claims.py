@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from replay_book.claims import catalogue, report
+from replay_book.claims.empirical import within_networks
+from replay_book.claims.rule import Evidence, counted_against, holm, p_value
+from replay_book.studies import grids
 from replay_core.experiments.design import Design
-from replay_core.paper.claims import catalogue, report
-from replay_core.paper.claims.empirical import within_networks
-from replay_core.paper.claims.rule import Evidence, counted_against, holm, p_value
-from replay_core.paper.studies import grids
 from replay_core.science import get_task
 
 RELEASED_COLUMNS = (

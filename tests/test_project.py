@@ -136,7 +136,7 @@ def test_the_benchmark_reports_a_whole_wait_and_stops_at_a_failure(monkeypatch, 
     (tmp_path / "replay_core").mkdir()
     (tmp_path / "replay_core/__init__.py").write_text("held = b'x' * 200_000_000", "utf-8")
     jobs = {"idle": "import time; time.sleep(0.3)", "broken": "1 / 0"}
-    monkeypatch.setattr("replay_core.cli.bench_waits.JOBS", jobs)
+    monkeypatch.setattr("replay_book.bench.waits.JOBS", jobs)
     assert main(["bench", "--only", "waits", "--seconds", "0.01", "--against", str(tmp_path)]) == 1
     said = capsys.readouterr()
     ours, theirs = map(int, re.findall(r"(\d+) MB", said.out))

@@ -18,7 +18,7 @@ from bs4 import BeautifulSoup
 from conftest import ROOT, USUAL_STORE
 
 import replay_core as rc
-from replay_core.paper.site.live import N_PATHS, N_ROAMERS
+from replay_book.site.live import N_PATHS, N_ROAMERS
 from replay_core.science import torch_stream
 from replay_core.science.running import awake_paths
 

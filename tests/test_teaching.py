@@ -9,8 +9,8 @@ import papermill
 import pytest
 from conftest import NOTEBOOKS, smallest
 
-from replay_core.paper.book.chapter import Chapter
-from replay_core.paper.book.markup import folded
+from replay_book.chapter import Chapter
+from replay_book.markup import folded
 
 PAPER = [
     *("background", "score_analysis", "leakage_ablation", "adaptation_sde"),

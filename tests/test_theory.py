@@ -9,12 +9,12 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from replay_book.studies import adaptation, sampling, scores
+from replay_book.theory import linear
+from replay_book.theory.adaptation import AdaptedMode, oscillation_threshold
+from replay_book.theory.langevin import Mixture
+from replay_book.theory.scores import OrnsteinUhlenbeck, gaussian_score, leakage_matrix
 from replay_core import Dynamics, simulate
-from replay_core.paper.studies import adaptation, sampling, scores
-from replay_core.paper.theory import linear
-from replay_core.paper.theory.adaptation import AdaptedMode, oscillation_threshold
-from replay_core.paper.theory.langevin import Mixture
-from replay_core.paper.theory.scores import OrnsteinUhlenbeck, gaussian_score, leakage_matrix
 
 seeds = st.integers(0, 2**16)
 

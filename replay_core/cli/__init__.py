@@ -14,8 +14,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has no Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
+    home = "replay_book" if options.command == "bench" else __name__
     try:
-        getattr(import_module(f"{__name__}.{options.command}"), options.command)(options)
+        getattr(import_module(f"{home}.{options.command}"), options.command)(options)
     except KeyboardInterrupt:
         resumes = " The same command resumes from the last checkpoints."
         print("\nStopped." + resumes * (options.command == "train"), file=sys.stderr)

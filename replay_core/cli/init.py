@@ -7,7 +7,7 @@ from pathlib import Path
 from ..science import InputError
 from ..store.fingerprint import PACKAGE
 
-LEFT_OUT = {"results", "_build", ".ipynb_checkpoints", "__pycache__"}
+LEFT_OUT = {"results", "_build", ".ipynb_checkpoints", "__pycache__", "replay_book"}
 
 
 def init(options: Namespace) -> None:

@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..paper.book.parameters import READERS
 from ..science import InputError
 from ..tracking import read_track
 from .parser import FILE_FLAGS
+from .readers import READERS
 
 
 def inspect(options: Namespace) -> None:

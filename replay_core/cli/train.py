@@ -11,11 +11,11 @@ from ..experiments.runner import ensure_trained
 from ..experiments.shipped import default_seeds, shipped_specs
 from ..experiments.workers import Workers
 from ..machine import one_thread
-from ..paper.book.parameters import READERS
 from ..science import InputError, get_task, make_recipe
 from ..store import files, fingerprint
 from ..store.networks import SHIPPED, NetworkSpec, TrainedModel, from_record
 from .parser import TRAINING_FLAGS
+from .readers import READERS
 
 
 def train(options: Namespace) -> None:

@@ -18,7 +18,7 @@ from .files import digest
 
 PACKAGE = Path(__file__).parent.parent
 LIBRARIES = ("numpy", "scipy", "torch", "numba", "ratinabox", "pynapple")
-UNCACHED = ("paper", "cli", "_book")  # nothing that is cached depends on these
+UNCACHED = ("cli", "_book")  # nothing that is cached depends on these
 # The other kernels' constants depend on the processor, and shape only what a checksum covers.
 _WATCHED = (
     "science", "generative", "behaviour", "tracking", "spikes", "experiments.measure",

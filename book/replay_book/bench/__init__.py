@@ -1,0 +1,3 @@
+"""`replay-core bench`. `kernels` runs every part."""
+
+from .kernels import bench

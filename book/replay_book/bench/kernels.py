@@ -1,0 +1,239 @@
+"""`replay-core bench`: each fast path against a plain baseline, on one core, in the same run."""
+
+import tempfile
+import time
+import tracemalloc
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import count, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from replay_core.api import train
+from replay_core.fast import make_trainer
+from replay_core.fast.asleep import for_shared_noise
+from replay_core.fast.simd import HAS_BFLOAT16
+from replay_core.machine import one_thread, processor
+from replay_core.progress import progress
+from replay_core.science import (
+    CELLS,
+    STEPS,
+    Dynamics,
+    Model,
+    Recipe,
+    Task,
+    checks,
+    get_task,
+    make_recipe,
+    torch_stream,
+)
+from replay_core.science.codes import PlaceCells, place
+from replay_core.science.running import (
+    awake_paths,
+    fresh_paths,
+    replay_from,
+    replay_noise,
+    replay_states,
+)
+from replay_core.tracking import read_track
+
+from .spikes import scoring
+from .waits import waits
+
+REFERENCE_STEPS = 15_000
+
+
+def bench(options: Namespace) -> None:
+    seconds, only = checks.positive("--seconds", options.seconds), options.only
+    against = options.against and options.against.expanduser().resolve()
+    if against and not (against / "replay_core").is_dir():
+        raise checks.InputError(f"--against must be a clone, but {against} has no replay_core.")
+    parts = {"waits": lambda seconds: waits(_product_rate(seconds), against)} | PARTS
+    print(f"One core of: {processor()}; bfloat16: {'yes' if HAS_BFLOAT16 else 'no'}\n", flush=True)
+    with one_thread():
+        for name in [only] if only else parts:
+            parts[name](seconds)
+
+
+def _median_time(work: Callable[[], object], seconds: float) -> float:
+    work()  # compiles, and fills the caches
+    times: list[float] = []
+    while sum(times) < seconds or len(times) < 3:
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times))
+
+
+def _plain_step(task: Task, recipe: Recipe) -> Callable[[], None]:
+    """A training step as anyone would write it: autograd and torch's Adam, on paths at hand."""
+    model, generator = Model.untrained(task, recipe.architecture, 0), torch_stream(0, "bench")
+    adam = torch.optim.Adam(model.network.parameters(), recipe.learning_rate)
+    paths = fresh_paths(model, recipe.batch, "bench")
+
+    def step() -> None:
+        noise = model.network.draw_noise(STEPS * recipe.batch, generator).unflatten(0, (STEPS, -1))
+        adam.zero_grad()
+        model.loss(paths, task.masking, noise).backward()
+        adam.step()
+
+    return step
+
+
+def _product_rate(seconds: float) -> float:
+    """Operations a second in a large float32 matrix product: the better of NumPy and torch."""
+    square = torch.randn(768, 768)
+    array = square.numpy()
+    best = min(
+        _median_time(work, seconds / 3) for work in (lambda: square @ square, lambda: array @ array)
+    )
+    return 2 * 768**3 / best
+
+
+def _mazes(seconds: float) -> None:
+    limit = _product_rate(seconds)
+    print(f"Large float32 matrix product: {limit / 1e9:.0f} GFLOP/s")
+    for task in map(get_task, ("tmaze", "triangle")):
+        recipe = make_recipe(task)
+        plain, fused = _median_time(_plain_step(task, recipe), seconds), _fused_time(task, seconds)
+        units = recipe.architecture.units
+        # Three products a step (forward, backward, weight gradient), of two operations a weight.
+        operations = 6 * STEPS * recipe.batch * (units + 2) * (units + 3)
+        print(
+            f"{task.name}: autograd {1e3 * plain:.1f} ms an epoch, fused {1e3 * fused:.2f} ms:"
+            f" {plain / fused:.0f} times faster, at {100 * operations / fused / limit:.0f} %"
+            f" of that product's rate ({fused * sum(recipe.epochs):.0f} s a network)",
+            flush=True,
+        )
+        for cell in CELLS:
+            quick = make_recipe(task, cell=cell, recipe="quick")
+            whole, how = _whole_run(task, quick, seconds / (3 if cell == "leaky" else 60))
+            ratio = fused * sum(recipe.epochs) / whole
+            print(f"  quick recipe, {cell}: {whole:.1f} s ({how}): {ratio:.2g} times as fast")
+
+
+def _fused_time(task: Task, seconds: float) -> float:
+    recipe = make_recipe(task)
+    trainer, epochs = make_trainer(Model.untrained(task, recipe.architecture, 0), recipe), count()
+    return _median_time(lambda: trainer.step(next(epochs) % sum(recipe.epochs)), seconds)
+
+
+def _replay(seconds: float) -> None:
+    for task, activation in [("tmaze", "relu"), ("rat_biased", "relu"), ("rat_biased", "tanh")]:
+        model = train(task, activation=activation)
+        plain, ours = (_replay_time(form, seconds) for form in (model, for_shared_noise(model)))
+        print(
+            f"replay, {task}, {activation}: a decoded step takes {1e6 * plain:.0f} µs in torch,"
+            f" {1e6 * ours:.0f} µs compiled: {plain / ours:.1f} times faster",
+            flush=True,
+        )
+
+
+def _replay_time(model: Model, seconds: float) -> float:
+    paths = awake_paths(model, n_paths := model.task.default_paths)
+    noise = list(islice(replay_noise(model, n_paths), STEPS))
+    replay = partial(replay_from, model, paths, Dynamics(0.8), STEPS)
+    return _median_time(lambda: replay(iter(noise)), seconds) / STEPS
+
+
+def _decoder(seconds: float) -> None:
+    model = train("rat_unbiased")
+    cells, run = model.code, replay_states(model, awake_paths(model, 20), Dynamics())
+    assert isinstance(cells, PlaceCells)
+    activity = model.network.readout(torch.cat(list(islice(run, STEPS))))
+    plain = _median_time(lambda: place.least_squares(cells, activity), seconds)
+    ours = _median_time(lambda: cells.fit(activity), seconds)
+    each = 1e6 / len(activity)
+    print(
+        f"decoder: 51 Adam steps {each * plain:.0f} µs a position,"
+        f" Gauss-Newton {each * ours:.2f} µs: {plain / ours:.0f} times faster",
+        flush=True,
+    )
+
+
+def _rats(seconds: float) -> None:
+    tasks = [get_task("rat_biased"), get_task("rat_unbiased")]
+    step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
+    print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
+    for task in tasks:
+        plain, whole, how = _beside_autograd(task, seconds)
+        print(
+            f"{task.name}: {whole:.0f} s ({how}): {step * REFERENCE_STEPS / whole:.0f} times"
+            f" cheaper, and {plain / whole:.1f} times faster than through autograd",
+            flush=True,
+        )
+
+
+def _generative(seconds: float) -> None:
+    plain, whole, how = _beside_autograd(get_task("tanni").for_recipe("generative"), seconds)
+    print(
+        f"generative recipe: {whole:.0f} s ({how}), against about {plain:.0f} s through autograd:"
+        f" {plain / whole:.1f} times faster",
+        flush=True,
+    )
+
+
+def _beside_autograd(task: Task, seconds: float) -> tuple[float, float, str]:
+    """The task's own recipe: its seconds through autograd, and then its `_whole_run`."""
+    recipe = make_recipe(task)
+    plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
+    return plain, *_whole_run(task, recipe, seconds / 3)
+
+
+def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
+    """The seconds that a run's epochs take. For a `share` under 1, a shorter run's, scaled up."""
+    epochs = tuple(max(1, int(n * min(1, share))) for n in recipe.epochs)
+    model = partial(Model.untrained, task, recipe.architecture, 0)
+    make_trainer(model(), recipe).step(0)  # compiles
+    trainer = make_trainer(model(), replace(recipe, epochs=epochs))
+    started = time.perf_counter()
+    for epoch in progress(range(sum(epochs)), task.name, sum(epochs)):
+        trainer.step(epoch)
+    whole = (time.perf_counter() - started) * sum(recipe.epochs) / sum(epochs)
+    return whole, "a whole run" if epochs == recipe.epochs else "estimated from a short run"
+
+
+def _tracking(seconds: float) -> None:
+    for hours in (1, 10):
+        with tempfile.TemporaryDirectory() as folder:
+            _faulty_recording(hours).to_csv(path := Path(folder, "rat.csv"), index=False)
+            plain = _median_time(partial(pd.read_csv, path), seconds / 3)
+            ours = _median_time(partial(read_track, path), seconds)
+            tracemalloc.start()
+            dropped = sum(map(len, read_track(path).dropped.values()))
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(
+                f"tracking, {hours} h at 60 Hz ({path.stat().st_size / 1e6:.0f} MB, {dropped:,}"
+                f" rows dropped): read and cleaned in {ours:.2f} s and {peak / 1e6:.0f} MB:"
+                f" {ours / plain:.0f} times as long as pandas.read_csv alone",
+                flush=True,
+            )
+
+
+def _faulty_recording(hours: int) -> pd.DataFrame:
+    """Sargolini's rat, to and fro. Of the rows, 1 % each are jumps, placeholders and frozen."""
+    rat, rng, rows = read_track("sargolini"), np.random.default_rng(0), 216_000 * hours
+    times, length = np.arange(rows) / 60, rat.times[-1]
+    there = length - abs(times % (2 * length) - length)
+    xy = 100 * np.column_stack([np.interp(there, rat.times, axis) for axis in rat.positions.T])
+    xy[rng.integers(rows, size=rows // 100)] = rng.uniform(0, 100, (rows // 100, 2))
+    xy[rng.integers(rows, size=rows // 100)] = 1023
+    xy[-rows // 100 :] = xy[-rows // 100]
+    return pd.DataFrame({"time": times, "x_cm": xy[:, 0], "y_cm": xy[:, 1]}).round(4)
+
+
+PARTS: dict[str, Callable] = {
+    "mazes": _mazes,
+    "replay": _replay,
+    "decoder": _decoder,
+    "rats": _rats,
+    "generative": _generative,
+    "tracking": _tracking,
+    "spikes": scoring,
+}

@@ -1,0 +1,191 @@
+"""One run of one chapter: its parameters in, and its figures, tables and results out."""
+
+import io
+import json
+import os
+import tempfile
+from collections.abc import Iterable, MutableMapping, Sequence
+from dataclasses import fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import torch
+from IPython.display import HTML, Image, Markdown, display
+from threadpoolctl import threadpool_limits
+
+from replay_core.experiments.design import Design
+from replay_core.experiments.shipped import VERDICT_SEEDS
+from replay_core.experiments.sweep import Sweep, tidy
+from replay_core.experiments.workers import Workers
+from replay_core.progress import SITE_BUILD
+from replay_core.science import Dynamics, InputError, Task, get_task
+from replay_core.science.training.settings import SETTINGS
+from replay_core.store import files, fingerprint
+from replay_core.store.networks import SHIPPED
+
+from .markup import folded, table_html
+from .parameters import read_parameters
+from .plots.style import Plot
+
+NOT_APPLICABLE = "*There is nothing to show here with this run's settings.*"
+
+
+def _relative(path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path)).as_posix()
+    except ValueError:  # on another of Windows' drives
+        return path.absolute().as_posix()
+
+
+class Chapter:
+    """Checks the parameters in a notebook's `namespace`, and puts their clean values back.
+
+    If the chapter serves only one `kind` of task, it refuses the others. With
+    `verdict_seeds`, it shows all the networks that the verdicts use, where they are shipped.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        namespace: MutableMapping[str, Any],
+        kind: type[Task] | Any = Task,
+        verdict_seeds: bool = False,
+    ) -> None:
+        self._verdict_seeds = verdict_seeds
+        self.name, self.parameters = name, read_parameters(namespace)
+        namespace.update(self.parameters)
+        # A chapter's own sums are small. On a busy machine, threads wait far longer than they work.
+        torch.set_num_threads(1)
+        threadpool_limits(1)
+        given = {key: value for key, value in self.parameters.items() if value is not None}
+        tasks = [get_task(task) for task in given.get("tasks", ())]
+        if unfit := [task.name for task in tasks if not isinstance(task, kind)]:
+            needed = "a maze" if kind.__name__ == "Maze" else "a task with place cells"
+            raise InputError(f"The chapter {name} needs {needed}, but tasks has {unfit[0]!r}.")
+        choices = {each.name: given[each.name] for each in fields(Design) if each.name in given}
+        choices["tasks"] = tasks
+        choices["training"] = {key: given[key] for key in SETTINGS if key in given}
+        share = int(os.environ.get(SITE_BUILD) or 0) or None  # of the cores, beside other chapters
+        choices["workers"] = Workers(given.get("workers", share), given.get("scheduler"))
+        self.design = Design(**choices)
+
+        self.folder = Path(given.get("output_dir", f"results/{name}")).expanduser()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to output_dir {self.folder}: {error.strerror}."
+            ) from None
+        self._rows: list[dict[str, Any]] = []
+        self._networks: dict[str, str] = {}
+
+    def sweep(
+        self, reading: str | None = None, tasks: Sequence[Task] | None = None, **training: Any
+    ) -> list[Sweep]:
+        """Replay each task's networks over the grid of frictions and strengths.
+
+        Another `reading` gives nothing if the reader has set adaptation themselves.
+        """
+        design = self.design
+        if reading and design.own_adaptation:
+            return []
+        tasks = design.tasks if tasks is None else tasks
+        return self.run(self.plan(task, design.grid(task, reading), **training) for task in tasks)
+
+    def plan(self, task: Task, settings: Sequence[Dynamics], **training: Any) -> Sweep:
+        usual = self.design.plan(task, settings, **training)
+        if self._verdict_seeds and usual.spec(VERDICT_SEEDS[-1]).path.is_relative_to(SHIPPED):
+            return self.design.plan(task, settings, VERDICT_SEEDS, **training)
+        return usual
+
+    def run(self, plans: Iterable[Sweep]) -> list[Sweep]:
+        """Train and measure what `plans` need, and add it to results.csv."""
+        sweeps = self.design.fill(plans)
+        for sweep in sweeps:
+            self._rows += sweep.rows()
+        self.credit(sweeps)
+        return sweeps
+
+    def credit(self, sweeps: Iterable[Sweep]) -> None:
+        """Name the networks of `sweeps` in settings.json."""
+        for sweep in sweeps:
+            self._networks |= {sweep.spec(seed).name: sweep.checksums[seed] for seed in sweep.seeds}
+        self._save_results()
+
+    def record(self, table: pd.DataFrame, metrics: Sequence[str], **shared: Any) -> None:
+        """Add per-seed `metrics` of a table to results.csv, with their means as the pooled rows."""
+        table = table.assign(**shared)
+        keys = [name for name in tidy([]).columns if name in table and name != "seed"]
+        long = table.reindex(columns=[*keys, "seed", *metrics]).melt(
+            [*keys, "seed"], var_name="metric"
+        )
+        pooled = long.groupby([*keys, "metric"], sort=False).value.mean().reset_index()
+        self._rows += long.to_dict("records") + pooled.to_dict("records")
+        self._save_results()
+
+    def say(self, markdown: str) -> None:
+        """Show prose whose numbers this run computed."""
+        if markdown:
+            display(Markdown(markdown))
+
+    def table(
+        self, table: pd.DataFrame, caption: str = "", save_as: str | None = None, fold: bool = False
+    ) -> None:
+        """With `fold`, only the caption shows until it is clicked."""
+        if save_as:
+            self.save(save_as, table)
+        html = folded(table_html(table), caption) if fold else table_html(table, caption)
+        display(Markdown(NOT_APPLICABLE) if table.empty else HTML(html))
+
+    def save(self, name: str, table: pd.DataFrame) -> None:
+        self._write(f"{name}.csv", table.to_csv(index=False).encode())
+
+    def show(
+        self, plot: Plot | None, name: str, caption: str, alt: str, paper: str = "", fold: str = ""
+    ) -> None:
+        """Save a figure with its data, and show it. `paper` is the figure that it answers to, and
+        `fold` a line to hide it behind on the site."""
+        picture, data = (self.folder / f"{name}.{suffix}" for suffix in ("png", "csv"))
+        if plot is None:
+            for outdated in (picture, data):
+                outdated.unlink(missing_ok=True)
+            self.say(NOT_APPLICABLE)
+            return
+        buffer = io.BytesIO()
+        plot.figure.savefig(buffer, format="png", metadata={"Software": None})
+        self._write(picture.name, buffer.getvalue())
+        self.save(name, plot.data.rename(columns=lambda column: column.replace("\n", " ")))
+        origin = f"Compare the paper's {paper}." if paper else "Not in the paper."
+        if not os.environ.get(SITE_BUILD):
+            display(Image(buffer.getvalue(), width=640, alt=alt), Markdown(f"{caption} *{origin}*"))
+            return
+        module, line = plot.source
+        code = f'<a href="code/{module}.html#line-{line}">Code</a>'
+        figure = (
+            f"```{{figure}} {_relative(picture)}\n:name: fig-{name}\n:figclass: result\n"
+            f":alt: {json.dumps(alt, ensure_ascii=False)}\n\n"
+            f"{caption} *{origin}* {self.download(data.name, 'Data (CSV)')} · {code}\n```"
+        )
+        self.say(folded(figure, fold))
+
+    def download(self, name: str, text: str = "") -> str:
+        """Markdown for a file that this run wrote: a link on the site, and its name elsewhere."""
+        if os.environ.get(SITE_BUILD):
+            return f"{{download}}`{text or name} <{_relative(self.folder / name)}>`"
+        return f"`{name}`"
+
+    def _save_results(self) -> None:
+        self.save("results", tidy(self._rows))
+        used = {"chapter": self.name, "parameters": self.parameters, "networks": self._networks}
+        used |= {"version": version("replay-core"), "code": fingerprint.installed()}
+        self._write("settings.json", json.dumps(used, indent=2).encode())
+
+    def _write(self, name: str, data: bytes) -> None:
+        try:
+            files.write(self.folder / name, data, durable=False)
+        except files.StoreError as error:
+            cause = getattr(error.__cause__, "strerror", error)
+            raise InputError(f"Cannot write {name} to output_dir {self.folder}: {cause}.") from None

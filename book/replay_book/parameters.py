@@ -1,0 +1,91 @@
+"""Notebook parameters: catch misspelled names, and check each value."""
+
+import ast
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from replay_core.cli import readers
+from replay_core.cli.readers import Reader, choice, count, list_of, number, positive
+from replay_core.science import CELLS, LABELS, READINGS, STEPS, InputError, checks
+from replay_core.science.dynamics import RULES
+from replay_core.spikes.shuffles import MOST_SHUFFLES
+
+
+def _time_constant(name: str, value: Any) -> int:
+    if (steps := count(name, value, low=2)) % 2 or steps > 200:
+        raise InputError(f"{name} must be even numbers of steps, up to 200, but got {value!r}.")
+    return steps
+
+
+def _shuffles(name: str, value: Any) -> int:
+    """With fewer than 20, no p is under 0.05."""
+    return int(checks.number(name, count(name, value, low=20), 20, MOST_SHUFFLES))
+
+
+READERS: dict[str, Reader] = readers.READERS | {
+    "clock_tasks": list_of(lambda _, value: checks.one_of("task", value, LABELS)),
+    "clock_seeds": readers.READERS["seeds"],
+    "time_constants": list_of(_time_constant),
+    "frictions": list_of(partial(number, high=1)),
+    "adaptation_strengths": list_of(number),
+    "cells": list_of(choice(CELLS)),
+    "rule": choice(RULES),
+    "reading": choice(READINGS),
+    "n_paths": partial(count, low=2, limit="paths"),
+    "steps": partial(count, low=STEPS, limit="steps"),
+    "linear": readers.truth,
+    "rest_range": readers.time_range,
+    "n_cells": partial(count, low=5, limit="units"),
+    "cell_counts": list_of(partial(count, low=5, limit="units")),
+    "shuffles": _shuffles,
+    "event_seconds": partial(number, low=0.1, high=5),
+    "mu": partial(number, low=-float("inf")),
+    "leakage": partial(number, low=1e-4, high=1),
+    "workers": count,
+    **dict.fromkeys(["theta", "sigma_0"], number),
+    **dict.fromkeys(["peak_rate", "step_seconds", "spike_clock_rate"], positive),
+    **dict.fromkeys(["adaptation_tau", "sigma", "time_step", "step_size"], positive),
+    **dict.fromkeys(["output_dir", "scheduler", "trajectory_file", "spikes_file"], readers.text),
+}
+
+
+def _assignments(source: str) -> dict[str, ast.expr]:
+    return {
+        target.id: statement.value
+        for statement in ast.parse(source).body
+        if isinstance(statement, ast.Assign)
+        for target in statement.targets
+        if isinstance(target, ast.Name)
+    }
+
+
+def read_parameters(namespace: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked parameters in a notebook's `namespace`.
+
+    papermill sets whatever it is given in a cell after the notebook's own, and only warns of a
+    name that the notebook lacks. IPython's history, `In`, tells the two cells apart.
+    """
+    cells = list(namespace.get("In", []))
+    injected = [index for index, cell in enumerate(cells) if cell.startswith("# Parameters\n")]
+    declared = _assignments(cells[injected[-1] - 1]) if injected else {}
+    for name in _assignments(cells[injected[-1]]) if injected else ():
+        if name not in declared and not name.startswith("PAPERMILL_"):
+            raise InputError(f"Unknown parameter {name!r}. {checks.suggestion(name, declared)}")
+    values = {}
+    for name in (name for name in READERS if name in namespace):
+        value = namespace[name]
+        if value is None or (
+            isinstance(value, str) and value.strip().lower() in ("none", "null", "")
+        ):
+            value = ast.literal_eval(declared[name]) if name in declared else None
+        values[name] = None if value is None else READERS[name](name, value)
+    if "clean" not in namespace and values.get("likelihood_threshold") == 0.9:
+        values["likelihood_threshold"] = None  # 65ec76b's notebook, which never meant it for SLEAP
+    frictions, strengths = (
+        values.get(name) or [0] for name in ("frictions", "adaptation_strengths")
+    )
+    checks.count("The grid's size", len(frictions) * len(strengths), limit="grid points")
+    path_steps = (values.get("n_paths") or 1) * (values.get("steps") or 1)
+    checks.count("n_paths x steps", path_steps, limit="path steps")
+    return values

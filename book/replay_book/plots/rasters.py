@@ -1,0 +1,46 @@
+"""Spikes sorted by place field, beside the position that is decoded from them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from replay_core.spikes import decode
+from replay_core.spikes.maps import used_trains
+
+from ..studies import stack
+from ..studies.detection import View
+from .style import GREY, INK, RED, Plot, legend_below, panels
+
+
+def rasters(views: Sequence[View]) -> Plot | None:
+    """A row for each view, with its windows end to end. A plane is seen along its x axis."""
+    if not (views := [view for view in views if len(view.windows)]):
+        return None
+    figure, axes = panels(2 * len(views), height=1.9, extra=0.3)
+    parts: list[dict[str, Any]] = []
+    for view, left, right in zip(views, axes[::2], axes[1::2], strict=True):
+        maps, trains, offset = view.maps, used_trains(view.spikes, view.maps), 0.0
+        ranks = maps.places[maps.fields.argmax(axis=1), 0].argsort(kind="stable").argsort()
+        for index, (start, stop) in enumerate(view.windows):
+            fired = [times[(start <= times) & (times < stop)] - start + offset for times in trains]
+            times, cells = np.concatenate(fired), np.repeat(ranks, list(map(len, fired)))
+            left.vlines(times, cells - 0.5, cells + 0.5 + len(trains) / 100, INK, linewidth=0.7)
+            parts.append({"View": view.title, "Time (s)": times, "Cell": cells})
+            posterior = decode(view.spikes, maps, start, stop, view.bin_seconds).posterior
+            posterior = posterior.reshape(*posterior.shape[:2], -1).sum(axis=2)
+            span = offset, (offset := offset + stop - start)
+            ticks = np.linspace(*span, len(posterior) + 1)
+            right.pcolormesh(ticks, maps.edges[0], posterior.T, cmap="Blues", vmin=0, vmax=0.5)
+            if view.truth is not None:
+                x = view.truth[index][:, 0]
+                right.plot(np.linspace(*span, len(x)), x, color=RED, linewidth=1, label="true path")
+            for each in (left, right):
+                each.axvline(offset, color=GREY, linewidth=0.6)
+        left.set(ylabel="Cell, by field", ylim=(-1, len(trains)), xlim=(0, offset))
+        left.set_title(view.title, loc="left")
+        right.set(ylabel="x (m)", ylim=maps.edges[0][[0, -1]], xlim=(0, offset))
+    for each in axes[-2:]:
+        each.set_xlabel("Time (s)")
+    legend_below(figure)
+    return Plot(figure, stack(parts))

@@ -1,0 +1,176 @@
+"""Sweeps over friction and strength, as tables."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from replay_core.experiments.sweep import AWAKE, Sweep
+from replay_core.metrics import restricted_mean
+from replay_core.science import FAST_DIVISOR, STEPS, Dynamics
+
+from . import stack
+from .fit import median_and_range
+
+CORNER_NAMES = ("plain replay", "momentum", "adaptation", "both")
+COLOUR_SCALES = {
+    "relu": {"tmaze": (-30, 120), "triangle": (-30, 110), "rat_biased": (-60, 300)},
+    "tanh": {"tmaze": (-30, 40), "triangle": (-30, 90), "rat_biased": (-70, 0)},
+}
+"""The ends of the colour bars in the paper's Figures 5, 9 and 14: per cent changes from awake."""
+
+
+def strength_label(setting: Dynamics) -> str:
+    """Such as '0.02'; or '0.5/99' in the fast reading, whose numerator is the paper's b."""
+    strength = setting.adaptation_strength
+    papers = strength * FAST_DIVISOR
+    if strength and setting.adaptation_tau == 1 and abs(papers - round(papers, 1)) < 1e-9:
+        return f"{papers:.3g}/{FAST_DIVISOR}"
+    return f"{strength:g}"
+
+
+def setting_label(setting: Dynamics) -> str:
+    return f"λ = {setting.friction:g}, b = {strength_label(setting)}"
+
+
+def corner_name(setting: Dynamics) -> str:
+    return CORNER_NAMES[2 * (setting.adaptation_strength > 0) + (setting.friction < 1)]
+
+
+def corners(sweep: Sweep) -> list[Dynamics]:
+    """Of a grid: neither modifier, the most momentum, the most adaptation, and both."""
+    frictions, strengths = (sweep.frictions[0], sweep.frictions[-1]), sweep.strengths
+    points = [sweep.at(f, b) for b in (strengths[0], strengths[-1]) for f in frictions]
+    return list(dict.fromkeys(points))
+
+
+def with_metric(sweeps: Sequence[Sweep], metric: str) -> list[Sweep]:
+    """The sweeps for whose task `metric` is defined."""
+    return [sweep for sweep in sweeps if np.isfinite(sweep.pooled(metric, AWAKE))]
+
+
+def _value(sweep: Sweep, metric: str, setting: Dynamics | None) -> str:
+    value, failures = sweep.pooled(metric, setting), sweep.failures(setting)
+    shown = f"{value:.3g}" if np.isfinite(value) else "none"
+    return f"{shown}, {failures}" if failures else shown
+
+
+def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.DataFrame:
+    """Each task's pooled `metric`, awake and at the corners of its grid; with the numbers of
+    seeds that rose and fell from the first corner."""
+    rows = []
+    for sweep in with_metric(sweeps, metric):
+        plain, *others = corners(sweep)
+        tau = f", τ = {plain.adaptation_tau:g}" if name_tau else ""
+        row = {"Task": sweep.label + tau, "Awake": _value(sweep, metric, AWAKE)}
+        row[corner_name(plain).capitalize()] = _value(sweep, metric, plain)
+        for setting in others:
+            change = sweep.per_seed(metric, setting) - sweep.per_seed(metric, plain)
+            counts = {"↑": np.sum(change > 0), "↓": np.sum(change < 0)}
+            moved = "\u00a0".join(f"{count}{arrow}" for arrow, count in counts.items() if count)
+            seeds = f" ({moved})" if moved else ""
+            name = corner_name(setting).capitalize()
+            name = f"{name}, {setting_label(setting)}" if name in row else name
+            row[name] = _value(sweep, metric, setting) + seeds
+        rows.append(row)
+    table = pd.DataFrame(rows).fillna("")
+    table.attrs["note"] = (
+        "Seeds are pooled, so a few stray networks can dominate a mean. Arrows count the seeds that"
+        " rose or fell from plain replay."
+    )
+    return table
+
+
+def arrivals_by_seed(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """A row for each of the first ten seeds: its loss, and its arrivals at the first corner."""
+    columns = {
+        f"{sweep.label}: {name}": pd.Series(sweep.per_seed(metric, setting), sweep.seeds)
+        for sweep in with_metric(sweeps, "reach_fraction")
+        for name, metric, setting in (
+            ("loss", "final_loss", AWAKE),
+            ("arrive", "reach_fraction", sweep.at()),
+        )
+    }
+    return pd.DataFrame(columns).head(10).rename_axis("Seed").reset_index()
+
+
+def corner_table(sweep: Sweep, columns: dict[str, str]) -> pd.DataFrame:
+    """Pooled metrics, under the headings that `columns` gives them, awake and at each corner."""
+    return stack(
+        {"Setting": setting_label(setting) if setting else "awake"}
+        | {heading: sweep.pooled(metric, setting) for metric, heading in columns.items()}
+        | {"Failed seeds": sweep.failures(setting)}
+        for setting in (AWAKE, *corners(sweep))
+    )
+
+
+def readings_table(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
+    """What each reading's strongest adaptation does to arrival, with the least momentum."""
+    rows = []
+    for name, sweeps in readings.items():
+        for sweep in with_metric(sweeps, "reach_time"):
+            setting = sweep.at(strength=sweep.strengths[-1])
+            rows.append(
+                {"Task": sweep.label, "Reading": name, "b": strength_label(setting)}
+                | {"τ": setting.adaptation_tau, "Arrive": sweep.pooled("reach_fraction", setting)}
+                | {"Median of arrivals (%)": sweep.change("reach_time", setting)}
+                | {"Restricted mean (%)": sweep.change("reach_time_restricted", setting)}
+                | {"Failed seeds": sweep.failures(setting)}
+            )
+    return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def against_colour_scales(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
+    """How many of each grid's median and mean reach times lie on the paper's colour bar."""
+    rows = []
+    for name, sweeps in readings.items():
+        for sweep in sweeps:
+            if ends := COLOUR_SCALES[sweep.identity["activation"]].get(sweep.task.name):
+                cells = product(("reach_time", "reach_time_mean"), sweep.settings)
+                changes = np.array([sweep.change(*cell) for cell in cells])
+                inside = np.sum((ends[0] <= changes) & (changes <= ends[1]))
+                ours = np.fmin.reduce(changes), np.fmax.reduce(changes)
+                rows.append(
+                    {"Task": sweep.label, "Reading": name, "Paper's scale (%)": _span(*ends)}
+                    | {"Ours (%)": _span(*ours), "Cells inside": f"{inside} of {len(changes)}"}
+                    | {"Cells with no value": np.isnan(changes).sum()}
+                )
+    return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:+.0f} to {high:+.0f}".replace("-", "−") if np.isfinite(low) else "none"
+
+
+def by_rule(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> pd.DataFrame:
+    """The lowest friction over the highest, under each sweep's rule: median and range of seeds."""
+    rows = []
+    for sweep in sweeps:
+        setting = sweep.at(sweep.frictions[-1])
+        row = {"Task": sweep.label, "Rule": setting.rule.replace("_", " ")}
+        for metric, heading in metrics.items():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratios = sweep.per_seed(metric, setting) / sweep.per_seed(metric, sweep.at())
+            row[heading] = median_and_range(ratios)
+        rows.append(row | {"Failed seeds": sweep.failures(setting)})
+    return stack(sorted(rows, key=lambda row: row["Task"]))
+
+
+def horizons(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """What the most momentum does to the restricted mean, by how long a miss is taken to last."""
+    rows = []
+    for sweep in with_metric(sweeps, "reach_time"):
+        pair = [sweep.measurements(each) for each in (sweep.at(sweep.frictions[-1]), sweep.at())]
+        row = {"Task": sweep.label}
+        for horizon in (STEPS, 2 * STEPS, 4 * STEPS)[: 1 + int(np.log2(sweep.steps // STEPS))]:
+            ratios = [
+                restricted_mean(new["arrival"], horizon) / restricted_mean(old["arrival"], horizon)
+                for new, old in zip(*pair, strict=True)
+                if "arrival" in new and "arrival" in old and old["arrival"].any()
+            ]
+            row[f"H = {horizon}"] = median_and_range(np.array(ratios))
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    table.attrs["note"] = "The median and the range of the networks that did not diverge."
+    return table

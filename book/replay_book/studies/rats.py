@@ -1,0 +1,123 @@
+"""The place-cell networks beside the authors' printed values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from replay_core.behaviour import Recording
+from replay_core.experiments.measure import ERROR_PATHS
+from replay_core.experiments.sweep import AWAKE, Sweep
+from replay_core.science import Dynamics, Paths, get_task, masked_inputs, numpy_stream
+from replay_core.science.running import awake_paths, fresh_paths
+from replay_core.store.networks import TrainedModel
+
+from . import stack
+
+AUTHORS_PATHS = 200
+PULL_STEPS = 10
+PLAIN = Dynamics()
+
+# Printed by the authors' public notebooks, at friction 1 and b = 0, for ten networks pooled.
+# Each entry: our metric, whether it is awake, the tolerance in per cent, and their values.
+PRINTED = {
+    "Awake path length, 100 steps (m)": ("early_path_length", AWAKE, 2, (1.729, 1.947)),
+    "Sliced Wasserstein": ("wasserstein", PLAIN, 20, (0.124, 0.108)),
+    "Replay path length, 500 steps (m)": ("path_length", PLAIN, 30, (2.57, 2.94)),
+    "Median reach time (steps)": ("reach_time", PLAIN, 20, (12 * 3.92, None)),
+}
+ERROR_TARGETS = {"rat_biased": 0.055, "rat_unbiased": 0.095}
+
+
+def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """Our pooled baseline values, theirs, and whether ours are within the calibration's target."""
+    rows = []
+    for sweep in (sweep for sweep in sweeps if sweep.task.name in ERROR_TARGETS):
+        for name, (metric, setting, tolerance, values) in PRINTED.items():
+            if (theirs := values[sweep.task.name == "rat_unbiased"]) is not None:
+                ours, seeds = sweep.pooled(metric, setting), sweep.per_seed(metric, setting)
+                gap = 100 * (ours / theirs - 1)
+                rows.append(
+                    {"Task": sweep.label, "Measure": name, "Authors": theirs, "Ours": ours}
+                    | {"Single seeds": f"{seeds.min():.3g} to {seeds.max():.3g}"}
+                    | {
+                        "Gap": f"{gap:+.1f}\u00a0%".replace("-", "−"),
+                        "Target": f"±{tolerance}\u00a0%",
+                    }
+                    | {"Met": "yes" if abs(gap) <= tolerance else "no"}
+                )
+    return stack(rows)
+
+
+def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """Mean decoding error on fresh masked paths, and how often replay has a bump to decode."""
+    rows = []
+    for sweep in sweeps:
+        errors = sweep.per_seed("position_error", AWAKE)
+        bumps = [sweep.pooled("bump_fraction", setting) for setting in sweep.settings]
+        rows.append(
+            {"Task": sweep.label, "k": len(sweep.recipe.epochs), "Mean error (m)": errors.mean()}
+            | {"Best seed": errors.min(), "Worst seed": errors.max()}
+            | {"Dead reckoning": dead_reckoning_error(sweep.model())}
+            | {"Least share of replay with a bump": np.fmin.reduce(bumps)}
+        )
+    table = stack(rows)
+    if all(sweep.recipe.scoring for sweep in sweeps) and (table.k == 1).all():
+        return table.iloc[:, [0, 2, 3, 4]]  # told every move, dead reckoning is exact; and no bump
+    table.attrs["note"] = (
+        "Dead reckoning is a yardstick: the error of adding up k times each input that is seen,"
+        " with no noise, on the first seed's paths."
+    )
+    if (table["Mean error (m)"] > 1.1 * table["Dead reckoning"]).any():
+        table.attrs["note"] += (
+            " A larger error means a network that has not learned to track: a longer recording or"
+            " a lower masking may help."
+        )
+    return table
+
+
+def describe_recording(recording: Recording) -> str:
+    shifted = (
+        " A network could learn so short a track by heart. To prevent that, each training path is"
+        " moved as a whole by about a field's width, within the arena."
+    )
+    return (
+        f"One network step is {recording.step:g} s. There are {recording.split:,} steps to train"
+        f" on and {len(recording.positions) - recording.split:,} to test on. Place fields are"
+        f" {100 * recording.field_width:.0f} cm wide, in proportion to the arena."
+    ) + shifted * recording.is_short
+
+
+def dead_reckoning_error(model: TrainedModel) -> float:
+    positions = model.positions(fresh_paths(model, ERROR_PATHS, "tracking"))
+    k = len(model.recipe.epochs)
+    believed = positions[0] + k * masked_inputs(positions, k).cumsum(dim=0)
+    return float((believed - positions[1:]).norm(dim=-1).mean())
+
+
+def centre_pull(offsets: np.ndarray) -> tuple[float, float]:
+    """Of paths measured from the centre: the share of its distance that a walker closes in each
+    of its first steps, by regression on its start; and its mean distance at the end."""
+    start, later = offsets[:, 0], offsets[:, PULL_STEPS]
+    left = max((start * later).sum() / (start**2).sum(), 0)
+    return 1 - left ** (1 / PULL_STEPS), np.linalg.norm(offsets[:, -1], axis=1).mean()
+
+
+def describe_pull(sweep: Sweep) -> str:
+    """A biased walk's pull, measured on each seed's awake paths, beside the reference walk's."""
+    own = [awake_paths(sweep.model(seed), sweep.n_paths) for seed in sweep.seeds]
+    streams = (numpy_stream(seed, "awake") for seed in sweep.seeds)
+    reference = [get_task("rat_biased").sample(sweep.n_paths, rng) for rng in streams]
+
+    def measured(samples: list[Paths], centre: np.ndarray) -> str:
+        pulls, ends = np.transpose([centre_pull(paths.positions - centre) for paths in samples])
+        return (
+            f"closes {100 * pulls.mean():.1f} % ({100 * pulls.min():.1f} to {100 * pulls.max():.1f}"
+            f" over seeds), and is {ends.mean():.2f} m from the centre at step 100"
+        )
+
+    return (
+        f"**{sweep.label}.** Of its distance from the centre, in each of its first {PULL_STEPS}"
+        f" steps, this walker {measured(own, sweep.task.centre)}. The paper's biased walk"
+        f" {measured(reference, np.zeros(2))}."
+    )
