@@ -12,16 +12,18 @@ from . import released
 
 if TYPE_CHECKING:
     from . import metrics, spikes
-    from .api import load, replay, run, train
+    from .api import load, measure, replay, run, states, train, wrap
     from .behaviour import AgentWalk, Recording
-    from .science import Dynamics, InputError, Maze, simulate
+    from .experiments.comparison import compare
+    from .science import Dynamics, InputError, Maze, Network, Paths, Task, simulate
     from .store.files import StoreError
     from .tracking import Track, read_track, track_from_arrays
 
 _HOMES = {
-    "api": ("load", "replay", "run", "train"),
+    "api": ("load", "measure", "replay", "run", "states", "train", "wrap"),
     "behaviour": ("AgentWalk", "Recording"),
-    "science": ("Dynamics", "InputError", "Maze", "simulate"),
+    "experiments.comparison": ("compare",),
+    "science": ("Dynamics", "InputError", "Maze", "Network", "Paths", "Task", "simulate"),
     "store.files": ("StoreError",),
     "tracking": ("Track", "read_track", "track_from_arrays"),
 }

@@ -1,37 +1,58 @@
 """The calls that most programs need."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
+from .experiments import given
 from .experiments.design import Design
 from .experiments.runner import ensure_trained
-from .experiments.sweep import tidy
+from .experiments.sweep import AWAKE, TOO_FEW_PATHS, Sweep
+from .experiments.table import tidy
 from .experiments.workers import Workers
 from .generative import Runs
 from .generative.measures import caution
 from .machine import one_thread
-from .science import Dynamics, Model, Paths, Task, checks, get_task, make_recipe, running
+from .science import (
+    Dynamics,
+    InputError,
+    Model,
+    Network,
+    Paths,
+    Task,
+    checks,
+    get_task,
+    make_recipe,
+    running,
+)
 from .science.dynamics import checked_dynamics
+from .science.starts import first_positions
+from .science.wrapped import wrapped
 from .store import loading
 from .store.networks import NetworkSpec, TrainedModel
+
+_SEEDS = (0, 1, 2, 3, 4)
+_A_MODEL = "a network from train, load or wrap"
+_IN_DYNAMICS = "Replay settings go in dynamics=Dynamics(friction=...)."
 
 
 @partial(checks.explained, passes_to=make_recipe)
 def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     """The network for `task` and `seed`: shipped, stored, or else trained now and stored.
 
-    Training settings, each the task's or the cell's own by default: `cell` ("leaky", "gru" or
-    "layer_norm"), `activation` ("relu" or "tanh"), `leak`, `units`, `noise`, `masking` (the final
-    k), `epochs` (a total, or one count for each k), `device` and `recipe`. That is "default",
-    "quick", "reference" for the authors' own through autograd, or "generative" for replay that
-    moves as the animal of a `Recording` or an `AgentWalk` does.
+    Training settings, each the task's or the cell's own by default: `cell` ("leaky", "gru",
+    "layer_norm" or your own subclass of `Network`), `activation` ("relu" or "tanh"), `leak`,
+    `units`, `noise`, `masking` (the final k), `epochs` (a total, or one count for each k), `device`
+    and `recipe`. That is "default", "quick", "reference" for the authors' own through autograd, or
+    "generative" for replay that moves as the animal of a `Recording` or an `AgentWalk` does.
     """
     task = get_task(task).for_recipe(training.get("recipe", "default"))
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
@@ -41,43 +62,168 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
 
 
 @checks.explained
-def load(path: str | PathLike, task: str | Task | None = None) -> TrainedModel:
+def load(
+    path: str | PathLike, task: str | Task | None = None, *, cell: type[Network] | None = None
+) -> TrainedModel:
     """The network in the file at `path`, which any release may have written.
 
     A built-in task or a `Maze` is made again from the file. Of another task a file holds only
     where replay starts, and one of format 1 not even that. Give that `task` to have all of it.
+    A network of your own `cell` needs that class.
     """
     checks.instance("path", path, str | PathLike, "the path of a network's file")
-    return loading.load(Path(path).expanduser(), None if task is None else get_task(task))
+    return loading.load(Path(path).expanduser(), None if task is None else get_task(task), cell)
 
 
-@partial(checks.explained, advice="Replay settings go in dynamics=Dynamics(friction=...).")
+@checks.explained
+def wrap(
+    rnn: Callable,
+    task: str | Task,
+    *,
+    readout: Callable,
+    start: Callable,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Model:
+    """Your own torch RNN, trained elsewhere to follow the paths of `task`, as a network.
+
+    `rnn` is one of torch's cells, a one-layer `RNN`, `GRU` or `LSTM`, or any module or function
+    `rnn(displacement, state)` that returns the next (paths, units) state. The displacement is the
+    step's move, (paths, dimensions), and is 0 in replay. `readout(state)` gives positions, and
+    `start(positions)` the first state; it is also given `routes` if it has that argument. Of an
+    LSTM, `readout` sees h, and `start` gives h or (h, c).
+
+    Gaussian `noise` of that spread is added to the state at each step. `seed` sets it, the starts,
+    and any noise that `rnn` draws from torch's global generator. Give each network its own seed.
+    A mechanism's efficacy reaches torch's cells, any layer whose name ends in "recurrent", or else
+    an argument `efficacy` of `rnn`. The weights are shared, not copied.
+    """
+    noise, seed = checks.number("noise", noise, 0), checks.count("seed", seed, 0)
+    return wrapped(rnn, get_task(task), readout, start, noise, seed)
+
+
+@partial(checks.explained, advice=_IN_DYNAMICS)
 def replay(
-    model: TrainedModel,
+    model: Model,
     dynamics: Dynamics | None = None,
     *,
     n_paths: int | None = None,
     steps: int | None = None,
+    starts: Any = None,
+    routes: Any = None,
 ) -> Paths:
     """Replay: `positions` (n_paths, steps + 1, dimensions), and the `routes` they were cued for.
 
     A position is NaN once its path has diverged, and while a network of tuned cells has no bump.
+    An angle keeps counting past pi, so that its changes are the true turns.
     Starts and noise depend on the network's seed and `n_paths` alone. So calls differ only by
     `dynamics`, and a short replay is the beginning of a long one.
+
+    Or choose the `starts`: one position for all paths, or (paths, dimensions). In a maze each is
+    cued for the route that passes nearest, unless you give `routes`.
     """
-    checks.instance("model", model, Model, "a network from train or load")
-    n_paths = model.task.default_paths if n_paths is None else n_paths
-    running.check_size(n_paths, steps := model.task.horizon if steps is None else steps)
+    first, steps = _beginning(model, n_paths, steps, starts, routes)
     with one_thread():
-        dynamics, starts = checked_dynamics(dynamics), running.awake_paths(model, n_paths, 1)
-        decoded = running.replay_from(model, starts, dynamics, steps)
-    return Paths(np.where(decoded.has_bump[..., None], decoded.positions, np.nan), starts.routes)
+        decoded = running.replay_from(model, first, checked_dynamics(dynamics), steps)
+    positions = model.task.space.unrolled(decoded.positions)
+    return Paths(np.where(decoded.has_bump[..., None], positions, np.nan), first.routes)
+
+
+@partial(checks.explained, advice=_IN_DYNAMICS)
+def states(
+    model: Model,
+    dynamics: Dynamics | None = None,
+    *,
+    n_paths: int | None = None,
+    steps: int | None = None,
+    awake: bool = False,
+    starts: Any = None,
+    routes: Any = None,
+) -> np.ndarray:
+    """The hidden states, (n_paths, steps + 1, units), of the replay that `replay` decodes.
+
+    With `awake`, the network is instead told of the movement along fresh paths of its task, as it
+    was at the end of training. `dynamics` then applies too.
+    """
+    checks.instance("awake", awake, bool | np.bool_, "True or False")
+    if awake and starts is not None:
+        raise InputError("An awake network follows its task's paths, so it cannot take starts.")
+    first, length = _beginning(model, n_paths, steps, starts, routes)
+    if awake:
+        model.task.identity()  # refuses a task of which a file has kept too little
+        length = min(length, model.task.longest) if steps is None else length
+    n_paths, dynamics = len(first.routes), checked_dynamics(dynamics)
+    values = n_paths * (length + 1) * model.network.architecture.units
+    checks.count("n_paths x steps x units", values, limit="state values")
+    with one_thread(), torch.no_grad():
+        if not awake:
+            run = running.replay_states(model, first, dynamics)
+        elif length <= model.task.longest:
+            paths = running.awake_paths(model, n_paths, length)
+            run = running.awake_states(model, paths, model.masking, dynamics)
+        else:  # the task says so if it has no paths of this length
+            paths = running.fresh_paths(model, n_paths, "awake", length)
+            run = running.awake_states(model, paths, model.masking, dynamics)
+        return torch.stack([next(run) for _ in range(length + 1)], 1).numpy()
+
+
+def _beginning(
+    model: Model, n_paths: Any, steps: Any, starts: Any, routes: Any
+) -> tuple[Paths, int]:
+    checks.instance("model", model, Model, _A_MODEL)
+    running.check_size(
+        1 if n_paths is None else n_paths, steps := model.task.horizon if steps is None else steps
+    )
+    first = first_positions(model, n_paths, starts, routes)
+    running.check_size(len(first.routes), steps)
+    return first, steps
+
+
+@checks.explained
+def measure(
+    models: Model | Iterable[Model],
+    dynamics: Mapping[str, Dynamics],
+    metrics: Mapping[str, Callable[[np.ndarray], Any]] | None = None,
+    *,
+    n_paths: int | None = None,
+    steps: int | None = None,
+) -> pd.DataFrame:
+    """Replay each network under each of the labelled `dynamics`; return the table that `run` does,
+    with a `label` column. A network's starts and noise are the same under every label.
+
+    Besides the task's standard metrics it has your `metrics`. Each is a function of positions,
+    (n_paths, steps + 1, dimensions), and the table has the mean of what it gives. It is also given
+    the awake paths, if the task has some so long, but never a replay that failed. Where a network
+    of tuned cells has no bump, its position stays where it was.
+
+    The networks run in plain torch, in this process, and nothing is cached.
+    """
+    checks.instance("dynamics", dynamics, Mapping, "like {'plain': Dynamics(), 'mine': ...}")
+    checks.instance("metrics", metrics, Mapping | None, "like {'name': function of positions}")
+    for label in dynamics:
+        checks.instance("A label", label, str, "text")
+        if label in ("", "awake"):
+            raise InputError(
+                f"{label!r} cannot be a label: the awake paths have the label 'awake'."
+            )
+    labelled = {"awake": AWAKE} | {name: checked_dynamics(each) for name, each in dynamics.items()}
+    plans = given.plan(models, lambda _: filter(None, labelled.values()), n_paths, steps)
+    sweeps = given.fill(plans, metrics or {}, plain=True)
+    _warn_of_too_few_paths(sweeps)
+    return tidy(
+        [
+            row | {"label": label}
+            for sweep in sweeps
+            for label, setting in labelled.items()
+            for row in sweep.rows([setting])
+        ]
+    )
 
 
 @partial(checks.explained, passes_to=make_recipe)
 def run(
-    tasks: str | Task | Sequence[str | Task],
-    seeds: int | Sequence[int] = (0, 1, 2, 3, 4),
+    tasks: str | Task | Model | Sequence[str | Task | Model],
+    seeds: int | Sequence[int] = _SEEDS,
     *,
     frictions: float | Sequence[float] | None = None,
     adaptation_strengths: float | Sequence[float] | None = None,
@@ -97,13 +243,45 @@ def run(
     adaptation: "fast", "slow" or "printed". `step_size` and `rule` are those of `Dynamics`.
     `workers` is a number of local processes, and `scheduler` a Dask address. Training settings
     are those of `train`.
+
+    In place of `tasks` it takes networks from `train`, `load` or `wrap`. They are measured as they
+    are now, in this process, and without the cache.
     """
     grid = frictions, adaptation_strengths, adaptation_tau, reading, step_size, rule
-    chosen = list(map(get_task, checks.listed("tasks", tasks, low=0)))
-    design = Design(chosen, seeds, *grid, n_paths, steps, training, Workers(workers, scheduler))
-    plans = [design.plan(task, design.grid(task)) for task in chosen]
-    _warn_if_meagre([plan.task for plan in plans])
-    return tidy([row for sweep in design.fill(plans) for row in sweep.rows()])
+    chosen = checks.listed("tasks", tasks, "seeds", low=0)
+    design = Design((), seeds, *grid, n_paths, steps, training, Workers(workers, scheduler))
+    sweeps: Sequence[Sweep]
+    if any(isinstance(each, Model) for each in chosen):
+        if (
+            unused := ["seeds"] * (seeds is not _SEEDS)
+            + ["scheduler"] * bool(scheduler)
+            + [*training]
+        ):
+            raise InputError(
+                f"These networks are trained already and run here, so drop {unused[0]}."
+            )
+        sweeps = given.fill(given.plan(chosen, design.grid, n_paths, steps), {}, plain=False)
+    else:
+        plans = [design.plan(task, design.grid(task)) for task in map(get_task, chosen)]
+        _warn_if_meagre([plan.task for plan in plans])
+        _warn_of_namesakes(plans)
+        sweeps = design.fill(plans)
+    _warn_of_too_few_paths(sweeps)
+    return tidy([row for sweep in sweeps for row in sweep.rows()])
+
+
+def _warn_of_namesakes(plans: list[Sweep]) -> None:
+    for one, other in combinations(plans, 2):
+        if one.task.name == other.task.name and one.spec(0).origin != other.spec(0).origin:
+            cause = f"Two different tasks are named {one.task.name!r}"
+            warnings.warn(f"{cause}, so the table cannot tell their rows apart.", stacklevel=4)
+
+
+def _warn_of_too_few_paths(sweeps: Sequence[Sweep]) -> None:
+    for sweep in sweeps:
+        if sweep.nearer_than_awake():
+            where = f"{sweep.task.name}, {sweep.n_paths} paths"
+            warnings.warn(f"{where}: {TOO_FEW_PATHS}", stacklevel=4)
 
 
 def _warn_if_meagre(tasks: list[Task]) -> None:

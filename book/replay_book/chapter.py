@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import tempfile
 from collections.abc import Iterable, MutableMapping, Sequence
 from dataclasses import fields
 from importlib.metadata import version
@@ -17,15 +16,17 @@ from threadpoolctl import threadpool_limits
 
 from replay_core.experiments.design import Design
 from replay_core.experiments.shipped import VERDICT_SEEDS
-from replay_core.experiments.sweep import Sweep, tidy
+from replay_core.experiments.sweep import TOO_FEW_PATHS, Sweep
+from replay_core.experiments.table import tidy
 from replay_core.experiments.workers import Workers
 from replay_core.progress import SITE_BUILD
 from replay_core.science import Dynamics, InputError, Task, get_task
 from replay_core.science.training.settings import SETTINGS
-from replay_core.store import files, fingerprint
+from replay_core.store import fingerprint
 from replay_core.store.networks import SHIPPED
 
 from .markup import folded, table_html
+from .outputs import Outputs, as_csv
 from .parameters import read_parameters
 from .plots.style import Plot
 
@@ -72,15 +73,25 @@ class Chapter:
         self.design = Design(**choices)
 
         self.folder = Path(given.get("output_dir", f"results/{name}")).expanduser()
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.folder).close()
-        except OSError as error:
+        inputs = {key: value for key, value in given.items() if key.endswith("_file")}
+        self._outputs = Outputs(self.folder, inputs.values(), self.say)
+        # The notebook writes this one itself.
+        simulates = "spikes_file" in self.parameters and "spikes_file" not in given
+        if simulates and self._outputs.is_an_input("simulated.nwb"):
             raise InputError(
-                f"Cannot write to output_dir {self.folder}: {error.strerror}."
-            ) from None
+                "This chapter writes simulated.nwb, which is your trajectory_file. Choose another"
+                " output_dir."
+            )
+        self._said: set[str] = set()
         self._rows: list[dict[str, Any]] = []
         self._networks: dict[str, str] = {}
+        frictions, strengths = self.design.frictions or [1], self.design.adaptation_strengths or [0]
+        if max(frictions) < 1 or min(strengths) > 0:
+            self.say(
+                "**This grid has no plain replay,** which needs a friction of 1 and a strength of"
+                " 0. Changes across the grid are taken from its mildest setting, with a friction"
+                f" of {max(frictions):g} and a strength of {min(strengths):g}."
+            )
 
     def sweep(
         self, reading: str | None = None, tasks: Sequence[Task] | None = None, **training: Any
@@ -106,6 +117,8 @@ class Chapter:
         sweeps = self.design.fill(plans)
         for sweep in sweeps:
             self._rows += sweep.rows()
+            if self.design.n_paths and sweep.nearer_than_awake():
+                self._say_once(f"**Too few paths:** {TOO_FEW_PATHS}")
         self.credit(sweeps)
         return sweeps
 
@@ -131,6 +144,11 @@ class Chapter:
         if markdown:
             display(Markdown(markdown))
 
+    def _say_once(self, markdown: str) -> None:
+        if markdown not in self._said:
+            self._said.add(markdown)
+            self.say(markdown)
+
     def table(
         self, table: pd.DataFrame, caption: str = "", save_as: str | None = None, fold: bool = False
     ) -> None:
@@ -141,22 +159,22 @@ class Chapter:
         display(Markdown(NOT_APPLICABLE) if table.empty else HTML(html))
 
     def save(self, name: str, table: pd.DataFrame) -> None:
-        self._write(f"{name}.csv", table.to_csv(index=False).encode())
+        self._outputs.write(f"{name}.csv", as_csv(table))
 
     def show(
         self, plot: Plot | None, name: str, caption: str, alt: str, paper: str = "", fold: str = ""
     ) -> None:
         """Save a figure with its data, and show it. `paper` is the figure that it answers to, and
         `fold` a line to hide it behind on the site."""
-        picture, data = (self.folder / f"{name}.{suffix}" for suffix in ("png", "csv"))
+        picture, data = f"{name}.png", f"{name}.csv"
         if plot is None:
             for outdated in (picture, data):
-                outdated.unlink(missing_ok=True)
+                self._outputs.remove(outdated)
             self.say(NOT_APPLICABLE)
             return
         buffer = io.BytesIO()
         plot.figure.savefig(buffer, format="png", metadata={"Software": None})
-        self._write(picture.name, buffer.getvalue())
+        self._outputs.write(picture, buffer.getvalue())
         self.save(name, plot.data.rename(columns=lambda column: column.replace("\n", " ")))
         origin = f"Compare the paper's {paper}." if paper else "Not in the paper."
         if not os.environ.get(SITE_BUILD):
@@ -165,27 +183,22 @@ class Chapter:
         module, line = plot.source
         code = f'<a href="code/{module}.html#line-{line}">Code</a>'
         figure = (
-            f"```{{figure}} {_relative(picture)}\n:name: fig-{name}\n:figclass: result\n"
+            f"```{{figure}} {_relative(self._outputs.path(picture))}\n"
+            f":name: fig-{name}\n:figclass: result\n"
             f":alt: {json.dumps(alt, ensure_ascii=False)}\n\n"
-            f"{caption} *{origin}* {self.download(data.name, 'Data (CSV)')} · {code}\n```"
+            f"{caption} *{origin}* {self.download(data, 'Data (CSV)')} · {code}\n```"
         )
         self.say(folded(figure, fold))
 
     def download(self, name: str, text: str = "") -> str:
         """Markdown for a file that this run wrote: a link on the site, and its name elsewhere."""
+        path = self._outputs.path(name)
         if os.environ.get(SITE_BUILD):
-            return f"{{download}}`{text or name} <{_relative(self.folder / name)}>`"
-        return f"`{name}`"
+            return f"{{download}}`{text or path.name} <{_relative(path)}>`"
+        return f"`{path.name}`"
 
     def _save_results(self) -> None:
         self.save("results", tidy(self._rows))
         used = {"chapter": self.name, "parameters": self.parameters, "networks": self._networks}
         used |= {"version": version("replay-core"), "code": fingerprint.installed()}
-        self._write("settings.json", json.dumps(used, indent=2).encode())
-
-    def _write(self, name: str, data: bytes) -> None:
-        try:
-            files.write(self.folder / name, data, durable=False)
-        except files.StoreError as error:
-            cause = getattr(error.__cause__, "strerror", error)
-            raise InputError(f"Cannot write {name} to output_dir {self.folder}: {cause}.") from None
+        self._outputs.write("settings.json", json.dumps(used, indent=2).encode())

@@ -7,6 +7,7 @@ from typing import Any
 
 from replay_core.cli import readers
 from replay_core.cli.readers import Reader, choice, count, list_of, number, positive
+from replay_core.released import as_the_notebook_meant
 from replay_core.science import CELLS, LABELS, READINGS, STEPS, InputError, checks
 from replay_core.science.dynamics import RULES
 from replay_core.spikes.shuffles import MOST_SHUFFLES
@@ -80,12 +81,10 @@ def read_parameters(namespace: Mapping[str, Any]) -> dict[str, Any]:
         ):
             value = ast.literal_eval(declared[name]) if name in declared else None
         values[name] = None if value is None else READERS[name](name, value)
-    if "clean" not in namespace and values.get("likelihood_threshold") == 0.9:
-        values["likelihood_threshold"] = None  # 65ec76b's notebook, which never meant it for SLEAP
     frictions, strengths = (
         values.get(name) or [0] for name in ("frictions", "adaptation_strengths")
     )
     checks.count("The grid's size", len(frictions) * len(strengths), limit="grid points")
     path_steps = (values.get("n_paths") or 1) * (values.get("steps") or 1)
     checks.count("n_paths x steps", path_steps, limit="path steps")
-    return values
+    return as_the_notebook_meant(values)

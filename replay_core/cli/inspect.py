@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..science import InputError
+from ..store.files import is_same_file
 from ..tracking import read_track
 from .parser import FILE_FLAGS
 from .readers import READERS
@@ -15,6 +16,8 @@ def inspect(options: Namespace) -> None:
     picture = options.picture or Path(f"{Path(options.file).stem}-track.png")
     if picture.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--picture must end in .png, .pdf or .svg, but got {picture}.")
+    if is_same_file(picture, Path(options.file).expanduser()):
+        raise InputError(f"The picture would replace the file itself, {picture}. Set --picture.")
     track = read_track(options.file, **{name: readers[name](name, given[name]) for name in given})
     report = track.report()
     for label, text in report.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,13 @@ import pandas as pd
 from .. import spikes
 from ..machine import one_thread
 from ..science import Dynamics
+from ..science.metrics.exploration import exponent_over
 from ..spikes.maps import BIN_SECONDS, count, decoded, used_trains
 from ..spikes.motion import movement
 from ..spikes.session import along
-from ..store import cache, files, fingerprint
-from ..store.networks import NetworkSpec, TrainedModel, checked
+from ..store.networks import NetworkSpec, TrainedModel
 from ..tracking import Track
-from .runner import ensure_trained, received
+from .runner import Wanted, cached_or_measured, prepare, received
 from .sweep import Sweep
 from .workers import Workers
 
@@ -42,16 +43,8 @@ class Protocol:
 
 
 def exponent(paths: Sequence[np.ndarray]) -> float:
-    """The slope of log RMS displacement on log lag, in paths that may have gaps (NaN)."""
-    squares = [
-        pd.Series(np.concatenate([[], *(np.square(p[lag:] - p[:-lag]).sum(1) for p in paths)]))
-        for lag in LAGS
-    ]
-    means = np.array([each.mean() for each in squares])
-    usable = np.isfinite(means) & (means > 0)
-    if usable.sum() < 2:
-        return np.nan
-    return np.polyfit(np.log(LAGS[usable]), np.log(means[usable]) / 2, 1)[0]
+    """The displacement exponent of paths that may have gaps (NaN)."""
+    return exponent_over(paths, LAGS, gaps=True)
 
 
 def running_speed(track: Track) -> float:
@@ -113,13 +106,17 @@ def _truth(session: spikes.Session, maps: spikes.RateMaps) -> dict[str, float]:
 
 
 def _measure(
-    spec: NetworkSpec, network: Path | bytes, protocol: Protocol, cases: list[Case]
+    spec: NetworkSpec,
+    network: Path | bytes,
+    protocol: Protocol,
+    n_cells: int,
+    cases: list[Dynamics],
 ) -> list[dict[str, np.ndarray]]:
     model, found = received(spec, network), []
     with one_thread():
         maps = None  # the cases have the same cells, and the same spikes while awake
         for case in cases:
-            session = protocol.session(model, *case)
+            session = protocol.session(model, case, n_cells)
             maps = maps or spikes.rate_maps(session.spikes, session.track)
             recorded = session.spikes, session.track, maps, session.events
             seen = examine(*recorded, protocol.shuffles, model.seed)[1]
@@ -131,28 +128,16 @@ def measure(
     plans: Mapping[Sweep, Sequence[Case]], protocol: Protocol, workers: Workers
 ) -> pd.DataFrame:
     """A row for each network and case. The sweeps only name the networks, and may be empty."""
-    ensure_trained((sweep.spec(seed) for sweep in plans for seed in sweep.seeds), workers)
-    rows: list[dict[str, Any]] = []
-    jobs, waiting = [], []
+    prepare(list(plans), workers)
+    wanted, rows = [], []
     for sweep, cases in plans.items():
-        code = fingerprint.running(sweep.task)
-        for spec in map(sweep.spec, sweep.seeds):
-            checksum = sweep.checksums[spec.seed] = checked(spec, files.read(spec.path)).checksum
-            missing: dict[int, list] = {}
-            for setting, n_cells in dict.fromkeys(cases):
-                key = ["decoding", code, checksum, vars(protocol), vars(setting), n_cells]
-                row = sweep.identity | {"Task": sweep.label, "seed": spec.seed, "n_cells": n_cells}
-                rows.append(row := row | vars(setting))
-                if stored := cache.load(key):
-                    row |= {name: value.item() for name, value in stored.items()}
-                else:
-                    missing.setdefault(n_cells, []).append(((setting, n_cells), key, row))
-            for group in missing.values():
-                network = spec.path.read_bytes() if workers.scheduler else spec.path
-                jobs.append((spec, network, protocol, [case for case, _, _ in group]))
-                waiting.append(group)
-    for index, results in workers.run(_measure, jobs, "Sessions"):
-        for (_, key, row), result in zip(waiting[index], results, strict=True):
-            cache.save(key, result)
-            row |= {name: value.item() for name, value in result.items()}
+        for seed, (setting, n_cells) in product(sweep.seeds, dict.fromkeys(cases)):
+            key = ["decoding", sweep.code, sweep.checksums[seed], vars(protocol), setting.settings]
+            wanted.append(Wanted(sweep, seed, (protocol, n_cells), setting, [*key, n_cells]))
+            row = sweep.identity | {"Task": sweep.label, "seed": seed, "n_cells": n_cells}
+            rows.append(row | setting.settings)
+    for row, found in zip(
+        rows, cached_or_measured(_measure, wanted, workers, "Sessions"), strict=True
+    ):
+        row |= {name: value.item() for name, value in found.items()}
     return pd.DataFrame(rows)

@@ -16,6 +16,15 @@ def _chosen(*options: Any) -> Any:
     return next(option for option in options if option is not None)
 
 
+def size(task: Task, n_paths: int | None, steps: int | None, least: int = STEPS) -> tuple[int, int]:
+    """How many paths to measure, and how many steps: the task's own numbers, or checked ones."""
+    n_paths = _chosen(n_paths, max(task.default_paths, 2 * task.n_routes))
+    n_paths = checks.count(f"n_paths for {task.name}", n_paths, 2 * task.n_routes, "paths")
+    steps = checks.count("steps", _chosen(steps, task.horizon), least, "steps")
+    running.check_size(n_paths, steps)
+    return n_paths, steps
+
+
 @dataclass(frozen=True)
 class Design:
     tasks: Sequence[Task] = ()
@@ -65,10 +74,9 @@ class Design:
         checks.count("The grid's size", len(settings), 0, "grid points")
         seeds = self.seeds or usual_seeds or default_seeds(task)
         seeds = tuple(dict.fromkeys(checks.count("seed", seed, 0) for seed in seeds))
-        n_paths = _chosen(self.n_paths, usual_paths, max(task.default_paths, 2 * task.n_routes))
-        n_paths = checks.count(f"n_paths for {task.name}", n_paths, 2 * task.n_routes, "paths")
-        steps = checks.count("steps", _chosen(self.steps, task.horizon), STEPS, "steps")
-        running.check_size(n_paths, steps)
+        n_paths, steps = size(
+            task, usual_paths if self.n_paths is None else self.n_paths, self.steps
+        )
         recipe = make_recipe(task, **training)
         return Sweep(task, recipe, seeds, settings, n_paths, steps)
 

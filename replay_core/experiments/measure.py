@@ -1,12 +1,13 @@
 """What is measured on one network, awake or under one replay setting."""
 
+from collections.abc import Callable, Mapping
 from itertools import tee
 
 import numpy as np
 
-from ..science import Dynamics, Paths, running
+from .. import fast
+from ..science import Dynamics, InputError, Model, Paths, running
 from ..science.metrics import Trial, metrics_of
-from ..science.stand_ins import fastest
 from ..store.networks import TrainedModel
 
 Measurement = dict[str, np.ndarray]
@@ -18,15 +19,26 @@ MOST_NOISE = 2**24  # values that are kept, to draw them once for all settings
 
 
 class Bench:
-    """One network with its awake paths, and a second awake sample to compare paths against."""
+    """One network with its awake paths, and a second awake sample to compare paths against.
 
-    def __init__(self, model: TrainedModel, n_paths: int, steps: int) -> None:
+    `own_metrics` are a user's functions of positions. With `plain`, no kernel takes a step.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        n_paths: int,
+        steps: int,
+        own_metrics: Mapping[str, Callable] | None = None,
+        plain: bool = False,
+    ) -> None:
         self.model, self.steps, self.metrics = model, steps, metrics_of(model.task)
+        self.own_metrics = own_metrics or {}
         self.starts = running.awake_paths(model, n_paths, 1)
-        self.reference = running.fresh_paths(model, n_paths, "reference").positions
+        self.reference = running.fresh_paths(model, n_paths, "reference")
         self._asleep, self._noise = model, None
         if n_paths * steps * model.network.architecture.units <= MOST_NOISE:
-            self._asleep = fastest(running.for_shared_noise)(model)
+            self._asleep = model if plain else fast.for_shared_noise(model)
             self._noise = running.replay_noise(self._asleep, n_paths)
 
     def measure(self, setting: Dynamics | None) -> Measurement:
@@ -36,17 +48,17 @@ class Bench:
 
     def _awake(self) -> dict:
         model = self.model
-        positions, routes = running.awake_paths(model, len(self.reference), self.steps)
+        positions, routes = running.awake_paths(model, len(self.starts.routes), self.steps)
         # Where a recording has no stretch as long as the replay, the whole path's metrics are NaN.
         missing = (0, 0), (0, self.steps + 1 - positions.shape[1]), (0, 0)
-        last = model.losses[-min(FINAL_EPOCHS, model.recipe.epochs[-1]) :]
         paths = Paths(np.pad(positions, missing, constant_values=np.nan), routes)
-        return self._describe(paths, awake=True) | {
-            "position_error": (error := position_error(model)),
-            "tracking_error": error / model.task.size if model.recipe.scoring else None,
-            "final_loss": last.mean(dtype=float),
-            "_reference": self._kept(self.reference),
-        }
+        values = self._describe(paths, awake=True) | {"position_error": position_error(model)}
+        if isinstance(model, TrainedModel):
+            last = model.losses[-min(FINAL_EPOCHS, model.recipe.epochs[-1]) :]
+            values["final_loss"] = last.mean(dtype=float)
+            if model.recipe.scoring:
+                values["tracking_error"] = values["position_error"] / model.task.size
+        return values | {"_reference": self._kept(self.reference.positions)}
 
     def _replay(self, setting: Dynamics) -> dict:
         self._noise, noise = tee(self._noise) if self._noise else (None, None)
@@ -59,18 +71,28 @@ class Bench:
 
     def _describe(self, paths: Paths, awake: bool = False) -> dict:
         trial = Trial(self.model.task, paths, self.reference, awake)
-        return {name: trial.value(name) for name in self.metrics} | {
-            "_early": self._kept(trial.early)
-        }
+        if "route_error" in self.metrics:
+            trial.frechet = fast.frechet()
+        values = {name: trial.value(name) for name in self.metrics}
+        values |= {name: self._own(name, trial.positions) for name in self.own_metrics}
+        return values | {"_early": self._kept(trial.early)}
+
+    def _own(self, name: str, positions: np.ndarray) -> np.ndarray:
+        if np.isnan(positions).any():
+            return np.array(np.nan)
+        found = self.own_metrics[name](positions.copy())
+        if (values := np.asarray(found)).dtype.kind not in "biuf" or not values.size:
+            raise InputError(f"The metric {name!r} must give numbers, but gave {found!r:.60}.")
+        return values.astype(float)
 
     def _kept(self, positions: np.ndarray) -> np.ndarray | None:
         needed = any(metric.on_pooled_paths for metric in self.metrics.values())
         return positions.astype(np.float32) if needed else None
 
 
-def position_error(model: TrainedModel) -> float:
+def position_error(model: Model) -> float:
     """The mean distance from the true position, on fresh paths at the final masking."""
     paths = running.fresh_paths(model, ERROR_PATHS, "tracking")
-    believed = running.track(model, paths, len(model.recipe.epochs)).positions
+    believed = running.track(model, paths, model.masking).positions
     misses = model.task.space.difference(believed, paths.positions)
     return float(np.linalg.norm(misses, axis=-1)[:, 1:].mean())

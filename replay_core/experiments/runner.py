@@ -1,8 +1,9 @@
 """Fill in sweeps: train what is not stored, and measure what is not cached."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 from ..machine import one_thread
 from ..science import Dynamics
@@ -13,7 +14,7 @@ from .measure import Bench, Measurement
 from .sweep import AWAKE, Sweep
 from .workers import Workers
 
-SETTINGS_A_JOB = 32  # enough to outweigh sending the network, few enough to lose little to a kill
+CASES_A_JOB = 32  # enough to outweigh sending the network, few enough to lose little to a kill
 
 
 def ensure_trained(
@@ -32,36 +33,65 @@ def ensure_trained(
         files.write(missing[index][1], data)
 
 
+class Wanted(NamedTuple):
+    """One measurement: `job(spec, network, *shared, cases)` gives one for each of its cases."""
+
+    sweep: Sweep
+    seed: int
+    shared: tuple
+    case: Any
+    key: list
+
+
+def prepare(sweeps: Sequence[Sweep], workers: Workers) -> None:
+    """Train the networks of `sweeps`, and note the code and the checksums that their keys need."""
+    ensure_trained((sweep.spec(seed) for sweep in sweeps for seed in sweep.seeds), workers)
+    codes = fingerprint.of_networks(sweep.spec(sweep.seeds[0]) for sweep in sweeps)
+    for sweep, code in zip(sweeps, codes, strict=True):
+        sweep.code = code
+        for spec in map(sweep.spec, sweep.seeds):
+            sweep.checksums[spec.seed] = checked(spec, files.read(spec.path)).checksum
+
+
+def cached_or_measured(
+    job: Callable, wanted: Sequence[Wanted], workers: Workers, label: str
+) -> list[Measurement]:
+    """Each of `wanted`: from the cache, or else measured once, and kept if it may be."""
+    found: dict[str, Measurement | None] = {}
+    missing: dict[tuple, list[Wanted]] = {}
+    for each in wanted:
+        if (name := repr(each.key)) not in found:
+            found[name] = cache.load(each.key) if each.sweep.cacheable else None
+            if not found[name]:
+                missing.setdefault((each.sweep, each.seed, each.shared), []).append(each)
+    jobs, batches = [], []
+    for (sweep, seed, shared), group in missing.items():
+        spec = sweep.spec(seed)
+        # A remote worker may share no disk with us, so it is sent the file itself.
+        network = spec.path.read_bytes() if workers.scheduler else spec.path
+        for first in range(0, len(group), CASES_A_JOB):
+            batches.append(batch := group[first : first + CASES_A_JOB])
+            jobs.append((spec, network, *shared, [each.case for each in batch]))
+    for index, measurements in workers.run(job, jobs, label):
+        for each, measurement in zip(batches[index], measurements, strict=True):
+            found[repr(each.key)] = measurement
+            if each.sweep.cacheable:
+                cache.save(each.key, measurement)
+    return [found[repr(each.key)] or {} for each in wanted]
+
+
 def fill(sweeps: list[Sweep], workers: Workers) -> list[Sweep]:
     """Fill in the measurements of `sweeps`, and return them."""
-    ensure_trained((sweep.spec(seed) for sweep in sweeps for seed in sweep.seeds), workers)
-    waiting: dict[str, list[tuple[Sweep, int, Dynamics | None]]] = {}
-    jobs, keys = [], []
-    codes = fingerprint.of_tasks(sweep.task for sweep in sweeps)
-    for sweep, seed in [(each, seed) for each in sweeps for seed in each.seeds]:
-        spec, missing = sweep.spec(seed), []
-        path, sweep.code = spec.path, codes[id(sweep.task)]
-        sweep.checksums[seed] = checked(spec, files.read(path)).checksum
-        for setting in (AWAKE, *sweep.settings):
-            key = sweep.key(seed, setting)
-            if repr(key) not in waiting and (stored := cache.load(key)):
-                sweep.measured[seed, setting] = stored
-                continue
-            if repr(key) not in waiting:
-                missing.append(setting)
-            waiting.setdefault(repr(key), []).append((sweep, seed, setting))
-        # A remote worker may share no disk with us, so it is sent the file itself.
-        network = path.read_bytes() if workers.scheduler and missing else path
-        for first in range(0, len(missing), SETTINGS_A_JOB):
-            settings = missing[first : first + SETTINGS_A_JOB]
-            jobs.append((spec, network, sweep.n_paths, sweep.steps, settings))
-            keys.append([sweep.key(seed, setting) for setting in settings])
-
-    for index, measurements in workers.run(_measure, jobs, "Replays"):
-        for key, measurement in zip(keys[index], measurements, strict=True):
-            cache.save(key, measurement)
-            for sweep, seed, setting in waiting[repr(key)]:
-                sweep.measured[seed, setting] = measurement
+    prepare(sweeps, workers)
+    wanted = [
+        Wanted(sweep, seed, (sweep.n_paths, sweep.steps), setting, sweep.key(seed, setting))
+        for sweep in sweeps
+        for seed in sweep.seeds
+        for setting in (AWAKE, *sweep.settings)
+    ]
+    found = cached_or_measured(_measure, wanted, workers, "Replays")
+    for each, measurement in zip(wanted, found, strict=True):
+        each.sweep.measured[each.seed, each.case] = measurement
     return sweeps
 
 

@@ -2,25 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..machine import one_thread
 from ..science import Dynamics, Paths, Recipe, Task, label
 from ..science.metrics import Trial, metrics_of
-from ..store import cache
+from ..store import cache, keys
+from ..store.fingerprint import is_ours
 from ..store.networks import NetworkSpec, TrainedModel
 from .measure import Measurement
+from .table import network_columns
 
 AWAKE = None
 """In place of a setting: the awake paths."""
 
-COLUMNS = ["task", "cell", "activation", "leak", "seed", "condition", *vars(Dynamics())]
-COLUMNS += ["n_paths", "steps", "metric", "value"]
-OPTIONAL = {"cell": "leaky", **dict(list(vars(Dynamics()).items())[3:])}
-"""Columns that a table has only if some row differs from these values."""
+TOO_FEW_PATHS = (
+    "some replay has a smaller Wasserstein distance than a second sample of awake paths has. That"
+    " does not make it more like waking: a small sample favours paths that vary too little. Use"
+    " more paths before you compare these distances."
+)
 
 
 @dataclass(eq=False)
@@ -34,6 +37,7 @@ class Sweep:
     code: str = ""  # the fingerprint of what measured it
     measured: dict[tuple[int, Dynamics | None], Measurement] = field(default_factory=dict)
     checksums: dict[int, str] = field(default_factory=dict)
+    _specs: dict[int, NetworkSpec] = field(default_factory=dict, init=False)
     _summaries: dict[Any, dict[str, float]] = field(default_factory=dict)
 
     @property
@@ -55,7 +59,14 @@ class Sweep:
         return replace(self.settings[0], friction=friction, adaptation_strength=strength)
 
     def spec(self, seed: int) -> NetworkSpec:
-        return NetworkSpec(self.task, self.recipe, seed)
+        return self._specs.setdefault(seed, NetworkSpec(self.task, self.recipe, seed))
+
+    @cached_property
+    def cacheable(self) -> bool:
+        """No key can speak for a user's cell, code or metric, so their results are never kept."""
+        code = type(self.task.code(2, np.random.default_rng(0)))
+        measures = (metric.measure for metric in metrics_of(self.task).values())
+        return all(map(is_ours, [keys.cell_class(self.task, self.recipe), code, *measures]))
 
     def model(self, seed: int | None = None) -> TrainedModel:
         """The network of `seed`, or of the first seed."""
@@ -72,7 +83,7 @@ class Sweep:
             self.checksums[seed],
             self.n_paths,
             self.steps,
-            setting and vars(setting),
+            setting and setting.settings,
         ]
 
     def measurements(self, setting: Dynamics | None) -> list[Measurement]:
@@ -104,22 +115,21 @@ class Sweep:
     @property
     def identity(self) -> dict[str, Any]:
         """The columns of the results table that say which networks these are."""
-        architecture = self.recipe.architecture
-        return {
-            "task": self.task.name,
-            "cell": architecture.cell,
-            "activation": "tanh" if architecture.activation == "tanh" else "relu",
-            "leak": architecture.leak,
-        }
+        return network_columns(self.task, self.recipe)
 
-    def rows(self) -> Iterable[dict[str, Any]]:
+    def nearer_than_awake(self) -> bool:
+        """Whether some replay's Wasserstein distance is below that between two awake samples."""
+        awake = self.pooled("wasserstein", AWAKE)
+        return any(self.pooled("wasserstein", setting) < awake for setting in self.settings)
+
+    def rows(self, settings: Iterable[Dynamics | None] | None = None) -> Iterable[dict[str, Any]]:
         shared = self.identity | {"n_paths": self.n_paths, "steps": self.steps}
         awake_only = {"final_loss", "position_error", "tracking_error"}
-        for setting in (AWAKE, *self.settings):
+        for setting in (AWAKE, *self.settings) if settings is None else settings:
             # A failed replay keeps its rows, with empty values.
             blank = dict.fromkeys(sorted(self._summary(AWAKE, None).keys() - awake_only), np.nan)
             for seed in (*self.seeds, None):
-                row = shared | (vars(setting) if setting else {}) | {"seed": seed}
+                row = shared | (setting.settings if setting else {}) | {"seed": seed}
                 for metric, value in (blank | self._summary(setting, seed)).items():
                     condition = "replay" if setting else "awake"
                     condition = "training" if metric == "final_loss" else condition
@@ -142,19 +152,14 @@ class Sweep:
         return self._summaries[setting, seed]
 
     def _on_pooled_paths(self, name: str, setting: Dynamics | None) -> float:
-        key = [name, [self.key(seed, setting) for seed in self.seeds]]
-        if (stored := cache.load(key)) is None:
+        key = self.cacheable and [name, [self.key(seed, setting) for seed in self.seeds]]
+        if not key or (stored := cache.load(key)) is None:
             alive = [seed for seed in self.seeds if name in self.measured[seed, setting]]
             early = np.concatenate(self.gather("_early", setting))
             reference = np.concatenate([self.measured[seed, AWAKE]["_reference"] for seed in alive])
+            ours, theirs = (Paths(each, np.zeros(len(each), int)) for each in (early, reference))
             with one_thread():
-                trial = Trial(self.task, Paths(early, np.zeros(len(early), int)), reference)
-                cache.save(key, stored := {name: np.asarray(trial.value(name))})
+                stored = {name: np.asarray(Trial(self.task, ours, theirs).value(name))}
+            if key:
+                cache.save(key, stored)
         return float(stored[name].mean())
-
-
-def tidy(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """The one long-form table: a row for each seed, and one with no seed for all pooled."""
-    table = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(ignore_index=True)
-    unused = [name for name, usual in OPTIONAL.items() if (table[name].dropna() == usual).all()]
-    return table.drop(columns=unused).astype(dict.fromkeys(["seed", "n_paths", "steps"], "Int64"))

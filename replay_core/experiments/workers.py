@@ -14,6 +14,7 @@ from typing import Any
 
 from loky import get_reusable_executor
 
+from .. import fast
 from ..machine import cores, serve
 from ..progress import PAUSE, Bar, reporting_to
 from ..science import InputError, checks
@@ -94,7 +95,7 @@ def _in_processes(job: Callable, arguments: Sequence[tuple], count: int, tally: 
         timeout=20,
         initializer=serve,
         initargs=(os.getpid(),),
-        env={"REPLAY_CORE_HOME": str(files.home())},
+        env={"REPLAY_CORE_HOME": str(files.home()), fast.SWITCH: os.environ.get(fast.SWITCH, "")},
     )
     # Workers report in files, which a kill cannot leave locked as it can a queue.
     with TemporaryDirectory(prefix="replay-core-", ignore_cleanup_errors=True) as folder:
@@ -136,15 +137,16 @@ class OtherCode(InputError):
 
 
 def _guarded(job: Callable, arguments: Sequence[tuple]) -> list[tuple]:
-    codes = fingerprint.of_tasks(each[0].task for each in arguments)
-    return [(_if_same_code, codes[id(each[0].task)], job, each) for each in arguments]
+    codes = fingerprint.of_networks(each[0] for each in arguments)
+    return [(_if_same_code, code, job, each) for code, each in zip(codes, arguments, strict=True)]
 
 
 def _if_same_code(code: str, job: Callable, arguments: tuple) -> Any:
-    if fingerprint.running(arguments[0].task) != code:
+    if fingerprint.of_networks(arguments[:1]) != [code]:
         raise OtherCode(
             "A Dask worker has another version of replay-core, its libraries or your task than"
-            " this process. Install the same versions on both, and change no constant in memory."
+            " this process. Install the same versions on both, give both the same"
+            f" {fast.SWITCH}, and change no constant in memory."
         )
     with _ONE_AT_A_TIME:  # thread counts and RatInABox's generator belong to the whole process
         return job(*arguments)

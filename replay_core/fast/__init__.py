@@ -1,53 +1,68 @@
-"""Compiled inner loops. Each stands in for a plain function, and is tested against it."""
+"""Faster forms of the plain code. Each is tested against it, and is used only where it matches.
 
-from numba.extending import register_jitable
+Every function here gives the plain form back if the kernels are switched off, or if the code
+that they stand in for has been changed. numba is imported only when it is needed.
+"""
+
+import os
+from collections.abc import Callable
 
 from ..generative.trainer import GenerativeTrainer
-from ..science import Model, Recipe
+from ..science import InputError, Model, Recipe
 from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
-from ..science.codes import Coordinates, HeadingCells, PlaceCells
-from ..science.codes.place import least_squares
+from ..science.codes import Code, PlaceCells
 from ..science.metrics import distances
-from ..science.running import for_shared_noise
-from ..science.stand_ins import STAND_INS
 from ..science.training.trainers import TRAINERS, Trainer
-from . import asleep, decoder
-from .generative import FusedGenerativeTrainer
-from .maze_pass import MazePass, MazeTrainer
-from .place import PANEL
-from .place_pass import FAST_PRECISION, PlacePass
-from .simd import HAS_AVX2, kernel
-from .soap import quickened
+from .matching import as_written, is_exactly
 
-for helper in (distances.distances_along, distances.evenly):
-    register_jitable(helper)
-STAND_INS[distances.frechet] = kernel(distances.frechet)
-STAND_INS[least_squares] = decoder.least_squares
-STAND_INS[for_shared_noise] = asleep.for_shared_noise
+SWITCH = "REPLAY_CORE_KERNELS"
+_ANSWERS = {"on": True, "1": True, "true": True, "off": False, "0": False, "false": False}
+
+
+def switched_on() -> bool:
+    if (answer := os.environ.get(SWITCH, "").lower() or "on") not in _ANSWERS:
+        raise InputError(f"{SWITCH} must be on or off, but is {answer!r}.")
+    return _ANSWERS[answer]
 
 
 def make_trainer(model: Model, recipe: Recipe) -> Trainer:
-    """The recipe's trainer, with a compiled pass if it allows one and one fits the model."""
-    plain, cell, code = TRAINERS[recipe.optimiser], type(model.network), model.code
-    fused, tuning = recipe.engine == "fused", recipe.tuning
-    if recipe.scoring:
-        fused &= cell is LearnedNoise and recipe.architecture.activation == "plain_relu"
-        fused &= recipe.architecture.units % PANEL == 0
-        if not fused:
-            return GenerativeTrainer(model, recipe)
-        return quickened(FusedGenerativeTrainer(model, recipe))
-    whole_fixed_paths = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
-    # With narrow vectors, as on ARM, the system's own products win in a large network.
-    worth_it = HAS_AVX2 or recipe.architecture.units < 256
-    if fused and worth_it and cell is FixedLeak and type(code) in (PlaceCells, HeadingCells):
-        trainer = plain(model, recipe, FAST_PRECISION)
-        trainer.gradient = PlacePass(model, recipe.batch)
-        return trainer
-    in_a_maze = cell is LearnedLeak and type(code) is Coordinates and code.shape == (2, 2)
-    if not (fused and in_a_maze and whole_fixed_paths):
+    """The recipe's trainer, with a faster pass if it allows one and one fits the model."""
+    plain = GenerativeTrainer if recipe.scoring else TRAINERS[recipe.optimiser]
+    if recipe.engine != "fused" or not switched_on():
         return plain(model, recipe)
-    if plain is Trainer:
-        return MazeTrainer(model, recipe)
-    trainer = plain(model, recipe)
-    trainer.gradient = MazePass(model, recipe)
-    return quickened(trainer)
+    from .trainers import fastest_trainer
+
+    return fastest_trainer(plain, model, recipe)
+
+
+def for_shared_noise(model: Model) -> Model:
+    """A copy of `model` that replays on arrays, which pays if several replays share their noise.
+
+    It is for `running.replay_from` alone, and for dynamics without mechanisms.
+    """
+    leaky = switched_on() and is_exactly(model.network, LearnedLeak, FixedLeak, LearnedNoise)
+    if not (leaky and as_written(Model) and next(model.network.parameters()).itemsize == 4):
+        return model
+    from .asleep import on_arrays
+
+    return on_arrays(model, decoder_for(model.code))
+
+
+def decoder_for(code: Code) -> Code:
+    """`code`, with a compiled `decode` for place cells on a line or a plane."""
+    if not (switched_on() and is_exactly(code, PlaceCells)):
+        return code
+    from .decoder import CompiledPlaceCells
+
+    assert isinstance(code, PlaceCells)
+    fits = CompiledPlaceCells.fits(code)
+    return CompiledPlaceCells(code.landmarks, code.width) if fits else code
+
+
+def frechet() -> Callable:
+    """`distances.frechet`, compiled from that very function."""
+    if not switched_on():
+        return distances.frechet
+    from .curves import compiled
+
+    return compiled(distances.frechet, distances.distances_along, distances.evenly)

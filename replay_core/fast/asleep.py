@@ -7,7 +7,8 @@ from torch import nn
 
 from ..science import Model, Paths
 from ..science.cells.base import NEGATIVE_SLOPES
-from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
+from ..science.cells.leaky import FixedLeak, LearnedLeak
+from ..science.codes import Code
 from .projected import Projected
 from .scalar import tanh
 from .simd import kernel
@@ -57,9 +58,6 @@ class _OnArrays(Model):
         return super().initial_state(paths).detach().contiguous().numpy()
 
 
-def for_shared_noise(model: Model) -> Model:
-    """Stands in for the function of this name in `science.running`."""
-    if type(model.network) not in (LearnedLeak, FixedLeak, LearnedNoise):
-        return model
+def on_arrays(model: Model, code: Code) -> Model:
     form = Projected if Projected.fits(model) else Fused
-    return _OnArrays(model.task, model.seed, form(model.network), model.code)  # type: ignore[arg-type]
+    return _OnArrays(model.task, model.seed, form(model.network), code)  # type: ignore[arg-type]

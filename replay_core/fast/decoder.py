@@ -8,11 +8,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ..science.codes import PlaceCells
+from ..science.codes.place import LAST_STEP, MOST_STEPS
 from .scalar import exp
 from .simd import inner_kernel, kernel
 
-MOST_STEPS = 40
-LAST_STEP = 4e-3  # in field widths. About a tenth of it remains: 0.1 mm in the paper's box
+MOST_CELLS = 4096
 
 
 @inner_kernel
@@ -67,7 +67,7 @@ def _fit_at(
 def _decode(activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, out: np.ndarray) -> None:
     """For each row write x, y, the cosine of activity and fitted code, and their ratio of heights.
 
-    Lengths are in field widths. There may be at most 4096 cells.
+    Lengths are in field widths.
     """
     bump, keys = np.empty(len(xs), f32), np.empty(len(xs), np.int32)
     for row in range(len(activity)):
@@ -98,11 +98,15 @@ def _decode(activity: np.ndarray, xs: np.ndarray, ys: np.ndarray, out: np.ndarra
         out[row, 2], out[row, 3] = shared / np.sqrt(own * energy + 1e-30), shared / own
 
 
-def least_squares(cells: PlaceCells, activity: Tensor) -> np.ndarray:
-    """Stands in for the function of this name in `science.codes.place`, and runs to convergence."""
-    middle, fits = cells.landmarks.mean(dim=0), np.empty((len(activity), 4))
-    axes = len(middle)  # the kernel takes two, so a line's cells all get y = 0
-    centres = pad((cells.landmarks - middle) / cells.width, (0, 2 - axes))
-    xs, ys = centres.float().T.contiguous().numpy()
-    _decode(activity.detach().float().contiguous().numpy(), xs, ys, fits)
-    return np.column_stack([fits[:, :axes] * cells.width + middle.numpy(), fits[:, 2:]])
+class CompiledPlaceCells(PlaceCells):
+    @staticmethod
+    def fits(cells: PlaceCells) -> bool:
+        return cells.shape[0] <= MOST_CELLS and cells.shape[1] <= 2
+
+    def fit(self, activity: Tensor) -> np.ndarray:
+        middle, fits = self.landmarks.mean(dim=0), np.empty((len(activity), 4))
+        axes = len(middle)  # the kernel takes two, so a line's cells all get y = 0
+        centres = pad((self.landmarks - middle) / self.width, (0, 2 - axes))
+        xs, ys = centres.float().T.contiguous().numpy()
+        _decode(activity.detach().float().contiguous().numpy(), xs, ys, fits)
+        return np.column_stack([fits[:, :axes] * self.width + middle.numpy(), fits[:, 2:]])

@@ -1,13 +1,14 @@
 """How like an animal's running some paths are. Paths are any sequence of (times, dimensions)."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ..science import STEPS
 from ..science.metrics.declared import metric
+from ..science.metrics.exploration import AnyPaths, exponent_over, rms_displacements
 from .task import Runs
 
 LAGS = np.array([0.5, 1, 2, 4])  # seconds
@@ -16,47 +17,25 @@ REGION = 0.1  # arenas
 MOST_POINTS = 5000
 LEAST_LENGTHS, STILL_SHARE, JITTER_EXPONENT = 30, 0.25, 0.3
 
-AnyPaths = Sequence[np.ndarray] | np.ndarray
-
 
 def displacements(paths: AnyPaths, step_seconds: float, lags: np.ndarray = LAGS) -> np.ndarray:
-    """The RMS displacement at each lag in seconds: a power law between whole numbers of steps,
-    and NaN at a lag that no path spans."""
-
-    batches = [paths] if isinstance(paths, np.ndarray) else [path[None] for path in paths]
-
-    @cache
-    def log_rms(lag: int) -> float:
-        moves = [each[:, lag:] - each[:, :-lag] for each in batches if each.shape[1] > lag]
-        count = sum(each[..., 0].size for each in moves)
-        total = sum(np.vdot(each, each) for each in moves)
-        return np.log(total / count + 1e-30) / 2 if count else np.nan
-
-    values = []
-    for lag in np.asarray(lags) / step_seconds:
-        below = max(1, int(lag))
-        share = np.log(lag / below) / np.log((below + 1) / below)
-        values.append((1 - share) * log_rms(below) + share * log_rms(below + 1))
-    return np.exp(values)
+    """The RMS displacement at each lag in seconds."""
+    return rms_displacements(paths, np.asarray(lags) / step_seconds)
 
 
-def _beside_the_animal(task: Runs, paths: AnyPaths, step_seconds: float) -> tuple[np.ndarray, ...]:
-    """Log lags, and the log displacements of `paths` and of the animal, where both have one."""
-    animal = displacements(task.split.held_out, task.step_seconds)
-    logs = np.log([LAGS, displacements(paths, step_seconds), animal])
-    return tuple(logs[:, np.isfinite(logs).all(axis=0)])
+def _animal(task: Runs) -> np.ndarray:
+    return displacements(task.split.held_out, task.step_seconds)
 
 
 def ratio(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
-    """Displacement over that of held-out running: the geometric mean over the lags."""
-    _, ours, animals = _beside_the_animal(task, paths, step_seconds)
-    return float(np.exp(np.mean(ours - animals))) if len(ours) else np.nan
+    """Displacement over that of held-out running: the geometric mean over the lags of both."""
+    logs = np.log(displacements(paths, step_seconds) / _animal(task))
+    return float(np.exp(logs[both].mean())) if (both := np.isfinite(logs)).any() else np.nan
 
 
 def exponent(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
-    """The slope of log displacement on log lag."""
-    lags, ours, _ = _beside_the_animal(task, paths, step_seconds)
-    return float(np.polyfit(lags, ours, 1)[0]) if len(lags) > 1 else np.nan
+    """The displacement exponent, over the lags that the animal's runs span."""
+    return exponent_over(paths, LAGS[np.isfinite(_animal(task))] / step_seconds)
 
 
 def share_on_track(task: Runs, paths: AnyPaths) -> float:

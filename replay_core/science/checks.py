@@ -22,6 +22,7 @@ LIMITS = {
     "grid points": 10_000,
     "seeds": 10_000,
     "path steps": 20_000_000,
+    "state values": 500_000_000,
 }
 """The largest job accepted. `path steps` is paths x steps in one replay or one batch."""
 

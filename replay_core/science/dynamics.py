@@ -1,7 +1,9 @@
 """The one replay update: momentum and adaptation around any step function."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -9,12 +11,13 @@ import numpy as np
 import torch
 
 from . import checks
+from .mechanisms import Mechanism, checked_mechanisms, step_through
 
 RULES = ("heavy_ball", "look_ahead", "lagged")
 
 
 @checks.explained
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Dynamics:
     """Friction, and adaptation's strength b and time constant tau, as they enter the update::
 
@@ -30,6 +33,11 @@ class Dynamics:
 
     Three controls change f itself: it becomes `r + step_size (f(r) - r) - extra_leak r`, and in a
     network's replay `noise_scale` multiplies the spread of the noise.
+
+    Your own `mechanisms` go around that f, and friction and adaptation go around them. A mechanism
+    is any object with `start(state) -> memory` and `step(f, state, memory) -> (state, memory)`.
+    It is given `f(state, efficacy=None)`, where `efficacy` scales each unit's outgoing recurrent
+    synapses. The first in the list is the outermost, and their efficacies multiply.
     """
 
     friction: float = 1.0
@@ -39,10 +47,12 @@ class Dynamics:
     noise_scale: float = 1.0
     extra_leak: float = 0.0
     rule: str = field(default="heavy_ball", kw_only=True)
+    mechanisms: Sequence[Mechanism] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         checked: dict = {"friction": checks.number("friction", self.friction, 0, 1)}
         checked["rule"] = checks.one_of("rule", self.rule, RULES)
+        checked["mechanisms"] = checked_mechanisms(self.mechanisms)
         for name in ("adaptation_tau", "step_size"):
             checked[name] = checks.positive(name, getattr(self, name))
         for name in ("adaptation_strength", "noise_scale", "extra_leak"):
@@ -50,22 +60,50 @@ class Dynamics:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every field but the mechanisms: these are columns of the results table."""
+        return {name: getattr(self, name) for name in _SETTINGS}
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dynamics) and self._key() == other._key()
+
+    def _key(self) -> tuple:
+        # A mechanism may hold tensors, which cannot be compared, so it equals only itself.
+        return *self.settings.values(), *map(id, self.mechanisms)
+
+
+_SETTINGS = [each.name for each in fields(Dynamics) if each.name != "mechanisms"]
+
 
 def checked_dynamics(given: Dynamics | None) -> Dynamics:
     checks.instance("dynamics", given, Dynamics | None, "such as Dynamics(friction=0.7)")
+    if given and (extra := sorted(vars(given).keys() - {*_SETTINGS, "mechanisms"})):
+        advice = "To change the update, give Dynamics(mechanisms=[...])."
+        warnings.warn(f"Replay does not use the field {extra[0]!r}. {advice}", stacklevel=4)
     return given or Dynamics()
 
 
-def unroll(step: Callable[[Any, int], Any], start: Any, dynamics: Dynamics) -> Iterator[Any]:
+def unroll(step: Callable[..., Any], start: Any, dynamics: Dynamics) -> Iterator[Any]:
     """Yield r(1), r(2), ... without end. `step(r, t)` is f, and brings its own noise."""
     inertia, strength = 1 - dynamics.friction, dynamics.adaptation_strength
+    memories = [mechanism.start(1 * start) for mechanism in dynamics.mechanisms]
 
-    def f(state: Any, time: int) -> Any:
-        if (after := step(1 * state, time)) is None:  # a copy, which `step` is free to change
+    def controlled(time: int, state: Any, efficacy: Any) -> Any:
+        scaled = {} if efficacy is None else {"efficacy": efficacy}
+        if (after := step(1 * state, time, **scaled)) is None:  # a copy, which `step` may change
             raise checks.InputError("step must return the next state, but returned None.")
         if dynamics.step_size != 1:
             after = state + dynamics.step_size * (after - state)
         return after - dynamics.extra_leak * state if dynamics.extra_leak else after
+
+    def f(state: Any, time: int) -> Any:
+        inner = partial(controlled, time)
+        after, memories[:] = step_through(dynamics.mechanisms, memories, inner, state)
+        return after
 
     state = previous = before = start
     velocity = adaptation = 0 * start
@@ -91,14 +129,21 @@ def simulate(
     """Run the replay update around `step(state, t)`, for NumPy arrays or torch tensors.
 
     `start` is (paths, ...), and the result is (paths, steps + 1, ...) of the same kind. A run
-    that blows up ends in infinities or NaN, without an error.
+    that blows up ends in infinities or NaN, without an error. If a mechanism sets an efficacy,
+    the call is `step(state, t, efficacy=...)`.
     """
     checks.callable_as("step(state, t)", step, start, 0)
     checks.count("steps", steps, limit="steps")
     if (dynamics := checked_dynamics(dynamics)).noise_scale != 1:
         raise checks.InputError("simulate cannot apply noise_scale: scale the noise inside step.")
     start = 1.0 * (start if torch.is_tensor(start) else np.atleast_1d(start))
-    states = unroll(step, start, dynamics)
+
+    def checked_step(state: Any, time: int, **scaled: Any) -> Any:
+        if scaled and not time:
+            checks.callable_as("step(state, t, efficacy=...)", step, state, time, **scaled)
+        return step(state, time, **scaled)
+
+    states = unroll(checked_step, start, dynamics)
     with torch.no_grad(), np.errstate(over="ignore", invalid="ignore"):
         history = [start, *(next(states) for _ in range(steps))]
     return torch.stack(history, 1) if torch.is_tensor(start) else np.stack(history, 1)

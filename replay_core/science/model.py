@@ -1,13 +1,15 @@
 """A cell and a code, put together on a task."""
 
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
-from .cells import CELLS, Architecture, Network
+from .cells import Architecture, Network
 from .codes import Code, Decoded
-from .randomness import numpy_stream, torch_stream
+from .randomness import numpy_stream, torch_seeded_globally, torch_stream
 from .tasks.base import Paths, Task
 
 
@@ -21,7 +23,8 @@ class Model:
     @staticmethod
     def untrained(task: Task, architecture: Architecture, seed: int) -> "Model":
         code = task.code(architecture.units, numpy_stream(seed, "landmarks"))
-        network = CELLS[architecture.cell].build(architecture, code, torch_stream(seed, "weights"))
+        with torch_seeded_globally(seed, "own layers"):  # a user's nn.Linear draws from it
+            network = architecture.build(architecture, code, torch_stream(seed, "weights"))
         return Model(task, seed, network, code)
 
     @property
@@ -33,22 +36,39 @@ class Model:
         """The length of a step in the behaviour that it learned. A maze has none."""
         return self.task.step_seconds
 
+    @property
+    def masking(self) -> int:
+        """Awake, it is told of every k-th step."""
+        return 1
+
+    @property
+    def checksum(self) -> str:
+        """A SHA-256 of the weights and the landmarks, as they are now."""
+        digest = hashlib.sha256()
+        for weights in (self.landmarks, *self.network.state_dict().values()):
+            digest.update(weights.detach().cpu().numpy().tobytes())
+        return digest.hexdigest()
+
     def positions(self, paths: Paths) -> Tensor:
         """The paths as the network takes them: (steps + 1, paths, dimensions), on its device."""
         unrolled = torch.tensor(self.task.space.unrolled(paths.positions))
-        return unrolled.transpose(0, 1).to(self.network.readout.weight)
+        return self._like_weights(unrolled.transpose(0, 1))
 
     def encode(self, positions: Tensor) -> Tensor:
         return self.code.encode(positions)
 
     def initial_state(self, paths: Paths) -> Tensor:
         """r(0), as (paths, units), at the start of each path."""
-        starts = torch.tensor(paths.positions[:, 0]).to(self.network.readout.weight)
+        starts = self._like_weights(torch.tensor(paths.positions[:, 0]))
         return self.code.first_state(self.network, starts, paths.routes)
+
+    def decoder(self) -> Callable[[Tensor], Decoded]:
+        """What turns the readout's output into positions."""
+        return self.code.decode
 
     def decode(self, states: Tensor) -> Decoded:
         """The positions that (..., units) states stand for."""
-        return self.code.decode(self.network.readout(states).detach())
+        return self.decoder()(self.network.readout(states).detach())
 
     def loss(
         self, paths: Paths, masking: int, noise: Tensor, scored: slice = slice(None)
@@ -58,6 +78,9 @@ class Model:
         states = self.network(self.initial_state(paths), masked_inputs(positions, masking), noise)
         targets = self.encode(positions[1:][scored])
         return self.code.loss(self.network.readout(states[scored]) - targets)
+
+    def _like_weights(self, values: Tensor) -> Tensor:
+        return values.to(next(self.network.parameters(), torch.zeros(0)))
 
 
 def masked_inputs(positions: Tensor, masking: int) -> Tensor:

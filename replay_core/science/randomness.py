@@ -33,3 +33,11 @@ def seeded_globally(seed: int) -> Iterator[None]:
         yield
     finally:
         np.random.set_state(before)
+
+
+@contextmanager
+def torch_seeded_globally(seed: int, purpose: str, index: int = 0) -> Iterator[None]:
+    """The same for torch's global generator."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(int(stream_key(seed, purpose, index)))
+        yield

@@ -1,7 +1,8 @@
 """Run a trained network, awake or asleep, and decode it as it goes."""
 
-from collections.abc import Iterator
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,15 @@ import torch
 from torch import Tensor
 
 from . import checks
+from .cells.synapses import checked_efficacy
 from .codes import Decoded
 from .dynamics import Dynamics, unroll
 from .model import Model, masked_inputs
-from .randomness import numpy_stream, torch_stream
+from .randomness import numpy_stream, torch_seeded_globally, torch_stream
 from .recipe import STEPS
 from .tasks.base import Paths
 
 CHUNK = 2**18  # state values decoded at once: all that memory ever holds of a run's activity
-Setting = Dynamics  # the notebooks of release 65ec76b import this
 
 
 def check_size(n_paths: int, steps: int) -> None:
@@ -44,42 +45,57 @@ def awake_paths(model: Model, n_paths: int, steps: int = STEPS) -> Paths:
     return Paths(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def awake_states(model: Model, paths: Paths, masking: int) -> Iterator[Tensor]:
+def awake_states(
+    model: Model, paths: Paths, masking: int, dynamics: Dynamics | None = None
+) -> Iterator[Tensor]:
     """r(0), r(1), ... while the network is told of every k-th step of `paths`."""
-    generator, state = torch_stream(model.seed, "awake noise"), model.initial_state(paths)
-    yield state
-    for displacement in masked_inputs(model.positions(paths), masking):
-        noise = model.network.draw_noise(len(state), generator)
-        state = model.network.step(state, noise, displacement)
-        yield state
+    inputs = masked_inputs(model.positions(paths), masking)
+    noise = _noise(model, len(paths.routes), "awake noise")
+    return islice(_states(model, paths, dynamics, noise, inputs), len(inputs) + 1)
 
 
 def replay_noise(model: Model, n_paths: int) -> Iterator[Tensor]:
     """Each step's noise. It depends on the seed alone, so all settings can share it."""
-    generator = torch_stream(model.seed, "replay noise")
-    while True:
-        yield model.network.draw_noise(n_paths, generator)
-
-
-def for_shared_noise(model: Model) -> Model:
-    """A stand-in may give a form of it that replays faster, on arrays, if its noise is shared."""
-    return model
+    return _noise(model, n_paths, "replay noise")
 
 
 def replay_states(
     model: Model, paths: Paths, dynamics: Dynamics, noise: Iterator[Tensor] | None = None
 ) -> Iterator[Tensor]:
     """r(0), r(1), ... with no input."""
-    network, noise = model.network, noise or replay_noise(model, len(paths.routes))
+    noise = noise or replay_noise(model, len(paths.routes))
+    return _states(model, paths, dynamics, noise, repeat(None))
 
-    def step(state: Tensor, _: int) -> Tensor:
-        return network.step(state, network.widened(next(noise), dynamics.noise_scale))
+
+def _noise(model: Model, n_paths: int, purpose: str) -> Iterator[Tensor]:
+    generator = torch_stream(model.seed, purpose)
+    while True:
+        yield model.network.draw_noise(n_paths, generator)
+
+
+def _states(
+    model: Model, paths: Paths, dynamics: Dynamics | None, noise: Iterator[Tensor], inputs: Iterable
+) -> Iterator[Tensor]:
+    network, dynamics = model.network, dynamics or Dynamics()
+    given = enumerate(zip(inputs, noise, strict=False))
+    now: tuple[int, Any] = -1, None
+
+    def step(state: Tensor, time: int, efficacy: Any = None) -> Tensor:
+        nonlocal now
+        while now[0] < time:  # a step has one noise, however often a mechanism asks for it
+            now = next(given)
+        displacement, kick = now[1][0], network.widened(now[1][1], dynamics.noise_scale)
+        seeded = network.draws_own_noise
+        with torch_seeded_globally(model.seed, "own noise", time) if seeded else nullcontext():
+            if efficacy is None:
+                return network.step(state, kick, displacement)
+            return network.scaled_step(state, kick, displacement, checked_efficacy(efficacy, state))
 
     start = model.initial_state(paths)
     return chain([start], unroll(step, start, dynamics))
 
 
-@torch.inference_mode()
+@torch.no_grad()
 @np.errstate(over="ignore", invalid="ignore")
 def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int) -> Decoded:
     """Decode r(0) to r(steps) in chunks, to (paths, steps + 1, dimensions).
@@ -90,12 +106,12 @@ def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int)
     positions = np.full((n_paths, steps + 1, model.code.shape[1]), np.nan)
     has_bump = np.zeros((n_paths, steps + 1), bool)
     length = max(1, CHUNK // (n_paths * model.network.architecture.units))
-    blown = np.zeros((n_paths, 1), bool)
+    blown, decode = np.zeros((n_paths, 1), bool), model.decoder()
     for first in range(0, steps + 1, length):
         span = slice(first, min(first + length, steps + 1))
         chunk = list(islice(states, span.stop - first))
         stack: Any = torch.stack if torch.is_tensor(chunk[0]) else np.stack
-        decoded = model.decode(torch.as_tensor(stack(chunk, 1)))
+        decoded = decode(model.network.readout(torch.as_tensor(stack(chunk, 1))))
         blown = np.logical_or.accumulate(np.isnan(decoded.positions[..., 0]), 1) | blown[:, -1:]
         positions[:, span] = np.where(blown[..., None], np.nan, decoded.positions)
         has_bump[:, span] = decoded.has_bump & ~blown

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..machine import one_thread
-from ..science import STEPS, Dynamics, InputError, Paths, checks, numpy_stream, running
+from ..science import STEPS, Dynamics, InputError, Model, Paths, checks, numpy_stream, running
 from ..science.dynamics import checked_dynamics
 from ..science.spaces import Ring
-from ..store.networks import TrainedModel
 from ..tracking import Track
 from .motion import INTERVAL
 
@@ -44,7 +43,7 @@ def along(paths: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 @checks.explained
 def simulate_session(
-    model: TrainedModel,
+    model: Model,
     dynamics: Dynamics | None = None,
     *,
     n_cells: int = 60,
@@ -65,7 +64,7 @@ def simulate_session(
     to that choice**. An awake step lasts `model.step_seconds`, or in a maze `step_seconds` too.
     An event starts `skip_steps` into its replay. `seed` draws the cells, the runs and the spikes.
     """
-    checks.instance("model", model, TrainedModel, "a network from train or load")
+    checks.instance("model", model, Model, "a network from train, load or wrap")
     task, dynamics = model.task, checked_dynamics(dynamics)
     task.identity()  # refuses a task of which a file has kept too little
     if isinstance(task.space, Ring) or model.code.shape[1] > 2:
@@ -89,7 +88,7 @@ def simulate_session(
     rng = numpy_stream(seed, "session")
     runs: Paths = task.sample(n_runs, rng, STEPS, training=True)
     with one_thread():
-        awake = running.track(model, runs, len(model.recipe.epochs))
+        awake = running.track(model, runs, model.masking)
         starts = running.awake_paths(model, n_events, 1)
         asleep = running.replay_from(model, starts, dynamics, skip_steps + steps)
     believed, replayed = (
@@ -119,7 +118,9 @@ def simulate_session(
         stray = numpy_stream(seed, "background", cell).exponential(1 / BACKGROUND, int(end) + 10)
         spikes.append(np.sort(np.concatenate([*parts, stray.cumsum()[stray.cumsum() < end]])))
     settings |= {"task": task.name, "network_seed": model.seed, "network": model.checksum}
-    settings |= {"dynamics": vars(dynamics).copy(), "awake_step_seconds": awake_step}
+    settings |= {"dynamics": dynamics.settings, "awake_step_seconds": awake_step}
+    if dynamics.mechanisms:
+        settings["mechanisms"] = [type(each).__name__ for each in dynamics.mechanisms]
     settings |= {"replay_gain": REPLAY_GAIN, "background_rate": BACKGROUND}
     settings["version"] = version("replay-core")
     events = np.column_stack([event_starts, event_starts + event_seconds])

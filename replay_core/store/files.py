@@ -16,6 +16,8 @@ import platformdirs
 import safetensors
 import safetensors.numpy
 
+from ..released.formats import has_one_checksum
+
 FORMAT_VERSION = 2
 NOTES = ("seconds", "processor", "products", "libraries", "description")
 """From version 2 these have a checksum of their own, so that equal weights have equal checksums."""
@@ -91,6 +93,13 @@ def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
         raise
 
 
+def is_same_file(one: Path, other: Path) -> bool:
+    """Whatever the spelling, the case or the links. False if either does not exist."""
+    with suppress(OSError, ValueError):
+        return one.samefile(other)
+    return False
+
+
 def read(path: Path) -> Record:
     try:
         return decode(patiently(path.read_bytes), path)
@@ -134,7 +143,7 @@ def _checksums(arrays: dict[str, np.ndarray], texts: dict[str, str]) -> dict[str
         name: [value.dtype.name, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         for name, value in arrays.items()
     }
-    if texts["format_version"] == "1":
+    if has_one_checksum(texts):
         return {"checksum": digest([contents, texts])}
     notes = {name: text for name, text in texts.items() if name in NOTES}
     rest = {name: text for name, text in texts.items() if name not in NOTES}

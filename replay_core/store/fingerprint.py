@@ -14,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import fast
 from .files import digest
 
 PACKAGE = Path(__file__).parent.parent
-LIBRARIES = ("numpy", "scipy", "torch", "numba", "ratinabox", "pynapple")
+LIBRARIES = ("numpy", "scipy", "torch", "numba", "ratinabox", "pynapple", "pot")
 UNCACHED = ("cli", "_book")  # nothing that is cached depends on these
 # The other kernels' constants depend on the processor, and shape only what a checksum covers.
 _WATCHED = (
@@ -48,35 +49,47 @@ def installed() -> str:
     return digest([SOURCE, [version(name) for name in LIBRARIES]])[:16]
 
 
-def running(task: object) -> str:
-    """That, with the functions and constants as they are now; and the task's state and code."""
+def running(task: object, cell: type | None = None) -> str:
+    """That, with the functions and constants as they are now; the task's state and code; and
+    the code of a user's `cell`."""
     for name in WATCHED:  # or the answer would depend on what has been used so far
         import_module(name.rstrip("."))
     ours = [sys.modules[name] for name in sorted(sys.modules) if _watched(name)]
     kernels = import_module("replay_core.fast.cache").SOURCE  # imported late, so perhaps newer
-    return digest([installed(), kernels, describe([ours, task], task)])
+    in_memory = describe([ours, task, cell], type(task), cell)
+    return digest([installed(), kernels, fast.switched_on(), in_memory])
 
 
-def of_tasks(tasks: Iterable[object]) -> dict[int, str]:
-    """`running` for each distinct task, by its `id`."""
-    return {key: running(task) for key, task in {id(task): task for task in tasks}.items()}
+def is_ours(definition: Any) -> bool:
+    """Whether a class or a function is part of this package."""
+    return str(getattr(definition, "__module__", "")).startswith("replay_core.")
+
+
+def of_networks(specs: Iterable[Any]) -> list[str]:
+    """`running` for each network's task and cell."""
+    pairs = [(spec.task, spec.recipe.architecture.own_cell) for spec in specs]
+    distinct = {(id(task), cell): (task, cell) for task, cell in pairs}
+    found = {key: running(*pair) for key, pair in distinct.items()}
+    return [found[id(task), cell] for task, cell in pairs]
 
 
 def _watched(module: str) -> bool:
     return f"{module}.".startswith(WATCHED)
 
 
-def describe(value: Any, task: object) -> str:
+def describe(value: Any, *owners: type | None, lasting: bool = False) -> str:
     """A digest of `value` and all that it refers to, the same in any process with the same value.
 
-    Our watched code, a user's and that of the task's own packages is read. A library's is named.
+    It reads our watched code, a user's, and that of the packages that the `owners` come from. A
+    library's is only named. So is ours, if the digest must be `lasting` from release to release.
     """
-    packages = {"__main__"} | {kind.__module__.partition(".")[0] for kind in type(task).__mro__}
+    homes = (kind.__module__ for owner in owners if owner for kind in owner.__mro__)
+    packages = {"__main__", *(home.partition(".")[0] for home in homes)} - {"torch"}
     known: dict[int, tuple[Any, str]] = {}  # holds each value, so that its id is not used again
 
     def follows(module: str) -> bool:
         if (top := module.partition(".")[0]) == "replay_core" or top in sys.stdlib_module_names:
-            return _watched(module)
+            return _watched(module) and not lasting
         file = getattr(sys.modules.get(top), "__file__", "")
         return top in packages or "-packages" not in str(file)
 
@@ -114,7 +127,7 @@ def _parts(value: Any, follows: Callable[[str], bool]) -> Iterable:
         array = np.asarray(value.detach() if hasattr(value, "detach") else value)
         data = array.tolist() if array.dtype == object else hashlib.sha256(array.tobytes()).digest()
         return array.shape, data
-    if own and follows(kind.__module__):
+    if own and (follows(kind.__module__) or is_ours(kind)):
         return kind, own
     try:
         reduced = value.__reduce_ex__(4)  # what pickle would keep of it
@@ -131,7 +144,8 @@ def state(value: object) -> dict[str, Any]:
 
 def _definition(value: Any, ours: bool) -> list:
     if isinstance(value, FunctionType):
-        enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+        cells = zip(value.__code__.co_freevars, value.__closure__ or (), strict=True)
+        enclosed = [cell.cell_contents for name, cell in cells if name != "__class__"]
         reached = [] if ours else [value.__globals__.get(name) for name in _globals(value.__code__)]
         return [value.__code__, value.__defaults__, value.__kwdefaults__, enclosed, reached]
     # Which submodules one of our packages holds depends on the paths that they were imported by.

@@ -1,51 +1,84 @@
-"""What a network's file is found by: the settings of format version 1, and any that differ."""
+"""What a network's file is found by: everything that shapes the network."""
 
 import sys
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
+import torch
 
-from ..science import CELLS, STEPS, Recipe, Task, numpy_stream
+from ..fast.matching import as_written
+from ..released.formats import CONSTANTS, in_the_words_of_version_1
+from ..science import STEPS, Recipe, Task, numpy_stream
 from ..science.randomness import seeded_globally
 from .files import digest
-from .fingerprint import describe, state
+from .fingerprint import describe, is_ours, state
 
 REVISION = 1
 """Part of every network's key. Raise it when the same recipe would train a different network."""
 
-# What a key takes for granted: these constants; and, by their digests, the tunings of version 1
-# for the mazes, the reference recipe for place cells, and the biased and the unbiased rat.
-CONSTANTS: dict[str, dict[str, float]] = {
-    "science.tasks.fields": {"BOX": 2.2, "FIELD_WIDTH": 0.2, "STEP_SECONDS": 0.02}
-    | {"CENTRE_PULL": 0.05, "SETTLING_STEPS": 2},
-    "behaviour.agents": {"STEP_SECONDS": 0.05, "STRIDE": 0.016 / 2.2, "PULL_PER_SECOND": 1.0}
-    | {"BANK_STEPS": 120_000},
-    "behaviour.recordings": {"TRAINING_SHARE": 0.8},
-    "science.cells.gru": {"RATE": 0.2},
-}
-TUNINGS = ("44136fa3", "c62dc8fa", "0253e341", "9eccb61f")
+NOT_IN_TRAINING = {
+    "name", "at_goal", "routes_from", "goal_circles", "measures", "grid", "family", "horizon",
+    "default_paths", "walled", "_abc_impl",
+}  # fmt: skip
 
 
 def origin(task: Task, recipe: Recipe, seed: int) -> dict[str, Any]:
-    """Everything that shapes the network."""
-    code = task.code(2, numpy_stream(0, "probe"))
-    architecture, settings = _changed(recipe.architecture), _changed(recipe)
-    architecture["place_cells"] = code.shape[0] if code.has_encoder else 0
-    if code.has_encoder and recipe.architecture.retention == 0.8:
-        del architecture["retention"]
-    settings |= {"architecture": architecture, "tuning": _changed(recipe.tuning)}
-    if digest(settings["tuning"])[:8] in TUNINGS:
-        del settings["tuning"]
-    homes = [
-        kind.__module__ for kind in (*type(task).__mro__, CELLS[recipe.architecture.cell].build)
-    ]
+    code, architecture = task.code(2, numpy_stream(0, "probe")), recipe.architecture
+    settings = _changed(recipe) | {"architecture": _changed(architecture)}
+    settings["architecture"].pop("own_cell", None)
+    settings["tuning"] = _changed(recipe.tuning)
+    place_cells = code.shape[0] if code.has_encoder else 0
+    settings = in_the_words_of_version_1(settings, place_cells, digest(settings["tuning"]))
+    homes = [kind.__module__ for kind in (*type(task).__mro__, architecture.build)]
     parts = {"task": task.identity() | _changed_constants(homes), "recipe": settings, "seed": seed}
-    if not (homes[0].startswith("replay_core.") and "identity" in vars(type(task))):
-        # No identity can speak for a subclass, so its paths and their code do.
-        first, second = (_probe(task, recipe) for _ in range(2))
-        parts["behaviour"] = first if first == second else describe(state(task), task)
+    kinds = [type(task), type(code), cell_class(task, recipe)]
+    if not (is_ours(type(task)) and "identity" in vars(type(task))):
+        # A subclass may override `sample`, so the key also hashes one sampled batch.
+        first, before = _probe(task, recipe), _definitions(task, kinds)
+        same = first == _probe(task, recipe)
+        parts["behaviour"] = first if same else describe(state(task), type(task))
+    else:
+        before = _definitions(task, kinds)
+    # What changes merely by sampling, such as a counter, is no part of a definition.
+    if steady := sorted(before & _definitions(task, kinds)):
+        parts["definition"] = digest(steady)[:16]
+    bases = [next(filter(is_ours, kind.__mro__)) for kind in kinds[1:]]
+    if edited := [kind for kind in bases if not as_written(kind)]:
+        parts["edited"] = describe([edited, [_module(kind) for kind in edited]])[:16]
     return parts | {"revision": REVISION}
+
+
+def cell_class(task: Task, recipe: Recipe) -> type:
+    """A cell's name may stand for a function that picks the class."""
+    if isinstance(build := recipe.architecture.build, type):
+        return build
+    small = replace(recipe.architecture, units=2)
+    with torch.random.fork_rng(devices=[]):
+        return type(build(small, task.code(2, numpy_stream(0, "probe")), torch.Generator()))
+
+
+def _module(kind: type) -> list:
+    return [sys.modules[base.__module__] for base in kind.__mro__ if is_ours(base)]
+
+
+def _definitions(task: Task, kinds: list[type]) -> set[tuple[str, str]]:
+    """A digest of each method, constant and field that the user's own classes have."""
+    entries: dict[str, Any] = {}
+    for index, kind in enumerate(kinds):
+        for depth, base in enumerate(kind.__mro__):
+            if is_ours(base) or base.__module__.partition(".")[0] in ("abc", "builtins", "torch"):
+                continue
+            for name, value in vars(base).items():
+                written = name[:2] != "__" or (name == "__init__" and not is_dataclass(base))
+                if written and name not in (NOT_IN_TRAINING if base in type(task).__mro__ else ()):
+                    entries[f"{index}.{depth}.{name}"] = value
+    if not is_ours(type(task)):
+        for name, value in state(task).items():
+            is_a_cache = name[0] == "_" and isinstance(value, dict | list | set)
+            if name not in NOT_IN_TRAINING and not is_a_cache:
+                entries[name] = value
+    return {(name, describe(value, *kinds, lasting=True)) for name, value in entries.items()}
 
 
 def _changed(settings: Any) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Open a network's file without the program that made it."""
 
+import warnings
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import torch
 
 from ..generative import Runs
+from ..released.formats import describe_version_1
 from ..science import (
     CELLS,
     LABELS,
@@ -27,8 +29,8 @@ from ..science import (
 from ..science.codes import CODES, Code
 from ..science.recipe import Tuning
 from ..science.spaces import Ring, Space
-from ..science.tasks.fields import BOX, FIELD_WIDTH
 from ..science.tasks.mazes import TMAZE
+from ..science.training.settings import cell_fields
 from . import files, keys
 from .networks import TrainedModel, assemble
 
@@ -37,8 +39,10 @@ def describe(model: Model, recipe: Recipe) -> dict[str, Any]:
     """What a file needs, besides its key and its arrays, to be opened and replayed."""
     task, code = model.task, model.code
     settings = {each.name: getattr(code, each.name) for each in fields(code)[1:]}
-    description = {"name": task.name, "recipe": asdict(recipe), "horizon": task.horizon}
+    description: dict = {"name": task.name, "recipe": asdict(recipe), "horizon": task.horizon}
     description |= {"code": [type(code).__name__, settings], "ring": isinstance(task.space, Ring)}
+    if description["recipe"]["architecture"].pop("own_cell"):
+        description["own_cell"] = True
     description["step_seconds"] = task.step_seconds
     if type(task) is not Maze and not _same(task, _built_in(task.name, recipe)):
         starts = running.awake_paths(model, task.default_paths, 1)
@@ -101,15 +105,16 @@ class StoredTask(Task):
         return Paths(positions, routes[chosen])
 
 
-def load(path: Path, task: Task | None) -> TrainedModel:
+def load(path: Path, task: Task | None, cell: Any = None) -> TrainedModel:
     record = files.read(path)
     stored = record.metadata
     if "recipe" not in stored:
         raise files.StoreError(f"{path} holds a checkpoint or a measurement, not a network.")
-    description = stored.get("description") or _describe_version_1(path, record)
+    description = stored.get("description") or describe_version_1(
+        path.stem, stored["recipe"], record.arrays["landmarks"]
+    )
     settings = description["recipe"]
-    parts = {"architecture": Architecture(**settings["architecture"])}
-    checks.one_of("cell", parts["architecture"].cell, CELLS)
+    parts = {"architecture": _architecture(path, description, cell)}
     others = {"epochs": tuple(settings["epochs"]), "tuning": Tuning(**settings.get("tuning", {}))}
     recipe = Recipe(**settings | parts | others)
 
@@ -123,22 +128,27 @@ def load(path: Path, task: Task | None) -> TrainedModel:
     name = description["name"]
     if task is None and "starts" not in description:
         # A version 1 file has its task's name only in its own, which may have been changed.
-        names = [name] if "description" in stored else [name, *LABELS]
+        names = [name, *LABELS] if description.get("name_is_a_guess") else [name]
         task = next(filter(fits, filter(None, (_built_in(each, recipe) for each in names))), None)
         if task is None and stored["task"].keys() >= TMAZE.identity().keys():
             task = Maze(name, **{key: stored["task"][key] for key in TMAZE.identity()})
+    if task is not None and "definition" in stored:
+        now = keys.origin(task, recipe, stored["seed"]).get("definition")
+        if now != stored["definition"]:
+            warnings.warn(f"Your task or cell has changed since {path} was trained.", stacklevel=4)
     task = task or StoredTask(name, description, torch.tensor(record.arrays["landmarks"]))
     return assemble(task, recipe, stored["seed"], record)
 
 
-def _describe_version_1(path: Path, record: files.Record) -> dict[str, Any]:
-    """It left out the arena, whose size the spread of the place fields gives to about 1 %."""
-    recipe = record.metadata["recipe"]
-    architecture = dict(recipe["architecture"])
-    architecture["retention"] = 0.8 if architecture.pop("place_cells") else None
-    size = float(np.sqrt(np.ptp(record.arrays["landmarks"], axis=0).prod()))
-    description = {"name": path.stem.partition("-")[0], "horizon": STEPS}
-    description |= {"recipe": recipe | {"architecture": architecture}}
-    if architecture["retention"] is None:
-        return description | {"code": ["Coordinates", {"centre": [0, 0], "size": np.inf}]}
-    return description | {"code": ["PlaceCells", {"width": FIELD_WIDTH * size / BOX}]}
+def _architecture(path: Path, description: dict[str, Any], cell: Any) -> Architecture:
+    stored = Architecture(**description["recipe"]["architecture"])
+    if own := cell is not None and cell_fields(cell).get("own_cell"):
+        return replace(stored, own_cell=own)
+    if description.get("own_cell") or stored.cell not in CELLS:
+        raise InputError(
+            f"{path} holds the weights of your own cell {stored.cell!r}, but not its code. Give the"
+            " class: load(path, cell=...)."
+        )
+    if cell is not None and cell_fields(cell)["cell"] != stored.cell:
+        raise InputError(f"{path} holds a {stored.cell} cell, and not {cell!r}.")
+    return stored

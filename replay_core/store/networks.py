@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.metadata import version
@@ -10,9 +11,14 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from .. import fast
+from ..released.formats import earlier_origins
 from ..science import Model, Recipe, Task
+from ..science.codes import Decoded
 from . import files, keys
+from .fingerprint import is_ours
 
 SHIPPED = Path(__file__).parent.parent / "networks"
 
@@ -28,15 +34,26 @@ class NetworkSpec:
     @cached_property
     def origin(self) -> dict[str, Any]:
         origin = keys.origin(self.task, self.recipe, self.seed)
-        # Version 1 did not look at a subclass's behaviour, so its files are taken on trust.
-        older = {key: value for key, value in origin.items() if key != "behaviour"}
-        path = self._own_path(older)
-        if older == origin or not path.is_file() or files.read(path).metadata["format_version"] > 1:
-            return origin
-        advice = "If you have changed that class since, delete the file to train anew."
-        kind = type(self.task).__name__
-        warnings.warn(f"{path} does not record how {kind} behaved. {advice}", stacklevel=1)
-        return older
+        unedited = {key: value for key, value in origin.items() if key != "edited"}
+        if unedited != origin and (SHIPPED / self._own_path(unedited).name).is_file():
+            cause = "A built-in cell or code has been changed"
+            effect = "The shipped weights are used with it, but were trained without the change"
+            advice = "To train with it, make it a subclass and give train(cell=YourClass)"
+            warnings.warn(f"{cause}. {effect}. {advice}.", stacklevel=1)
+            return unedited
+        for earlier, latest in (
+            earlier_origins(origin) if not self._own_path(origin).is_file() else ()
+        ):
+            path = self._own_path(earlier)
+            if path.is_file() and files.read(path).metadata["format_version"] <= latest:
+                kind = type(self.task).__name__
+                kind = self.recipe.architecture.cell if is_ours(type(self.task)) else kind
+                advice = (
+                    "If you have changed that class or its fields, delete the file to train anew."
+                )
+                warnings.warn(f"{path} does not record how {kind} behaved. {advice}", stacklevel=1)
+                return earlier
+        return origin
 
     @property
     def name(self) -> str:
@@ -66,11 +83,24 @@ class NetworkSpec:
 
 @dataclass(frozen=True, eq=False)
 class TrainedModel(Model):
-    """A trained network with its task, its loss at every epoch, and the checksum of its file."""
+    """A trained network with its task, and its loss at every epoch."""
 
     recipe: Recipe
     losses: np.ndarray
-    checksum: str
+    as_stored: tuple[str, str]  # the checksums of its weights, and of its whole file
+
+    @property
+    def masking(self) -> int:
+        return len(self.recipe.epochs)
+
+    @property
+    def checksum(self) -> str:
+        """That of its file; or, once the weights have been edited, theirs."""
+        weights, file = self.as_stored
+        return file if (now := super().checksum) == weights else now
+
+    def decoder(self) -> Callable[[Tensor], Decoded]:
+        return fast.decoder_for(self.code).decode
 
 
 def to_bytes(spec: NetworkSpec, model: Model, losses: np.ndarray, notes: dict[str, Any]) -> bytes:
@@ -99,5 +129,12 @@ def assemble(task: Task, recipe: Recipe, seed: int, record: files.Record) -> Tra
     tensors = {name: torch.tensor(array).float() for name, array in record.arrays.items()}
     model = Model.untrained(task, recipe.architecture, seed)
     code, losses = replace(model.code, landmarks=tensors.pop("landmarks")), tensors.pop("losses")
-    model.network.requires_grad_(False).load_state_dict(tensors)
-    return TrainedModel(task, seed, model.network, code, recipe, losses.numpy(), record.checksum)
+    try:
+        model.network.requires_grad_(False).load_state_dict(tensors)
+    except RuntimeError as error:
+        kind = type(model.network).__name__
+        raise files.StoreError(
+            f"The stored weights do not fit {kind} as it is now: {error}"
+        ) from None
+    as_stored = replace(model, code=code).checksum, record.checksum
+    return TrainedModel(task, seed, model.network, code, recipe, losses.numpy(), as_stored)

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from filelock import BaseFileLock, FileLock, Timeout
 
+from ..fast import make_trainer
 from ..machine import one_thread, processor
 from ..progress import DELAY, progress
 from ..science import InputError, Model
@@ -56,8 +57,6 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"Cannot train on device {spec.recipe.device!r}: {cause}") from None
-    from ..fast import make_trainer  # numba is slow to import
-
     model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
     description = loading.describe(model, spec.recipe)
     trainer, total = make_trainer(model, spec.recipe), sum(spec.recipe.epochs)

@@ -15,8 +15,7 @@ import pandas as pd
 import torch
 
 from replay_core.api import train
-from replay_core.fast import make_trainer
-from replay_core.fast.asleep import for_shared_noise
+from replay_core.fast import decoder_for, for_shared_noise, make_trainer
 from replay_core.fast.simd import HAS_BFLOAT16
 from replay_core.machine import one_thread, processor
 from replay_core.progress import progress
@@ -32,7 +31,7 @@ from replay_core.science import (
     make_recipe,
     torch_stream,
 )
-from replay_core.science.codes import PlaceCells, place
+from replay_core.science.codes import PlaceCells
 from replay_core.science.running import (
     awake_paths,
     fresh_paths,
@@ -141,13 +140,29 @@ def _replay_time(model: Model, seconds: float) -> float:
     return _median_time(lambda: replay(iter(noise)), seconds) / STEPS
 
 
+@torch.enable_grad()
+def authors_decoder(cells: PlaceCells, activity: torch.Tensor) -> np.ndarray:
+    """The baseline: 51 Adam steps on the squared error, from the top three cells' mean."""
+    positions = cells.landmarks[activity.topk(3).indices].mean(dim=-2).requires_grad_()
+    adam = torch.optim.Adam([positions], lr=cells.width / 20)
+    for _ in range(51):
+        adam.zero_grad()
+        (cells.encode(positions) - activity).square().sum().backward()
+        adam.step()
+    code = cells.encode(positions)
+    height = (code * activity).sum(dim=-1) / code.square().sum(dim=-1)
+    fits = torch.column_stack([positions, torch.cosine_similarity(code, activity), height])
+    return fits.detach().double().numpy()
+
+
 def _decoder(seconds: float) -> None:
     model = train("rat_unbiased")
-    cells, run = model.code, replay_states(model, awake_paths(model, 20), Dynamics())
-    assert isinstance(cells, PlaceCells)
+    cells, compiled = model.code, decoder_for(model.code)
+    run = replay_states(model, awake_paths(model, 20), Dynamics())
+    assert isinstance(cells, PlaceCells) and isinstance(compiled, PlaceCells)
     activity = model.network.readout(torch.cat(list(islice(run, STEPS))))
-    plain = _median_time(lambda: place.least_squares(cells, activity), seconds)
-    ours = _median_time(lambda: cells.fit(activity), seconds)
+    plain = _median_time(lambda: authors_decoder(cells, activity), seconds)
+    ours = _median_time(lambda: compiled.fit(activity), seconds)
     each = 1e6 / len(activity)
     print(
         f"decoder: 51 Adam steps {each * plain:.0f} µs a position,"

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from replay_core.experiments.design import Design
+from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
 from replay_core.experiments.sweep import AWAKE, Sweep
 
 from ..studies import others
 from .catalogue import contrast
 from .empirical import within_networks
 from .pairing import ANY_READING
-from .rule import HIGHER, LOWER, Claim, Evidence, log_ratio
+from .rule import Claim, Evidence
 
 FIGURE = "real_rats#animal-effects"
 RATIO, REGIONS = "displacement_ratio", "early_regions"

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from replay_core.experiments.design import Design
+from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
 from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics
 
@@ -14,7 +15,7 @@ from ..studies.compression import COMPRESSION, FAITHFUL, FAITHFUL_SHARE
 from ..studies.others import RULE_NAMES
 from .catalogue import MEASURES, REACH
 from .pairing import ANY_READING, over_range, paired
-from .rule import HIGHER, LOWER, Claim, Evidence, log_ratio
+from .rule import Claim, Evidence
 
 FIGURE = "other_networks.html#fig-"
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .rule import HIGHER, LOWER, Claim
+from replay_core.experiments.evidence import HIGHER, LOWER
+
+from .rule import Claim
 
 REACH = "reach_time_restricted"
 MEASURES = {

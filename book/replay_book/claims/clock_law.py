@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from replay_core.experiments.evidence import HIGHER
+
 from ..markup import Heading
 from ..studies.clocks import LIMIT, TAU, stable_speed
 from ..studies.fit import median_and_range
-from .rule import HIGHER, judge
+from .rule import judge
 
 
 def powers(part: pd.DataFrame) -> np.ndarray:

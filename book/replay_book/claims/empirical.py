@@ -1,5 +1,6 @@
 """Run what the empirical claims need, and pair the results within each network."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from replay_core.experiments.design import Design
+from replay_core.experiments.evidence import log_ratio
 from replay_core.experiments.shipped import VERDICT_SEEDS, default_seeds, unmasked
 from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics, Task
 
+from ..studies.grids import baseline
 from ..studies.learning import stage_losses
 from . import catalogue
 from .catalogue import Contrast
 from .pairing import ANY_READING, Case, over_range, paired
-from .rule import Claim, Evidence, log_ratio
+from .rule import Claim, Evidence
 
 FIELD_FIGURES = {"reach": "rat-reach", "wasserstein": "rat-wasserstein"}
 
@@ -133,12 +136,20 @@ def within_networks(contrast: Contrast, sweep: Sweep, reading: str) -> list[Evid
         return []
     if kind != "mazes" and (anchor := FIELD_FIGURES.get(claim.figure.partition("#fig-")[2])):
         claim = replace(claim, figure=f"place_cells.html#fig-{anchor}")
+    claim = _against(claim, sweep)
     labels = claim, sweep.task.name, reading if contrast.needs_adaptation else ANY_READING
     found = {
         each: paired(*labels, contrast.metric, (sweep, each), (sweep, before)) for each in settings
     }
     taken = settings[0 if contrast.after == "mild" else -1]
     return [over_range(found, taken, "b" if contrast.after == "adaptation" else "λ")]
+
+
+def _against(claim: Claim, sweep: Sweep) -> Claim:
+    """A user's grid may have no plain replay, and the measure then names what it does have."""
+    if (name := baseline([sweep])) == "plain replay":
+        return claim
+    return replace(claim, measure=re.sub("plain( replay)?", name, claim.measure))
 
 
 def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[Evidence]:
@@ -148,7 +159,7 @@ def _across_networks(sweeps: dict[str, Sweep], readings: list[str]) -> Iterator[
     task = usual.task.name
 
     def fidelity(claim: Claim, after: Case, before: Case) -> Evidence:
-        return paired(claim, task, ANY_READING, "wasserstein", after, before)
+        return paired(_against(claim, usual), task, ANY_READING, "wasserstein", after, before)
 
     if without := sweeps.get("no leak"):
         ratios = log_ratio(stage_losses(usual), stage_losses(without))

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from replay_core.experiments.evidence import counted_against, log_ratio
 from replay_core.experiments.sweep import Sweep
 from replay_core.science import Dynamics
 
 from ..studies.grids import strength_label
 from .catalogue import REACH
-from .rule import Claim, Evidence, counted_against, log_ratio
+from .rule import Claim, Evidence
 
 Case = tuple[Sweep, Dynamics | None]
 ANY_READING = "any"
@@ -35,7 +36,7 @@ def paired(
         return log_ratio(new, old) if claim.relative else new - old
 
     papers = change("reach_time") if metric == REACH else None  # which leaves out what fails
-    counted = counted_against(claim, change(metric), broken)
+    counted = counted_against(change(metric), broken, claim.direction, claim.threshold)
     return Evidence(claim, task, reading, counted, papers, broken)
 
 

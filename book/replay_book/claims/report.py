@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from replay_core.experiments.evidence import ALPHA, verdicts
 from replay_core.science import LABELS, numpy_stream
 
 from ..markup import Html, HtmlHeading, link
@@ -16,7 +17,7 @@ from ..studies import stack
 from .empirical import Findings
 from .pairing import ANY_READING
 from .primary import role
-from .rule import ALPHA, Evidence, verdicts
+from .rule import Evidence
 from .table import claims_table as claims_table
 
 HEADLINES = {

@@ -1,15 +1,14 @@
-"""The rule: a 95 % t interval over seeds, against the value that the claim must beat."""
+"""The rule: a 95 % t interval over seeds, against the value that the claim must beat.
+
+The statistics are those of `replay_core.compare`.
+"""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
 
-ALPHA = 0.05
-LEAST_SEEDS = 3
-MOST_FAILED = 0.25
-LOWER, HIGHER = -1, 1
+from replay_core.experiments.evidence import interval, mostly_broken, per_cent, verdicts
 
 
 class Judgement(NamedTuple):
@@ -22,45 +21,14 @@ class Judgement(NamedTuple):
     verdict: str
 
 
-def verdicts(values: np.ndarray, direction: int, threshold: float = 0) -> np.ndarray:
-    """The verdict for each row of (..., seeds) effects. NaN is a seed that gave no effect."""
-    margins = np.ma.masked_invalid(direction * (values - threshold))
-    enough, (mean, half) = _enough(values), _interval(margins)
-    tests = [enough & (mean - half > 0), enough & (mean + half <= 0)]
-    return np.select(tests, ["holds", "fails"], "inconclusive")
-
-
-def _enough(values: np.ndarray) -> np.ndarray:
-    n = np.isfinite(values).sum(axis=-1)
-    return (n >= LEAST_SEEDS) & (n >= (1 - MOST_FAILED) * values.shape[-1])
-
-
-def _interval(values: np.ma.MaskedArray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean along the last axis, and the half-width of its 95 % interval."""
-    n = np.asarray(values.count(axis=-1))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = values.filled(0).sum(axis=-1) / n
-        squares = ((values - mean[..., None]).filled(0) ** 2).sum(axis=-1)
-        return mean, stdtrit(n - 1, 1 - ALPHA / 2) * np.sqrt(squares / (n - 1) / n)
-
-
 def judge(values: np.ndarray, direction: int, threshold: float = 0) -> Judgement:
     """Judge the claim that per-seed `values` are LOWER or HIGHER than `threshold`."""
     valid = np.isfinite(values)
-    mean, half = map(float, _interval(np.ma.masked_invalid(values)))
+    mean, half = map(float, interval(values))
     agree = int(np.sum(direction * (values[valid] - threshold) > 0))
     verdict = str(verdicts(values, direction, threshold))
     counts = int(valid.sum()), agree, int((~valid).sum())
     return Judgement(mean, mean - half, mean + half, *counts, verdict)
-
-
-def p_value(values: np.ndarray, threshold: float = 0) -> float:
-    """Two-sided, from the t test that matches the interval. NaN if too few seeds gave an effect."""
-    if not _enough(values):
-        return np.nan
-    margins = values[np.isfinite(values)] - threshold
-    error = margins.std(ddof=1) / len(margins) ** 0.5
-    return float(2 * stdtr(len(margins) - 1, -abs(margins.mean()) / error)) if error else 0.0
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
@@ -68,17 +36,6 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     order, adjusted = np.argsort(p_values), np.empty(len(p_values))  # NaN sorts last
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
-
-
-def log_ratio(after: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """Paired changes, on a scale where a halving cancels a doubling."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.log(after / before)
-
-
-def per_cent(log_ratios: np.ndarray | float) -> np.ndarray:
-    with np.errstate(over="ignore"):
-        return 100 * np.expm1(log_ratios)
 
 
 @dataclass(frozen=True)
@@ -90,13 +47,6 @@ class Claim:
     figure: str  # chapter.html#fig-name
     threshold: float = 0
     relative: bool = True  # values and threshold are log ratios, shown as per cent
-
-
-def counted_against(claim: Claim, values: np.ndarray, broken: np.ndarray) -> np.ndarray:
-    """Give each `broken` seed the largest margin that any seed has, but on the wrong side."""
-    margins = abs(values[np.isfinite(values)] - claim.threshold)
-    worst = claim.threshold - claim.direction * margins.max() if len(margins) else np.nan
-    return np.where(broken, worst, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +72,7 @@ class Evidence:
 
     @property
     def mostly_broken(self) -> bool:
-        return len(self.values) >= LEAST_SEEDS and self.n_broken > len(self.values) / 2
+        return mostly_broken(self.broken, len(self.values))
 
     @property
     def measured(self) -> np.ndarray:

@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from replay_core.experiments.evidence import ALPHA, LOWER, p_value, rank_p_value, seeds_needed
+
 from ..studies import stack
 from . import catalogue, primary
-from .rule import ALPHA, LOWER, Evidence, Judgement, holm, p_value
+from .rule import Evidence, Judgement, holm
 
 COLUMNS = [
     *("claim", "task", "reading", *Judgement._fields, "paper_effect", "paper_verdict"),
     *("statement", "measure", "unit", "claimed", "figure"),
     *("role", "least_effect", "p", "p_holm", "direction_verdict", "n_broken"),
     *("median", "lowest", "highest", "taken_at", "tested_at", "holds_at", "post_hoc"),
+    *("p_rank", "seeds_needed"),
 ]
 _TRAINING = (catalogue.LEAK, catalogue.LEAK_MASKED, catalogue.MASKING)
 _NOISE = (catalogue.ROOT_TWO, catalogue.SCALED_NOISE, catalogue.NOISE_ALONE)
@@ -60,6 +63,8 @@ def _row(each: Evidence) -> dict:
         | {"taken_at": each.taken_at, "tested_at": _listed(list(each.doses))}
         | {"holds_at": _listed(held) or "none" * bool(each.doses)}
         | {"post_hoc": primary.post_hoc(each)}
+        | {"p_rank": np.nan if each.mostly_broken else rank_p_value(each.values, least)}
+        | {"seeds_needed": np.nan if each.mostly_broken else seeds_needed(each.values, least)}
     )
 
 

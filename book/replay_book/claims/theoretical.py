@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
+
 from ..studies import adaptation, sampling, scores
 from ..theory.adaptation import AdaptedMode
 from ..theory.scores import OrnsteinUhlenbeck
 from .pairing import ANY_READING
-from .rule import HIGHER, LOWER, Claim, Evidence, log_ratio
+from .rule import Claim, Evidence
 
 TOLERANCE = 5.0
 """A claimed equality holds if its error, in per cent, is below this."""

@@ -12,7 +12,7 @@ from replay_core.metrics import survival
 from replay_core.science import STEPS, Dynamics
 
 from ..studies import stack
-from ..studies.grids import corner_name, corners, strength_label, with_metric
+from ..studies.grids import corner_kind, corner_label, corners, strength_label, with_metric
 from .style import (
     GREY,
     INK,
@@ -28,9 +28,9 @@ from .style import (
 )
 
 
-def _corner_style(setting: Dynamics) -> dict:
-    """The same name and colour throughout the book for each corner of a grid."""
-    return {"label": (name := corner_name(setting)), "color": SETTING_COLOURS[name]}
+def _corner_style(sweep: Sweep, setting: Dynamics) -> dict:
+    colour = SETTING_COLOURS[corner_kind(sweep, setting)]
+    return {"label": corner_label(sweep, setting), "color": colour}
 
 
 def _columns(sweep: Sweep, setting: Dynamics | None) -> dict:
@@ -182,7 +182,7 @@ def early_courses(sweeps: Sequence[Sweep], name: str, label: str, log: bool = Fa
             if courses := sweep.gather(name, setting):
                 early = np.array(courses)[:, : STEPS + 1]
                 low, middle, high = np.quantile(early, [0.25, 0.5, 0.75], axis=0)
-                style = _corner_style(setting) if setting else REFERENCE | {"label": "awake"}
+                style = _corner_style(sweep, setting) if setting else REFERENCE | {"label": "awake"}
                 each.plot(steps := np.arange(STEPS + 1), middle, **style)
                 if setting:
                     each.fill_between(steps, low, high, color=style["color"], alpha=0.2, lw=0)
@@ -203,12 +203,14 @@ def per_corner(
     rows = []
     for each, sweep in zip(axes, sweeps, strict=True):
         for index, setting in enumerate((AWAKE, *corners(sweep))):
-            style = _corner_style(setting) if setting else {"label": "awake", "color": GREY}
+            style = _corner_style(sweep, setting) if setting else {"label": "awake", "color": GREY}
             if values := sweep.gather(name, setting):
                 shown = draw(each, sweep, np.concatenate(values), index, style)
                 rows.append(_columns(sweep, setting) | shown)
         failed = [s for s in corners(sweep) if sweep.failures(s)]
-        note(each, "\n".join(f"{corner_name(s)}:\n{sweep.failures(s)}" for s in failed), 0.36)
+        note(
+            each, "\n".join(f"{corner_label(sweep, s)}:\n{sweep.failures(s)}" for s in failed), 0.36
+        )
         each.set_title(sweep.label)
     legend_below(figure, columns=5)
     return figure, stack(rows)

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from replay_core.experiments.sweep import AWAKE, Sweep
+from replay_core.fast import for_shared_noise
 from replay_core.metrics import regions_visited
 from replay_core.science import STEPS, Dynamics, Maze, Paths, masked_inputs, numpy_stream
-from replay_core.science.running import awake_paths, for_shared_noise, replay_from
-from replay_core.science.stand_ins import fastest
+from replay_core.science.running import awake_paths, replay_from
 from replay_core.science.tasks.mazes import TMAZE
 
 from ..studies import stack
-from ..studies.grids import corner_name
+from ..studies.grids import corner_kind, corner_label, heading
 from .paths import arena, corner_panels, few_paths, path_rows, row_height, setting_title
 from .style import BLUE, GREY, INK, ORANGE, SETTING_COLOURS, Plot, legend_below, note, panels
 
@@ -44,7 +44,7 @@ def race(sweep: Sweep) -> Plot:
         each.set(xlim=(left, right + 0.2), ylim=(bottom - 0.15, top))  # room to overshoot
         title = setting_title(setting)
         each.set_title(title, size=10)
-        colour = SETTING_COLOURS[corner_name(setting) if setting else "awake"]
+        colour = SETTING_COLOURS[corner_kind(sweep, setting) if setting else "awake"]
         each.plot(*paths[:, : moment + 1].T, color=colour, linewidth=0.5, alpha=0.35)
         each.plot(*paths[:, moment].T, "o", color=colour, ms=5, mec="white", mew=0.4, zorder=4)
         each.plot(*paths[:, -1].T, "x", color=INK, ms=3.5, mew=0.7, label=f"at step {STEPS}")
@@ -56,9 +56,9 @@ def race(sweep: Sweep) -> Plot:
 
 
 def _strongest(readings: Mapping[str, Sweep]) -> dict[str, tuple[Sweep, Dynamics]]:
-    """Plain replay, and the most adaptation of each named reading."""
+    """The grid's first corner, and the most adaptation of each named reading."""
     first = next(iter(readings.values()))
-    cases = {"plain replay": (first, first.at())}
+    cases = {corner_label(first, first.at()): (first, first.at())}
     for name, sweep in readings.items():
         if most := sweep.strengths[-1]:
             cases[f"{name} adaptation".strip()] = sweep, sweep.at(strength=most)
@@ -82,7 +82,7 @@ def roaming(readings: Mapping[str, Sweep]) -> Plot:
         line.set_array(np.arange(sweep.steps))
         each.add_collection(line, autolim=False)
         if seed == seeds[0]:
-            each.set_title(name.capitalize(), loc="left", size=10.5, weight="bold", pad=2)
+            each.set_title(heading(name), loc="left", size=10.5, weight="bold", pad=2)
         note(each, "diverged" * bool(np.isnan(path).any()))
         rows += path_rows(Paths(path[None], paths.routes[:1]), panel=name, seed=seed)
     figure.colorbar(
@@ -102,7 +102,7 @@ def visits_over_time(mazes: Sequence[Mapping[str, Sweep]]) -> Plot | None:
             steps = np.linspace(10, sweep.steps, 20).round().astype(int)
             visits = np.array([_visits(sweep, seed, setting, steps) for seed in sweep.seeds])
             low, middle, high = np.quantile(visits, [0.25, 0.5, 0.75], axis=0)
-            colour = SETTING_COLOURS.get(name, SETTING_COLOURS["adaptation"])
+            colour = SETTING_COLOURS.get(name) or SETTING_COLOURS[corner_kind(sweep, setting)]
             each.plot(steps, middle, color=colour, label=name)
             each.fill_between(steps, low, high, color=colour, alpha=0.18, linewidth=0)
             for seed, own in zip(sweep.seeds, visits, strict=True):
@@ -118,7 +118,7 @@ def _visits(sweep: Sweep, seed: int, setting: Dynamics, steps: np.ndarray) -> li
     maze = sweep.task
     assert isinstance(maze, Maze)
     model = sweep.model(seed)
-    starts, asleep = awake_paths(model, 24, 1), fastest(for_shared_noise)(model)
+    starts, asleep = awake_paths(model, 24, 1), for_shared_noise(model)
     paths = replay_from(asleep, starts, setting, sweep.steps).positions
     return [regions_visited(paths[:, : t + 1], maze.endpoints).mean() for t in steps]
 

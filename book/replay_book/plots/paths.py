@@ -44,6 +44,7 @@ def arena(axes: Axes, task: Task) -> None:
 
 def draw_path(axes: Axes, task: Task, path: np.ndarray, colour: str) -> None:
     """A path, with a dot at its end. One of a single dimension is drawn against time."""
+    path = task.space.difference(path, np.zeros(1))  # an angle, from -pi to pi
     moves = task.space.difference(path[1:], path[:-1])
     seams = np.flatnonzero(abs(moves - np.diff(path, axis=0))[:, 0] > 1) + 1  # on a ring
     xy = path if path.shape[1] > 1 else np.column_stack([np.arange(len(path)), path])

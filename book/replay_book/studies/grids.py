@@ -38,6 +38,29 @@ def corner_name(setting: Dynamics) -> str:
     return CORNER_NAMES[2 * (setting.adaptation_strength > 0) + (setting.friction < 1)]
 
 
+def corner_label(sweep: Sweep, setting: Dynamics) -> str:
+    """Its name; or its numbers, in a grid that has no plain replay for the names to refer to."""
+    plain = corner_name(sweep.at()) == CORNER_NAMES[0]
+    return corner_name(setting) if plain else setting_label(setting)
+
+
+def baseline(sweeps: Sequence[Sweep]) -> str:
+    """What the first corner is called: usually 'plain replay'."""
+    names = {corner_label(sweep, sweep.at()) for sweep in sweeps}
+    return " or ".join(n if n in CORNER_NAMES else f"replay at {n}" for n in sorted(names))
+
+
+def corner_kind(sweep: Sweep, setting: Dynamics) -> str:
+    """Which of the four corners it is, and so its colour, wherever the grid starts."""
+    first = sweep.at()
+    adapts = setting.adaptation_strength > first.adaptation_strength
+    return CORNER_NAMES[2 * adapts + (setting.friction < first.friction)]
+
+
+def heading(name: str) -> str:
+    return name.capitalize() if name[0].isascii() else name  # a capital λ is another symbol
+
+
 def corners(sweep: Sweep) -> list[Dynamics]:
     """Of a grid: neither modifier, the most momentum, the most adaptation, and both."""
     frictions, strengths = (sweep.frictions[0], sweep.frictions[-1]), sweep.strengths
@@ -64,20 +87,18 @@ def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.
         plain, *others = corners(sweep)
         tau = f", τ = {plain.adaptation_tau:g}" if name_tau else ""
         row = {"Task": sweep.label + tau, "Awake": _value(sweep, metric, AWAKE)}
-        row[corner_name(plain).capitalize()] = _value(sweep, metric, plain)
+        row[heading(corner_label(sweep, plain))] = _value(sweep, metric, plain)
         for setting in others:
             change = sweep.per_seed(metric, setting) - sweep.per_seed(metric, plain)
             counts = {"↑": np.sum(change > 0), "↓": np.sum(change < 0)}
             moved = "\u00a0".join(f"{count}{arrow}" for arrow, count in counts.items() if count)
             seeds = f" ({moved})" if moved else ""
-            name = corner_name(setting).capitalize()
-            name = f"{name}, {setting_label(setting)}" if name in row else name
-            row[name] = _value(sweep, metric, setting) + seeds
+            row[heading(corner_label(sweep, setting))] = _value(sweep, metric, setting) + seeds
         rows.append(row)
     table = pd.DataFrame(rows).fillna("")
     table.attrs["note"] = (
         "Seeds are pooled, so a few stray networks can dominate a mean. Arrows count the seeds that"
-        " rose or fell from plain replay."
+        f" rose or fell from {baseline(sweeps)}."
     )
     return table
 

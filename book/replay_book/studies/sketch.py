@@ -35,7 +35,7 @@ def arrivals(runs: Mapping[int, Runs], goals: Tensor) -> pd.DataFrame:
     for seed, own in runs.items():
         for numbers, run in own.items():
             setting, distances = Dynamics(*numbers), (run - goals).norm(dim=-1).numpy().T
-            row = vars(setting) | {"seed": seed, "Replay": _title(setting)}
+            row = setting.settings | {"seed": seed, "Replay": _title(setting)}
             row["diverged"] = float(not (distances < BLOWN_UP).all())
             if not row["diverged"]:
                 row |= pool([first_arrival(distances < RADIUS)], len(run) - 1)

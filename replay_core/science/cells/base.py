@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from ..codes import Code
+from .synapses import scaled_synapses
 
 NEGATIVE_SLOPES = {"leaky_relu": 0.01, "plain_relu": 0.0}
 
@@ -24,6 +25,11 @@ class Architecture:
     retention: float | None = None
     cell: str = "leaky"
     learned_noise: bool = False
+    own_cell: "type[Network] | None" = None  # a user's class, of which `cell` is then the name
+
+    @property
+    def build(self) -> Callable[["Architecture", Code, torch.Generator], "Network"]:
+        return self.own_cell or CELLS[self.cell].build
 
 
 def linear(inputs: int, outputs: int, generator: torch.Generator, bias: bool = True) -> nn.Linear:
@@ -36,10 +42,16 @@ def linear(inputs: int, outputs: int, generator: torch.Generator, bias: bool = T
 
 
 class Network(nn.Module):
-    """A subclass gives `step`. Its noise is `architecture.noise` times a draw from `sampler`."""
+    """A noisy RNN. To train a kind of your own, write `step` and give `train(cell=YourClass)`.
+
+    It comes with the layers `recurrent`, `input` and `readout`. To add more, extend `__init__`,
+    where `self.architecture.units` is the size. The `noise` that `step` is given is Gaussian, of
+    the size that `train` was given.
+    """
 
     sampler: Any = torch.randn
     sampler_mean = 0.0
+    draws_own_noise = False  # from torch's global generator, which replay then seeds at each step
 
     def __init__(self, architecture: Architecture, code: Code, generator: torch.Generator) -> None:
         super().__init__()
@@ -54,12 +66,20 @@ class Network(nn.Module):
         """One step, f(r, u, noise). Without a displacement the network is asleep: u = 0."""
         raise NotImplementedError
 
+    def scaled_step(
+        self, state: Tensor, noise: Tensor, displacement: Tensor | None, efficacy: Tensor
+    ) -> Tensor:
+        """That step, with each unit's outgoing recurrent synapses scaled by its `efficacy`."""
+        with scaled_synapses(self, efficacy):
+            return self.step(state, noise, displacement)
+
     def drive(self, state: Tensor, displacement: Tensor | None) -> Tensor:
         """W r + bias + W_in u."""
         drive = self.recurrent(state)
         return drive if displacement is None else drive + self.input(displacement)
 
     def activate(self, drive: Tensor) -> Tensor:
+        """The `activation` that `train` was given."""
         if self.architecture.activation == "tanh":
             return drive.tanh()
         return nn.functional.leaky_relu(drive, NEGATIVE_SLOPES[self.architecture.activation])

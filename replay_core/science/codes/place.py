@@ -6,8 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..stand_ins import fastest
 from .base import Population
+
+MOST_STEPS = 40
+LAST_STEP = 4e-3  # in field widths. About a tenth of it remains: 0.1 mm in the paper's box
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,19 +28,36 @@ class PlaceCells(Population):
         return (logits - logits.amax(dim=-1, keepdim=True)).clamp(min=-40).softmax(dim=-1)
 
     def fit(self, activity: Tensor) -> np.ndarray:
-        return fastest(least_squares)(self, activity)
+        """Least squares, by damped Gauss-Newton steps from the mean of the top three cells."""
+        activity = activity.detach().nan_to_num(0, 0, 0).to(self.landmarks)
+        positions = self.landmarks[activity.topk(3).indices].mean(dim=-2)
+        (errors, steps), going = (
+            self._error_and_step(positions, activity),
+            torch.arange(len(activity)),
+        )
+        for _ in range(MOST_STEPS):
+            lengths = steps[going].norm(dim=-1) / self.width
+            last = going[lengths <= LAST_STEP]
+            positions[last] += steps[last]
+            going, lengths = going[lengths > LAST_STEP], lengths[lengths > LAST_STEP]
+            if not len(going):
+                break
+            steps[going] /= lengths.clamp(min=1)[:, None]
+            tried = positions[going] + steps[going]
+            error, step = self._error_and_step(tried, activity[going])
+            better = error <= errors[going]
+            steps[going] = torch.where(better[:, None], step, steps[going] / 4)
+            positions[going[better]], errors[going[better]] = tried[better], error[better]
+        code = self.encode(positions)
+        height = (code * activity).sum(dim=-1) / code.square().sum(dim=-1)
+        cosine = torch.cosine_similarity(code, activity, eps=1e-15)
+        return torch.column_stack([positions, cosine, height]).double().numpy()
 
-
-@torch.enable_grad()
-def least_squares(cells: PlaceCells, activity: Tensor) -> np.ndarray:
-    """The authors' decoder: 51 Adam steps on the squared error, from the top three cells' mean."""
-    positions = cells.landmarks[activity.topk(3).indices].mean(dim=-2).requires_grad_()
-    adam = torch.optim.Adam([positions], lr=cells.width / 20)
-    for _ in range(51):
-        adam.zero_grad()
-        (cells.encode(positions) - activity).square().sum().backward()
-        adam.step()
-    code = cells.encode(positions)
-    height = (code * activity).sum(dim=-1) / code.square().sum(dim=-1)
-    fits = torch.column_stack([positions, torch.cosine_similarity(code, activity), height])
-    return fits.detach().double().numpy()
+    def _error_and_step(self, positions: Tensor, activity: Tensor) -> tuple[Tensor, Tensor]:
+        code, centres = self.encode(positions), self.landmarks / self.width
+        slopes = code[..., None] * (centres - (code @ centres)[:, None])  # of a softmax
+        # A weak bump makes the error surface flatter than Gauss-Newton assumes, by this ratio.
+        height = ((code * activity).sum(dim=-1) / code.square().sum(dim=-1)).clamp(0.1, 10)
+        curvature = slopes.mT @ slopes + 1e-12 * torch.eye(centres.shape[1])
+        step = torch.linalg.solve_ex(curvature, slopes.mT @ (activity - code)[..., None]).result
+        return (activity - code).square().sum(dim=-1), self.width * step[..., 0] / height[:, None]

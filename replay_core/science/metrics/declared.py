@@ -7,16 +7,20 @@ import numpy as np
 
 from ..recipe import STEPS
 from ..tasks.base import Paths, Task
+from .distances import frechet
 
 
 class Trial:
     """One network's paths, awake or replayed; and awake `reference` paths to compare them with."""
 
-    def __init__(self, task: Task, paths: Paths, reference: np.ndarray, awake: bool = False):
-        self.task, self.paths, self.reference, self.awake = task, paths, reference, awake
+    def __init__(self, task: Task, paths: Paths, reference: Paths, awake: bool = False):
+        self.task, self.paths, self.awake = task, paths, awake
         self.positions = task.space.unrolled(paths.positions)
         self.early = self.positions[:, : STEPS + 1]
+        self.reference = reference.positions[:, : self.early.shape[1]]
+        self.reference_routes = reference.routes
         self.by_route = [paths.routes == route for route in np.unique(paths.routes)]
+        self.frechet: Callable = frechet  # the caller may put a compiled form here
         self._values: dict[str, Any] = {}
 
     def value(self, name: str) -> Any:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..checks import count
-from ..stand_ins import fastest
 from .arrays import checked
 
 ROUTE_POINTS = 64
+MOST_CONDITION = 1e3  # of X. POT takes the root of a matrix that is conditioned as its fourth power
 
 
 def _flattened(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
@@ -18,16 +18,20 @@ def _flattened(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
 def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
     """The 2-Wasserstein distance between Gaussians fitted to two sets of flattened paths.
 
-    `W^2 = |m1 - m2|^2 + tr C1 + tr C2 - 2 tr (C1^1/2 C2 C1^1/2)^1/2`. With `C = X^T X`, the last
-    trace is the nuclear norm of `X1 X2^T`, which stays exact when the covariances are singular.
+    `W^2 = |m1 - m2|^2 + tr C1 + tr C2 - 2 tr (C1^1/2 C2 C1^1/2)^1/2`. POT computes it if both
+    covariances have full rank. With fewer paths than coordinates they do not, and POT gives NaN.
+    The last trace is then taken as the nuclear norm of `X1 X2^T`, where `C = X^T X`.
     """
-    means: list[np.ndarray] = []
-    factors: list = []
-    for flat in _flattened(first, second):
-        means.append(flat.mean(axis=0))
-        factor = (flat - means[-1]) / np.sqrt(len(flat))
-        # With more paths than coordinates, R of a QR has the same covariance, and is smaller.
-        factors.append(np.linalg.qr(factor, mode="r") if len(flat) > flat.shape[1] else factor)
+    flat = _flattened(first, second)
+    means = [each.mean(axis=0) for each in flat]
+    factors = [(each - mean) / np.sqrt(len(each)) for each, mean in zip(flat, means, strict=True)]
+    if all(len(each) > each.shape[1] for each in factors):
+        # R of a QR has the same covariance, and is smaller.
+        factors = [np.linalg.qr(each, mode="r") for each in factors]
+        if all(np.linalg.cond(each) < MOST_CONDITION for each in factors):
+            from ot.gaussian import bures_wasserstein_distance  # slow to import
+
+            return float(bures_wasserstein_distance(*means, *(each.T @ each for each in factors)))
     spread = sum(np.sum(factor**2) for factor in factors)
     shared = np.linalg.norm(factors[0] @ factors[1].T, "nuc")
     return float(np.sqrt(max(np.sum((means[0] - means[1]) ** 2) + spread - 2 * shared, 0)))
@@ -36,18 +40,13 @@ def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
 def sliced_wasserstein(first: np.ndarray, second: np.ndarray, projections: int = 200) -> float:
     """The sliced 2-Wasserstein distance between sets of flattened paths (Bonneel et al., 2015).
 
-    The directions are the same every time: those of POT with seed 0. Two samples of one
-    distribution are a positive distance apart, so compare with that floor at the same sample size.
+    POT computes it, along directions that are the same every time. Two samples of one
+    distribution are a positive distance apart, so compare with that at the same sample size.
     """
+    from ot import sliced_wasserstein_distance  # slow to import
+
     flat, projections = _flattened(first, second), count("projections", projections)
-    directions = np.random.RandomState(0).randn(flat[0].shape[1], projections)
-    directions /= np.linalg.norm(directions, axis=0)
-    one, other = (np.sort(paths @ directions, axis=0) for paths in flat)
-    # On a line, transport pairs equal quantiles. Both are constant between these multiples of 1/nm.
-    n, m = len(one), len(other)
-    edges = np.union1d(m * np.arange(n + 1), n * np.arange(m + 1))
-    gaps = one[edges[:-1] // m] - other[edges[:-1] // n]
-    return float(np.sqrt(np.diff(edges) @ np.mean(gaps**2, axis=1) / (n * m)))
+    return float(sliced_wasserstein_distance(*flat, n_projections=projections, seed=0))
 
 
 def route_error(path: np.ndarray, route: np.ndarray) -> float:
@@ -57,7 +56,7 @@ def route_error(path: np.ndarray, route: np.ndarray) -> float:
     It is the discrete form (Eiter and Mannila, 1994), on points a 64th of the route apart.
     """
     route = checked("route", route, ("points", "dimensions"))
-    return fastest(frechet)(checked("path", path, ("points", route.shape[1])), route)
+    return frechet(checked("path", path, ("points", route.shape[1])), route)
 
 
 def frechet(path: np.ndarray, route: np.ndarray) -> float:

@@ -1,9 +1,15 @@
 """How much ground paths cover. A length or a variance that takes in a NaN position is NaN."""
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 
 from ..checks import number
 from .arrays import checked, checked_paths
+
+AnyPaths = Sequence[np.ndarray] | np.ndarray  # each (times, dimensions), perhaps of unlike lengths
+STILL = 1e-15  # the displacement given to paths that do not move, so that it has a logarithm
 
 
 def path_length(paths: np.ndarray) -> np.ndarray:
@@ -57,7 +63,35 @@ def displacement_exponent(paths: np.ndarray, longest_lag: int = 30) -> float:
     """
     paths = checked("paths", paths, ("paths", "times", ...), finite=False)
     lags = np.arange(1, min(int(number("longest_lag", longest_lag, 0)), paths.shape[1] - 1) + 1)
-    squares = np.array([np.mean((paths[:, lag:] - paths[:, :-lag]) ** 2) for lag in lags])
-    if len(lags) < 2 or not ((squares > 0) & (squares < np.inf)).all():
-        return float("nan")
-    return float(np.polyfit(np.log(lags), np.log(squares) / 2, 1)[0])
+    return exponent_over(paths.reshape(*paths.shape[:2], -1), lags) if len(lags) > 1 else np.nan
+
+
+def exponent_over(paths: AnyPaths, lags: np.ndarray, gaps: bool = False) -> float:
+    """That slope, over those of `lags` at which the paths move. See `rms_displacements`."""
+    moves = rms_displacements(paths, lags, gaps)
+    if (usable := moves > 2 * STILL).sum() < 2 or np.isinf(moves).any():
+        return np.nan
+    return float(np.polyfit(np.log(lags[usable]), np.log(moves[usable]), 1)[0])
+
+
+def rms_displacements(paths: AnyPaths, lags: np.ndarray, gaps: bool = False) -> np.ndarray:
+    """At each lag in steps: a power law between whole lags, and NaN at one that no path spans.
+
+    With `gaps`, moves to or from a NaN position are left out.
+    """
+    batches = [paths] if isinstance(paths, np.ndarray) else [path[None] for path in paths]
+
+    @cache
+    def log_rms(lag: int) -> float:
+        moves = [each[:, lag:] - each[:, :-lag] for each in batches if each.shape[1] > lag]
+        moves = [each[np.isfinite(each).all(axis=-1)] for each in moves] if gaps else moves
+        count = sum(each[..., 0].size for each in moves)
+        total = sum(np.vdot(each, each) for each in moves)
+        return np.log(total / count + STILL**2) / 2 if count else np.nan
+
+    def between(lag: float) -> float:
+        below = max(1, int(lag))
+        share = np.log(lag / below) / np.log((below + 1) / below)
+        return (1 - share) * log_rms(below) + (share and share * log_rms(below + 1))
+
+    return np.exp([between(lag) for lag in lags])

@@ -8,7 +8,7 @@ from ..recipe import STEPS
 from . import distances, exploration, reach
 from .declared import Trial, metric
 
-FAITHFUL_ERROR = 0.25  # the largest route error of a faithful path, as a share of start to goal
+FAITHFUL_ERROR = 0.25  # the largest route error of a faithful path, as a share of its route's span
 
 
 def _early_mean(name: str) -> Any:
@@ -66,8 +66,13 @@ def sliced_wasserstein(trial: Trial) -> float:
 
 @metric("routes", "wasserstein")
 def gaussian_wasserstein(trial: Trial) -> np.floating:
-    ours, theirs = trial.early[:, 1:], trial.reference[:, 1:]
-    return np.mean([distances.gaussian_wasserstein(ours[r], theirs[r]) for r in trial.by_route])
+    """The mean over the routes that both samples take."""
+    ours, theirs = trial.paths.routes, trial.reference_routes
+    each = [
+        distances.gaussian_wasserstein(trial.early[ours == r, 1:], trial.reference[theirs == r, 1:])
+        for r in np.intersect1d(ours, theirs)
+    ]
+    return np.mean(each or np.nan)
 
 
 @metric("routes")
@@ -77,14 +82,14 @@ def regions_visited(trial: Any) -> np.ndarray:
 
 @metric("routes")
 def route_error(trial: Any) -> np.ndarray:
-    """Up to each path's arrival, as a share of the distance from its start to its goal."""
+    """Up to each path's arrival, as a share of its route's span: usually from start to goal."""
     maze, routes = trial.task, [np.array(route) for route in trial.task.routes]
     ends = np.minimum(trial.value("arrival"), trial.positions.shape[1]).astype(int)
     errors = [
-        distances.route_error(path[: end + 1], routes[route])
+        trial.frechet(path[: end + 1], routes[route])
         for path, end, route in zip(trial.positions, ends, trial.paths.routes, strict=True)
     ]
-    return errors / np.linalg.norm(maze.goals - maze.starts, axis=1)[trial.paths.routes]
+    return errors / maze.spans[trial.paths.routes]
 
 
 @metric("routes")

@@ -21,8 +21,11 @@ FAST_DIVISOR = 99
 
 
 class Paths(NamedTuple):
-    positions: np.ndarray  # (paths, steps + 1, dimensions)
-    routes: np.ndarray  # (paths,): which route each takes; all 0 in an open field
+    """`positions` is (paths, steps + 1, dimensions). `routes` is (paths,): the number of the route
+    that each path takes, which is 0 where there is only one, as in an open field."""
+
+    positions: np.ndarray
+    routes: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,10 @@ class Grid:
 
 
 class Task(ABC):
-    """A subclass needs only a `name` and `sample`. It then trains as a maze does."""
+    """Where awake paths come from. Your own needs a `name` and `sample`, and trains as a maze does.
+
+    With `at_goal` too, its results have reach times.
+    """
 
     name: str
     space = Space()
@@ -76,6 +82,10 @@ class Task(ABC):
     def at_goal(self, paths: Paths) -> np.ndarray | None:
         """Where each path is at its goal, as (paths, steps + 1) booleans; None if it has none."""
         return None
+
+    def routes_from(self, starts: np.ndarray) -> np.ndarray:
+        """The route to cue from each of the (paths, dimensions) `starts`: all of them in turn."""
+        return np.arange(len(starts)) % self.n_routes
 
     @cached_property
     def bounds(self) -> np.ndarray:

@@ -12,7 +12,8 @@ from ..checks import InputError
 from ..recipe import STEPS, curriculum
 from .base import Paths, Task, register
 
-REACH_SHARE = 0.1
+REACH_SHARE, PASSING_SHARE = 0.1, 1 / 3  # of a route's span: to be at its goal, and at a waypoint
+LOOP_SHARE = 2 / 3  # a loop ends nearer its start than this share of its farthest waypoint
 
 
 @checks.explained
@@ -23,6 +24,9 @@ class Maze(Task):
     A guide m(t) moves along the route at constant speed for the share `travel` of the 100 steps,
     then rests. The walker follows it: `s += pull (m - s) + step_noise N(0, 1)`. The remaining
     fields are the defaults for networks trained here; `epochs` is a total, or one count a k.
+
+    A route may be a loop, which ends at or near its start. On a loop, or any route that comes by
+    its goal early, a path has arrived only once it has passed the waypoints in order.
     """
 
     name: str
@@ -48,9 +52,11 @@ class Maze(Task):
         if not routes:
             raise InputError("A maze needs at least one route.")
         for route in routes:
-            if len(route) < 2 or route[0] == route[-1] or not np.isfinite(route).all():
+            if len(set(route)) < 2 or not np.isfinite(route).all():
+                raise InputError(f"A route needs two or more different, finite waypoints: {route}.")
+            if route[0] == route[-1] and not self.travel:
                 raise InputError(
-                    f"A route needs finite waypoints and an end apart from its start: got {route}."
+                    "With travel=0 the guide starts at the end, so a loop goes nowhere."
                 )
         object.__setattr__(self, "routes", routes)
         object.__setattr__(self, "epochs", curriculum(Task.epochs, None, self.epochs))
@@ -69,14 +75,28 @@ class Maze(Task):
         return np.array([route[-1] for route in self.routes])
 
     @property
+    def far_points(self) -> np.ndarray:
+        """Each route's goal; or for a loop, the waypoint that is farthest from its start."""
+        points = []
+        for route in map(np.array, self.routes):
+            away = np.linalg.norm(route - route[0], axis=1)
+            is_loop = self.travel and away[-1] < LOOP_SHARE * away.max()
+            points.append(route[away.argmax() if is_loop else -1])
+        return np.array(points)
+
+    @property
+    def spans(self) -> np.ndarray:
+        """Each route's scale of length: from its start to its far point."""
+        return np.linalg.norm(self.far_points - self.starts, axis=1)
+
+    @property
     def reach_radii(self) -> np.ndarray:
-        """A path has arrived within a tenth of the distance from its start to its goal."""
-        return REACH_SHARE * np.linalg.norm(self.goals - self.starts, axis=1)
+        return REACH_SHARE * self.spans
 
     @property
     def endpoints(self) -> np.ndarray:
-        """The distinct starts and goals: each is the centre of a region."""
-        return np.unique(np.concatenate([self.starts, self.goals]), axis=0)
+        """The distinct starts and far points: each is the centre of a region."""
+        return np.unique(np.concatenate([self.starts, self.far_points]), axis=0)
 
     @property
     def goal_circles(self) -> list:  # type: ignore[override]
@@ -88,7 +108,7 @@ class Maze(Task):
 
     @property
     def centre(self) -> np.ndarray:
-        return self.endpoints.mean(axis=0)
+        return np.unique(np.concatenate([self.starts, self.goals]), axis=0).mean(axis=0)
 
     @property
     def n_routes(self) -> int:
@@ -107,17 +127,57 @@ class Maze(Task):
         return Paths(positions.swapaxes(0, 1).copy(), routes)
 
     def at_goal(self, paths: Paths) -> np.ndarray:
-        offsets = paths.positions - self.goals[paths.routes, None]
-        return np.hypot(offsets[..., 0], offsets[..., 1]) < self.reach_radii[paths.routes, None]
+        near = _distances(paths.positions, self.goals[paths.routes, None])
+        there = near < self.reach_radii[paths.routes, None]
+        for index, (route, span) in enumerate(zip(self.routes, self.spans, strict=True)):
+            if self.travel and _passes_its_goal(np.array(route), span):
+                chosen = paths.routes == index
+                there[chosen] &= _has_passed(paths.positions[chosen], route[1:-1], span)
+        return there
+
+    def routes_from(self, starts: np.ndarray) -> np.ndarray:
+        """The route that passes nearest. Those that are about as near take turns."""
+        curves = [_along(np.array(route), np.linspace(0, 1, 200)) for route in self.routes]
+        gaps = np.column_stack([_distances(starts[:, None], each).min(axis=1) for each in curves])
+        near = gaps <= gaps.min(axis=1, keepdims=True) + self.reach_radii / 2
+        # Where one route ends and another begins, it is the second that has somewhere to go.
+        onward = _distances(starts[:, None], self.goals) > self.reach_radii
+        near = np.where((near & onward).any(axis=1, keepdims=True), near & onward, near)
+        return np.array([np.flatnonzero(row)[n % row.sum()] for n, row in enumerate(near)])
 
     def identity(self) -> dict[str, Any]:
         names = ("travel", "pull", "step_noise", "start_noise", "barcode_size")
         return {"routes": self.routes} | {name: float(getattr(self, name)) for name in names}
 
     def _guide(self, waypoints: np.ndarray, steps: int) -> np.ndarray:
-        along = np.r_[0, np.linalg.norm(np.diff(waypoints, axis=0), axis=1).cumsum()]
         done = np.arange(steps) / (self.travel * STEPS) if self.travel else np.ones(steps)
-        return np.stack([np.interp(done * along[-1], along, axis) for axis in waypoints.T], -1)
+        return _along(waypoints, done)
+
+
+def _along(waypoints: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The points at those shares of a route's length."""
+    along = np.r_[0, np.linalg.norm(np.diff(waypoints, axis=0), axis=1).cumsum()]
+    return np.stack([np.interp(shares * along[-1], along, axis) for axis in waypoints.T], -1)
+
+
+def _distances(points: np.ndarray, others: Any) -> np.ndarray:
+    offsets = points - others
+    return np.hypot(offsets[..., 0], offsets[..., 1])
+
+
+def _passes_its_goal(route: np.ndarray, span: float) -> bool:
+    """Whether the route is at its goal, leaves it, and comes back."""
+    away = _distances(_along(route, np.linspace(0, 1, 1000)), route[-1]) / span
+    return bool((np.logical_or.accumulate(away < 2 * REACH_SHARE) & (away > PASSING_SHARE)).any())
+
+
+def _has_passed(positions: np.ndarray, waypoints: Sequence, span: float) -> np.ndarray:
+    """Whether each path has by each time come near all of `waypoints`, in order."""
+    passed = np.ones(positions.shape[:2], bool)
+    for waypoint in waypoints:
+        near = _distances(positions, waypoint) < PASSING_SHARE * span
+        passed = np.logical_or.accumulate(passed & near, axis=1)
+    return passed
 
 
 TMAZE = Maze("tmaze", [[(0, 0), (0, 1), (side, 1)] for side in (-1, 1)])

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from inspect import getfullargspec
+from typing import Any
 
 import torch
 
 from .. import checks
-from ..cells import CELLS
+from ..cells import CELLS, Network
 from ..recipe import Recipe, curriculum
 from ..tasks.base import Task
 
@@ -18,7 +19,7 @@ RECIPES = ("default", "quick", "reference", "generative")
 def make_recipe(
     task: Task,
     *,
-    cell: str = "leaky",
+    cell: str | type[Network] = "leaky",
     activation: str | None = None,
     leak: bool = True,
     units: int | None = None,
@@ -29,9 +30,9 @@ def make_recipe(
     device: str = "cpu",
 ) -> Recipe:
     """`replay_core.train` explains the settings. What is None is the cell's or the task's own."""
-    recipes, cell = task.recipes(), checks.one_of("cell", cell, CELLS)
+    recipes = task.recipes()
     own = recipes[checks.one_of("recipe", recipe, recipes)]
-    usual = replace(own.architecture, cell=cell, **CELLS[cell].defaults)
+    usual = replace(own.architecture, **cell_fields(cell))
     activation = usual.activation if activation is None else activation
     activation = checks.one_of("activation", activation, ACTIVATIONS)
     checks.instance("leak", leak, bool, "True or False")
@@ -49,6 +50,19 @@ def make_recipe(
     engine = own.engine if device == "cpu" else "autograd"
     stages = curriculum(own.epochs, masking, epochs)
     return replace(own, architecture=architecture, epochs=stages, engine=engine, device=device)
+
+
+def cell_fields(cell: str | type[Network]) -> dict[str, Any]:
+    """The fields of an architecture that a cell's name, or a user's class, decides."""
+    if isinstance(cell, str):
+        return {"cell": (name := checks.one_of("cell", cell, CELLS)), **CELLS[name].defaults}
+    if not (isinstance(cell, type) and issubclass(cell, Network) and cell.step is not Network.step):
+        raise checks.InputError(
+            f"cell must be one of {', '.join(CELLS)}, or a subclass of Network with its own step,"
+            f" but got {cell!r:.60}. For an RNN that is trained already, use wrap."
+        )
+    checks.callable_as("step(state, noise, displacement)", cell.step, None, 0, 0, 0)
+    return {"cell": cell.__name__, "own_cell": cell}
 
 
 SETTINGS = getfullargspec(make_recipe).kwonlyargs

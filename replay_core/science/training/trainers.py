@@ -70,8 +70,12 @@ class Trainer:
         return Adam(parameter)
 
     def _update(self, age: int, done: float) -> None:
-        for optimiser in self.optimisers.values():
+        for optimiser in self._used().values():
             optimiser.step(age, self.recipe.learning_rate)
+
+    def _used(self) -> dict[str, Adam]:
+        """A user's cell may freeze a layer, or leave one of ours unused."""
+        return {n: each for n, each in self.optimisers.items() if each.parameter.grad is not None}
 
     def _autograd(self, paths: Paths, masking: int, epoch: int, scored: slice) -> float:
         """Return the loss, and set `.grad` on every parameter."""
@@ -108,7 +112,7 @@ class SoapTrainer(Trainer):
     def _update(self, age: int, done: float) -> None:
         warm_up = max(WARM_UP, LEAST_WARM_UP / sum(self.recipe.epochs))
         rate = self.recipe.learning_rate * min(done / warm_up, (1 - done) / (1 - WARM_UP))
-        for name, optimiser in self.optimisers.items():
+        for name, optimiser in self._used().items():
             if optimiser.normalise():  # an exploding batch is skipped
                 share, decay = self.rates[name]
                 optimiser.step(age, rate * share, decay, self.recipe.tuning.longest_move)

@@ -1,9 +1,13 @@
-"""The import paths of earlier releases, which the notebooks that they wrote out still use."""
+"""All the code that exists for the sake of earlier releases.
+
+This file forwards the import paths that their notebooks use. `formats` reads what they stored.
+"""
 
 import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
+from typing import Any
 
 _BOOK = ("claims", "plots", "site", "studies", "theory")
 _SCIENCE = ("checks", "dynamics", "randomness", "running", "tasks")
@@ -35,7 +39,16 @@ class _Forwarder:
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
         import_module("replay_core.api")  # in 65ec76b, every task was registered
-        sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
+        sys.modules[module.__name__] = moved = import_module(module.__spec__.loader_state)
+        if module.__name__ == "replay_core.running":
+            vars(moved)["Setting"] = moved.Dynamics
 
 
 sys.meta_path.insert(0, _Forwarder())
+
+
+def as_the_notebook_meant(parameters: dict[str, Any]) -> dict[str, Any]:
+    """65ec76b's notebook has no `clean`, and never meant its threshold of 0.9 for SLEAP."""
+    if "clean" not in parameters and parameters.get("likelihood_threshold") == 0.9:
+        return parameters | {"likelihood_threshold": None}
+    return parameters

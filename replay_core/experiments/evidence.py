@@ -1,0 +1,102 @@
+"""The statistics of one effect for each seed. `compare` and the book's verdicts both use these.
+
+Effects are (..., seeds) arrays, in which NaN is a seed that gave no effect.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import nctdtr, stdtr, stdtrit
+
+ALPHA, POWER = 0.05, 0.8
+LEAST_SEEDS, MOST_SEEDS = 3, 10_000
+MOST_FAILED = 0.25
+LOWER, HIGHER = -1, 1
+
+
+def log_ratio(after: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Paired changes, on a scale where a halving cancels a doubling."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(after / before)
+
+
+def per_cent(log_ratios: np.ndarray | float) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return 100 * np.expm1(log_ratios)
+
+
+def counted_against(
+    values: np.ndarray, broken: np.ndarray, direction: int, threshold: float = 0
+) -> np.ndarray:
+    """Give each `broken` seed the largest margin that any seed has, but on the wrong side."""
+    margins = abs(values[np.isfinite(values)] - threshold)
+    worst = threshold - direction * margins.max() if len(margins) else np.nan
+    return np.where(broken, worst, values)
+
+
+def mostly_broken(broken: np.ndarray | bool, n_seeds: int) -> bool:
+    return bool(n_seeds >= LEAST_SEEDS and np.sum(broken) > n_seeds / 2)
+
+
+def enough(values: np.ndarray) -> np.ndarray:
+    n = np.isfinite(values).sum(axis=-1)
+    return (n >= LEAST_SEEDS) & (n >= (1 - MOST_FAILED) * values.shape[-1])
+
+
+def interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean, and the half-width of its 95 % t interval."""
+    known = np.ma.masked_invalid(values)
+    n = np.asarray(known.count(axis=-1))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = known.filled(0).sum(axis=-1) / n
+        squares = ((known - mean[..., None]).filled(0) ** 2).sum(axis=-1)
+        return mean, stdtrit(n - 1, 1 - ALPHA / 2) * np.sqrt(squares / (n - 1) / n)
+
+
+def verdicts(values: np.ndarray, direction: int, threshold: float = 0) -> np.ndarray:
+    """On the claim that the effects are LOWER or HIGHER than `threshold`, by that interval."""
+    ample, (mean, half) = enough(values), interval(direction * (values - threshold))
+    tests = [ample & (mean - half > 0), ample & (mean + half <= 0)]
+    return np.select(tests, ["holds", "fails"], "inconclusive")
+
+
+def p_value(values: np.ndarray, threshold: float = 0) -> float:
+    """Two-sided, from the t test that matches the interval. NaN if too few seeds gave an effect.
+
+    If all seeds give the same value, t is undefined. Exact ties then give 1, and anything else
+    the sign test's p.
+    """
+    if not enough(values):
+        return np.nan
+    margins = values[np.isfinite(values)] - threshold
+    if _all_alike(margins):
+        return 2.0 ** (1 - len(margins)) if margins[0] else 1.0
+    error = margins.std(ddof=1) / len(margins) ** 0.5
+    return float(2 * stdtr(len(margins) - 1, -abs(margins.mean()) / error))
+
+
+def rank_p_value(values: np.ndarray, threshold: float = 0) -> float:
+    """The same from Wilcoxon's signed-rank test, which one wild seed cannot sway."""
+    from scipy.stats import wilcoxon  # slow to import
+
+    if not enough(values):
+        return np.nan
+    margins = values[np.isfinite(values) & (values != threshold)] - threshold
+    return float(wilcoxon(margins).pvalue) if len(margins) > 1 else 1.0
+
+
+def seeds_needed(values: np.ndarray, threshold: float = 0) -> float:
+    """How many seeds in all give the t test a power of 80 %, if the mean and the spread are truly
+    those of `values`. Infinite past 10,000, and NaN without two seeds."""
+    if len(margins := values[np.isfinite(values)] - threshold) < 2:
+        return np.nan
+    if _all_alike(margins):
+        return math.ceil(1 - math.log2(ALPHA)) if margins[0] else np.inf  # for the sign test
+    n = np.arange(LEAST_SEEDS, MOST_SEEDS + 1)
+    shift = np.minimum(abs(margins.mean()) / margins.std(ddof=1) * n**0.5, 30)
+    ample = nctdtr(n - 1, shift, stdtrit(n - 1, 1 - ALPHA / 2)) <= 1 - POWER
+    return int(n[ample.argmax()]) if ample.any() else np.inf
+
+
+def _all_alike(margins: np.ndarray) -> bool:
+    return bool(np.ptp(margins) <= 1e-12 * abs(margins).max())

@@ -1,0 +1,60 @@
+"""Which faster pass, if any, trains a given network."""
+
+from ..generative.trainer import GenerativeTrainer
+from ..science import Model, Network, Recipe
+from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
+from ..science.codes import Coordinates, HeadingCells, PlaceCells
+from ..science.training.optimisers import Adam
+from ..science.training.trainers import Trainer
+from .generative import FusedGenerativeTrainer
+from .matching import as_written, is_exactly
+from .maze_pass import MazePass, MazeTrainer
+from .place import PANEL
+from .place_pass import FAST_PRECISION, PlacePass
+from .simd import HAS_AVX2
+from .soap import quickened
+from .traced import TracedLoop
+
+WORTH_TRACING = 100  # epochs: it takes about a second
+
+
+def fastest_trainer(plain: type[Trainer], model: Model, recipe: Recipe) -> Trainer:
+    network, code, architecture = model.network, model.code, recipe.architecture
+    if not all(map(as_written, (plain, Adam, Model))):
+        return plain(model, recipe)
+    if plain is GenerativeTrainer:
+        fits = architecture.activation == "plain_relu" and architecture.units % PANEL == 0
+        if fits and is_exactly(network, LearnedNoise):
+            return quickened(FusedGenerativeTrainer(model, recipe))
+    elif is_exactly(network, FixedLeak) and is_exactly(code, PlaceCells, HeadingCells):
+        # With narrow vectors, as on ARM, the system's own products win in a large network.
+        if HAS_AVX2 or architecture.units < 256:
+            trainer = plain(model, recipe, FAST_PRECISION)
+            trainer.gradient = PlacePass(model, recipe.batch)
+            return trainer
+    elif (
+        is_exactly(network, LearnedLeak)
+        and is_exactly(code, Coordinates)
+        and _in_a_plane(model, recipe)
+    ):
+        if plain is Trainer:
+            return MazeTrainer(model, recipe)
+        trainer = plain(model, recipe)
+        trainer.gradient = MazePass(model, recipe)
+        return quickened(trainer)
+    trainer = plain(model, recipe)
+    if (
+        sum(recipe.epochs) < WORTH_TRACING
+        or not as_written(Network)
+        or type(network).forward is not Network.forward
+    ):
+        return trainer
+    network.forward = TracedLoop(network)  # type: ignore[method-assign]
+    return quickened(trainer)
+
+
+def _in_a_plane(model: Model, recipe: Recipe) -> bool:
+    """Whether it trains on fixed batches of whole paths in two dimensions, as a maze does."""
+    tuning = recipe.tuning
+    whole = tuning.batches and tuning.score_every == 1 and not tuning.short_paths
+    return bool(whole) and model.code.shape == (2, 2)

@@ -1,0 +1,56 @@
+"""How the files and the keys of earlier releases differ from today's. docs/store.md lists them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+# What a key takes for granted: these constants; and, by their digests, the tunings of version 1
+# for the mazes, the reference recipe for place cells, and the biased and the unbiased rat.
+CONSTANTS: dict[str, dict[str, float]] = {
+    "science.tasks.fields": {"BOX": 2.2, "FIELD_WIDTH": 0.2, "STEP_SECONDS": 0.02}
+    | {"CENTRE_PULL": 0.05, "SETTLING_STEPS": 2},
+    "behaviour.agents": {"STEP_SECONDS": 0.05, "STRIDE": 0.016 / 2.2, "PULL_PER_SECOND": 1.0}
+    | {"BANK_STEPS": 120_000},
+    "behaviour.recordings": {"TRAINING_SHARE": 0.8},
+    "science.cells.gru": {"RATE": 0.2},
+}
+TUNINGS = ("44136fa3", "c62dc8fa", "0253e341", "9eccb61f")
+RETENTION = 0.8  # of every place-cell network in version 1
+WIDTH_SHARE = 0.2 / 2.2  # of its place fields, in arena sizes
+
+
+def in_the_words_of_version_1(settings: dict, place_cells: int, tuning: str) -> dict[str, Any]:
+    """A recipe's `settings` as a key has them, so that the first release's keys still hold."""
+    architecture = settings["architecture"] | {"place_cells": place_cells}
+    if place_cells and architecture.get("retention") == RETENTION:
+        del architecture["retention"]
+    kept = {k: v for k, v in settings.items() if k != "tuning" or tuning[:8] not in TUNINGS}
+    return kept | {"architecture": architecture}
+
+
+def earlier_origins(origin: dict[str, Any]) -> Iterator[tuple[dict[str, Any], int]]:
+    """What earlier releases made of a key, each with the latest format version that did so.
+
+    efbe76c left out how a user's classes are defined, and 65ec76b their behaviour too.
+    """
+    for left_out, version in (("definition", 2), ("behaviour", 1)):
+        if left_out in origin:
+            origin = {key: value for key, value in origin.items() if key != left_out}
+            yield origin, version
+
+
+def has_one_checksum(texts: dict[str, str]) -> bool:
+    return texts["format_version"] == "1"
+
+
+def describe_version_1(stem: str, recipe: dict[str, Any], landmarks: np.ndarray) -> dict[str, Any]:
+    """It left out the arena, whose size the spread of the place fields gives to about 1 %."""
+    architecture = dict(recipe["architecture"])
+    architecture["retention"] = RETENTION if architecture.pop("place_cells") else None
+    description = {"name": stem.partition("-")[0], "horizon": 100, "name_is_a_guess": True}
+    description |= {"recipe": recipe | {"architecture": architecture}}
+    if architecture["retention"] is None:
+        return description | {"code": ["Coordinates", {"centre": [0, 0], "size": np.inf}]}
+    size = float(np.sqrt(np.ptp(landmarks, axis=0).prod()))
+    return description | {"code": ["PlaceCells", {"width": WIDTH_SHARE * size}]}
