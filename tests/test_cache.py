@@ -3,6 +3,7 @@
 import argparse
 import collections
 import functools
+import importlib
 import os
 import shutil
 import sys
@@ -12,11 +13,14 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import run
+from conftest import ROOT, run
+from released_program_2 import Leaning
 from scipy import interpolate
 
 import replay_core as rc
 from replay_core.science import get_task, make_recipe
+from replay_core.science.codes import CODES
+from replay_core.science.metrics import METRICS
 from replay_core.store import cache, files, fingerprint
 from replay_core.store.networks import NetworkSpec
 
@@ -185,7 +189,8 @@ def test_a_later_setting_is_in_the_key_only_when_it_is_used():
 
 
 def test_files_that_macos_or_an_editor_leaves_are_ignored(copy):
-    for folder in (copy, copy / "science", copy / "paper" / "plots"):
+    book = shutil.copytree(ROOT / "book" / "replay_book", copy.with_name("replay_book"))
+    for folder in (copy, copy / "science", book / "plots"):
         (folder / "._api.py").write_bytes(b"\x00\x05\x16\x07\x00\x02\xff\xb0Mac OS X")
         os.symlink("nobody@nowhere", folder / ".#api.py")
     program = "from replay_book.site import code; from replay_core.store import fingerprint"
@@ -200,3 +205,82 @@ def test_a_damaged_measurement_is_named_and_made_again(empty_store):
     path.write_bytes(path.read_bytes()[:-1])
     with pytest.warns(UserWarning, match=path.name):
         assert cache.load("key") is None
+
+
+def test_subclasses_that_differ_in_a_field_never_share_a_network():
+    def name(left):
+        return NetworkSpec(task := Leaning("mine", ROUTES * 2, left), make_recipe(task), 0).name
+
+    chances = np.linspace(0.45, 0.55, 50)
+    assert len({name(left) for left in chances}) == 50 and name(0.5) == name(0.5)
+
+
+def test_a_task_that_counts_its_calls_keeps_its_key():
+    class Counting(rc.Task):
+        name, calls = "mine", 0
+
+        def sample(self, n_paths, rng, steps=100, training=False):
+            self.calls += 1
+            return rc.Paths(rng.random((n_paths, steps + 1, 2)), np.zeros(n_paths, int))
+
+    task = Counting()
+    assert len({NetworkSpec(task, make_recipe(task), 0).name for _ in range(3)}) == 1
+
+
+INSTALLED = """
+from dataclasses import dataclass
+import torch, replay_core as rc
+from replay_core.science.codes import Coordinates
+from replay_core.science.metrics.declared import metric
+
+class Cell(rc.Network):
+    def step(self, state, noise, displacement=None):
+        return {cell} * self.drive(state, displacement).tanh() + noise
+
+@dataclass(frozen=True, eq=False)
+class Code(Coordinates):
+    def loss(self, error):
+        return {code} * error.square().mean()
+
+class Coded(rc.Maze):
+    def code(self, units, rng):
+        return Code(torch.zeros(1, units), [0.5, 0.5], 1.0)
+
+@metric("routes")
+def height(trial):
+    return {metric}
+"""
+
+
+def test_an_edit_to_an_installed_cell_code_or_metric_is_followed(
+    empty_store, tmp_path, monkeypatch
+):
+    (folder := tmp_path / "site-packages").mkdir()
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setitem(METRICS, "routes", dict(METRICS["routes"]))
+    monkeypatch.setitem(CODES, "Code", None)
+
+    def found(**edits):
+        (folder / "mine.py").write_text(
+            INSTALLED.format(**{"cell": 1, "code": 1, "metric": 1} | edits)
+        )
+        sys.modules.pop("mine", None)
+        mine = importlib.import_module("mine")
+        tables = (
+            rc.run(mine.Coded("mine", ROUTES), 0, cell=mine.Cell, **TINY),
+            rc.run("tmaze", 0, **GRID),
+        )
+        loss = tables[0].query("metric == 'final_loss'").value.iloc[0]
+        return (
+            loss,
+            awake(tables[1], "height"),
+            len(list(empty_store.glob("networks/*.safetensors"))),
+        )
+
+    loss, *_ = first = found()
+    assert found() == first == (loss, 1, 1) and found(metric=2) == (loss, 2, 1)
+    assert found(code=2) == (pytest.approx(2 * loss, rel=1e-3), 1, 2)
+    edited, _, stored = found(cell=0.5)
+    assert edited != loss and stored == 3
+    del sys.modules["mine"]

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from replay_book.claims import clock_law, gather, report, theory_evidence
-from replay_book.claims.rule import HIGHER, LOWER, judge, verdicts
+from replay_book.claims.rule import judge
 from replay_book.studies import clocks, rats
 from replay_core.experiments.design import Design
+from replay_core.experiments.evidence import HIGHER, LOWER, verdicts
 from replay_core.experiments.shipped import (
     CLOCK_TASKS,
     FEW_SEEDS,

@@ -1,5 +1,6 @@
 """A new task, cell, code or metric needs nothing but its own definition."""
 
+import shutil
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 import torch
 
 import replay_core as rc
-from replay_core.science import CELLS, Paths, Task
-from replay_core.science.cells.base import Network, cell
+from replay_core import Network, Paths, Task
+from replay_core.science import CELLS
+from replay_core.science.cells.base import cell
 from replay_core.science.codes import CODES, Coordinates
 from replay_core.science.metrics.declared import METRICS, metric
 
@@ -43,12 +45,11 @@ def values(table):
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
 def test_a_task_needs_only_a_name_and_paths(dimensions):
-    task, training = Drift(dimensions), {"units": 8}
-    model = rc.train(task, **training)
-    assert model.losses[9] < model.losses[0]
-    assert rc.replay(model, n_paths=3, steps=7).positions.shape == (3, 8, dimensions)
-    table = rc.run(task, 0, **SMALL, **training)
-    assert {"wasserstein", "position_error", "path_length"} <= set(table.metric)
+    task, training = Drift(dimensions), {"units": 8, "epochs": 300, "recipe": "quick"}
+    ends = rc.replay(rc.train(task, **training), n_paths=20, steps=50).positions[:, -1]
+    np.testing.assert_allclose(ends.mean(axis=0), [0.5] * dimensions, atol=0.2)
+    found = values(rc.run(task, 0, **SMALL, **training))
+    assert found["diverged", 0] == 0 and np.isfinite(found).all() and found["wasserstein", 0] < 0.2
 
 
 def test_a_task_that_gives_other_shapes_is_told_so():
@@ -74,16 +75,54 @@ def test_a_new_metric_reaches_the_table_even_past_the_cache_and_the_workers():
     assert found.tolist() == pytest.approx([*each, np.mean(each)])
 
 
-@pytest.mark.parametrize("task", ["tmaze", "rat_biased"])
-def test_a_new_cell_trains_and_replays_on_any_task(task):
-    @cell("residual", activation="tanh")
-    class Residual(Network):
-        def step(self, state, noise, displacement=None):
-            return state + 0.01 * self.activate(self.drive(state, displacement)) + 0.1 * noise
+class Gated(Network):
+    def __init__(self, *given):
+        super().__init__(*given)
+        self.gate = torch.nn.Linear(self.architecture.units, self.architecture.units)
+        self.unused = torch.nn.Linear(1, 1)
 
-    model = rc.train(task, cell="residual", epochs=6, units=8)
-    assert type(model.network) is Residual and np.isfinite(model.losses).all()
-    assert "diverged" in values(rc.run(task, 0, cell="residual", epochs=6, units=8, **SMALL))
+    def step(self, state, noise, displacement=None):
+        target = (self.drive(state, displacement) + noise).tanh()
+        return state + 0.5 * self.gate(state).sigmoid() * (target - state)
+
+
+def test_a_new_cell_learns_a_maze_and_replays_it(empty_store):
+    training = {"cell": Gated, "recipe": "quick", "epochs": 500}
+    model = rc.train("tmaze", **training)
+    assert type(model.network) is Gated and model.losses[-1] < 0.3 * model.losses[0]
+    table = rc.run("tmaze", 0, **SMALL | {"frictions": 1}, **training)
+    found = values(table)
+    assert set(table.cell) == {"Gated"} and found["diverged", 0] == 0
+    assert found["route_error", 0] < 0.4  # standing still scores 1
+
+    (path,) = empty_store.glob("networks/*.safetensors")
+    assert rc.load(path, cell=Gated).checksum == model.checksum
+    with pytest.raises(rc.InputError, match=r"load\(path, cell=...\)"):
+        rc.load(path)
+
+
+@pytest.mark.parametrize(
+    ("task", "recipe"),
+    [("tmaze", "default"), ("head_direction", "default"), ("tanni", "generative")],
+)
+def test_a_new_cell_trains_the_same_on_any_task_and_in_a_worker(task, recipe, empty_store):
+    training = {"cell": Gated, "recipe": recipe, "epochs": 6, "units": 8}
+    table = rc.run(task, [0, 1], **SMALL | {"workers": 2}, **training)
+    assert values(table)["diverged", 0] == 0
+    checksum = rc.train(task, **training).checksum
+    shutil.rmtree(empty_store)
+    assert rc.train(task, **training).checksum == checksum
+
+
+def test_a_cell_may_also_be_registered_by_name():
+    cell("gated", activation="tanh")(Gated)
+    assert type(rc.train("tmaze", cell="gated", epochs=6, units=8).network) is Gated
+
+
+@pytest.mark.parametrize("given", [Network, torch.nn.GRUCell, torch.nn.GRUCell(2, 8)])
+def test_what_is_no_cell_is_told_what_one_is(given):
+    with pytest.raises(rc.InputError, match="subclass of Network with its own step"):
+        rc.train("tmaze", cell=given)
 
 
 def test_a_new_code_is_used_by_the_task_that_names_it():

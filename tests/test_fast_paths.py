@@ -12,7 +12,8 @@ from conftest import contents, run
 import replay_core as rc
 from replay_core import fast
 from replay_core.experiments.measure import Bench
-from replay_core.fast.asleep import Fused, for_shared_noise
+from replay_core.fast import for_shared_noise, trainers
+from replay_core.fast.asleep import Fused
 from replay_core.fast.projected import Projected
 from replay_core.fast.soap import SmallAdam
 from replay_core.science import Model, get_task, make_recipe
@@ -62,10 +63,10 @@ def test_only_a_relu_network_on_x86_is_projected(monkeypatch):
     ("wide", "units", "compiled"), [(True, 512, True), (False, 512, False), (False, 128, True)]
 )
 def test_a_large_network_needs_wide_vectors_for_its_pass(wide, units, compiled, monkeypatch):
-    monkeypatch.setattr(fast, "HAS_AVX2", wide)
+    monkeypatch.setattr(trainers, "HAS_AVX2", wide)
     recipe = make_recipe(task := get_task("rat_biased"), units=units)
     trainer = fast.make_trainer(Model.untrained(task, recipe.architecture, 0), recipe)
-    assert isinstance(trainer.gradient, fast.PlacePass) == compiled
+    assert isinstance(trainer.gradient, trainers.PlacePass) == compiled
     assert np.isfinite(trainer.step(0))
 
 

@@ -218,15 +218,16 @@ def test_an_interrupted_run_resumes_to_the_same_weights(empty_store, monkeypatch
     whole = rc.train("sargolini", 7, **TINY)
     next(empty_store.glob("networks/*.safetensors")).unlink()
     monkeypatch.setenv("REPLAY_CORE_CHECKPOINT_SECONDS", "0")
-    step, taken = GenerativeTrainer.step, []
+    taken = []
 
-    def interrupted(trainer, epoch):
-        taken.append(epoch)
-        if len(taken) == 6:
-            raise KeyboardInterrupt
-        return step(trainer, epoch)
+    def interrupted(epochs, *_):
+        for epoch in epochs:
+            taken.append(epoch)
+            if len(taken) == 6:
+                raise KeyboardInterrupt
+            yield epoch
 
-    monkeypatch.setattr(GenerativeTrainer, "step", interrupted)
+    monkeypatch.setattr("replay_core.store.training.progress", interrupted)
     with pytest.raises(KeyboardInterrupt):
         rc.train("sargolini", 7, **TINY)
     assert rc.train("sargolini", 7, **TINY).checksum == whole.checksum

@@ -7,11 +7,11 @@ import pytest
 import torch
 
 import replay_core as rc
+from replay_book.bench.kernels import authors_decoder
 from replay_book.studies.rats import centre_pull
 from replay_core.fast.noise import fill_uniform
 from replay_core.fast.place_pass import FAST_PRECISION, PlacePass
 from replay_core.science import Model, get_task, make_recipe, stream_key
-from replay_core.science.codes.place import least_squares
 from replay_core.science.running import awake_paths, decode_run, replay_states
 from replay_core.science.training.optimisers import Adam
 
@@ -103,14 +103,14 @@ def test_clean_codes_decode_to_within_a_millimetre(name):
     assert decoded.has_bump.all()
 
 
-def test_on_a_line_the_fast_decoder_agrees_with_the_plain_one():
+def test_on_a_line_the_decoder_agrees_with_the_authors():
     track, rng = rc.read_track("sargolini"), np.random.default_rng(0)
     task = rc.Recording("line", rc.track_from_arrays(track.times, 3 + track.positions[:, 0]))
     cells, points = task.code(8, rng), rng.uniform(*task.bounds, (500, 1))
     activity = cells.encode(torch.tensor(points)).float()
     np.testing.assert_allclose(cells.decode(activity).positions, points, atol=1e-3)
     activity += torch.tensor(rng.normal(0, 2e-3, activity.shape)).float()
-    np.testing.assert_allclose(cells.fit(activity), least_squares(cells, activity), atol=0.01)
+    np.testing.assert_allclose(cells.fit(activity), authors_decoder(cells, activity), atol=0.01)
 
 
 @pytest.mark.parametrize("name", ["rat_biased", "rat_unbiased"])
@@ -125,7 +125,7 @@ def test_real_outputs_fit_no_worse_than_by_51_adam_steps(name):
     def misfit(positions):
         return (cells.encode(torch.as_tensor(positions).double()) - activity).square().sum(dim=1)
 
-    authors = least_squares(cells, activity)
+    authors = authors_decoder(cells, activity)
     np.testing.assert_allclose(cells.fit(activity)[:, 2], authors[:, 2], atol=0.01)
     ours, theirs = misfit(cells.decode(activity).positions), misfit(authors[:, :2])
     assert ours.mean() <= theirs.mean() and (ours <= 1.01 * theirs).all()

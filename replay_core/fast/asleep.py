@@ -31,6 +31,8 @@ def _finish(
 class Fused(nn.Module):
     """What replay asks of any of the leaky networks."""
 
+    draws_own_noise = False
+
     def __init__(self, network: LearnedLeak | FixedLeak) -> None:
         super().__init__()
         self.network, self.architecture = network, network.architecture
@@ -48,7 +50,7 @@ class Fused(nn.Module):
     def draw_noise(self, paths: int, generator: torch.Generator) -> np.ndarray:
         return self.network.draw_noise(paths, generator).numpy()
 
-    def step(self, state: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def step(self, state: np.ndarray, noise: np.ndarray, _: None = None) -> np.ndarray:
         _finish(state, noise, self.terms, self.slope, after := state @ self.weight)
         return after
 

@@ -61,6 +61,8 @@ class _Outputs(nn.Module):
 class Projected(nn.Module):
     """What replay asks of a `FixedLeak`, with states and noise in terms of z."""
 
+    draws_own_noise = False
+
     def __init__(self, network: FixedLeak) -> None:
         super().__init__()
         self.network, self.architecture = network, network.architecture
@@ -90,6 +92,6 @@ class Projected(nn.Module):
     def widened(self, noise: np.ndarray, spread: float) -> np.ndarray:
         return noise if spread == 1 else self.mean + spread * (noise - self.mean)
 
-    def step(self, state: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def step(self, state: np.ndarray, noise: np.ndarray, _: None = None) -> np.ndarray:
         _step(state, self.packed, self.bias, f32(self.network.retention), after := noise.copy())
         return after
