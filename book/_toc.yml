@@ -21,6 +21,7 @@ parts:
       - file: real_rats
       - file: adaptation_regimes
       - file: compression_limits
+      - file: synaptic_plasticity
       - file: other_networks
       - file: your_own_data
       - file: spikes_and_decoding
@@ -30,6 +31,7 @@ parts:
       - file: docs/rerunning
       - file: docs/tracking-files
       - file: docs/spikes
+      - file: docs/your-own-idea
       - file: docs/how-to
       - file: docs/cluster
       - file: docs/store

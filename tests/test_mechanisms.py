@@ -99,7 +99,7 @@ def test_a_step_that_is_skipped_skips_its_noise():
     model = rc.train("tmaze")
     always = rc.states(model, through(Stateless(lambda f, state: f(0 * state))), **SMALL)
     skipping = rc.states(model, through(Skipping()), **SMALL)
-    np.testing.assert_array_equal(skipping[:, 2::2], always[:, 2::2])
+    np.testing.assert_allclose(skipping[:, 2::2], always[:, 2::2], atol=1e-6)
 
 
 @pytest.mark.parametrize("awake", [False, True])

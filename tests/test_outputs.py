@@ -1,6 +1,7 @@
 """What a chapter writes: never over an input, never a formula, and true to its grid."""
 
 import io
+import re
 import shutil
 
 import pandas as pd
@@ -45,7 +46,7 @@ def test_no_output_replaces_or_removes_an_input(
 
 
 def test_the_chapter_on_your_own_data_keeps_a_track_csv(execute, tmp_path):
-    track, folder = rc.read_track("sargolini"), tmp_path / "0"  # where `execute` first writes
+    track, folder = rc.read_track("sargolini"), tmp_path / "1"  # where `execute` first writes
     folder.mkdir()
     table = pd.DataFrame({"time": track.times} | dict(zip("xy", track.positions.T, strict=True)))
     table.to_csv(path := folder / "track.csv", index=False)
@@ -87,4 +88,5 @@ def test_a_grid_without_plain_replay_cites_none(name, frictions, strengths, exec
     assert "This grid has no plain replay" in notice
     tables = " ".join(text for text in rest if "<table" in text)
     mildest = "λ = 0.9, b = 0" if frictions != 1 else "λ = 1, b = 0.005"
-    assert mildest in tables and "plain" not in tables.lower()
+    cited = re.findall(r"[^>]*plain[^<]*", tables, re.IGNORECASE)
+    assert mildest in tables and not cited

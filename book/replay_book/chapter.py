@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Iterable, MutableMapping, Sequence
+from collections.abc import Callable, Iterable, MutableMapping, Sequence
 from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 from replay_core.experiments.design import Design
 from replay_core.experiments.shipped import VERDICT_SEEDS
 from replay_core.experiments.sweep import TOO_FEW_PATHS, Sweep
-from replay_core.experiments.table import tidy
+from replay_core.experiments.table import OPTIONAL, tidy
 from replay_core.experiments.workers import Workers
-from replay_core.progress import SITE_BUILD
-from replay_core.science import Dynamics, InputError, Task, get_task
+from replay_core.progress import SITE_BUILD, progress, reporting_to
+from replay_core.science import Dynamics, InputError, Model, Task, get_task
 from replay_core.science.training.settings import SETTINGS
 from replay_core.store import fingerprint
 from replay_core.store.networks import SHIPPED
@@ -137,6 +137,21 @@ class Chapter:
         )
         pooled = long.groupby([*keys, "metric"], sort=False).value.mean().reset_index()
         self._rows += long.to_dict("records") + pooled.to_dict("records")
+        self._save_results()
+
+    def each(self, job: Callable[[Model], Any], models: Sequence[Model]) -> list:
+        """Do `job` for each network, under one progress bar, and name them in settings.json."""
+        self._networks |= {f"{m.task.name}-seed{m.seed}": m.checksum for m in models}
+        in_turn = progress(models, "Networks", len(models))
+        return [reporting_to(lambda _: None, job, model) for model in in_turn]
+
+    def add(self, table: pd.DataFrame) -> None:
+        """Add what `measure` gave for single networks to results.csv, pooled by their means."""
+        usual = {name: OPTIONAL[name] for name in ("cell", "recipe", "training")}
+        rows = table[table.seed.notna()].fillna(usual)
+        keys = [name for name in rows if name not in ("seed", "value")]
+        pooled = rows.groupby(keys, sort=False, dropna=False).value.mean().reset_index()
+        self._rows += rows.to_dict("records") + pooled.to_dict("records")
         self._save_results()
 
     def say(self, markdown: str) -> None:

@@ -43,6 +43,8 @@ READERS: dict[str, Reader] = readers.READERS | {
     "event_seconds": partial(number, low=0.1, high=5),
     "mu": partial(number, low=-float("inf")),
     "leakage": partial(number, low=1e-4, high=1),
+    "release_probability": partial(number, low=0.01, high=1),
+    **dict.fromkeys(["facilitation_seconds", "depression_seconds", "gain_seconds"], positive),
     "workers": count,
     **dict.fromkeys(["theta", "sigma_0"], number),
     **dict.fromkeys(["peak_rate", "step_seconds", "spike_clock_rate"], positive),

@@ -66,13 +66,13 @@ def _definitions(task: Task, kinds: list[type]) -> set[tuple[str, str]]:
     """A digest of each method, constant and field that the user's own classes have."""
     entries: dict[str, Any] = {}
     for index, kind in enumerate(kinds):
-        for depth, base in enumerate(kind.__mro__):
+        for base in kind.__mro__:
             if is_ours(base) or base.__module__.partition(".")[0] in ("abc", "builtins", "torch"):
                 continue
             for name, value in vars(base).items():
                 written = name[:2] != "__" or (name == "__init__" and not is_dataclass(base))
                 if written and name not in (NOT_IN_TRAINING if base in type(task).__mro__ else ()):
-                    entries[f"{index}.{depth}.{name}"] = value
+                    entries.setdefault(f"{index}.{name}", []).append(value)  # with what it hides
     if not is_ours(type(task)):
         for name, value in state(task).items():
             is_a_cache = name[0] == "_" and isinstance(value, dict | list | set)

@@ -8,5 +8,11 @@ from .paths import overview, place_fields, replay_paths, side_by_side, tracking
 from .rasters import rasters
 from .recordings import cleaning, track
 from .released import exploring_paths, region_histograms, region_traces
+from .synapses import (
+    drag_and_look_ahead,
+    principal_components,
+    speed_against_fidelity,
+    speeds_by_change,
+)
 from .tables import curves, densities, loss_curves, mean_and_spread, paired_dots, trade_off
 from .verdicts import effects_by_seed, seed_picking

@@ -23,9 +23,9 @@ from replay_core.progress import PAUSE, SITE_BUILD
 
 MOST_AT_ONCE = 4  # each takes about 0.6 GB
 LONGEST = (
-    "spikes_and_decoding", "compression_limits", "tanh_networks", "exploration",
-    "other_networks", "generative_replay", "index", "place_cells", "underdamped_replay",
-    "adaptation_regimes", "from_scratch", "real_rats", "score_analysis",
+    "spikes_and_decoding", "compression_limits", "synaptic_plasticity", "tanh_networks",
+    "exploration", "other_networks", "generative_replay", "index", "place_cells",
+    "underdamped_replay", "adaptation_regimes", "from_scratch", "real_rats", "score_analysis",
 )  # fmt: skip
 END_WORKERS = "import loky; loky.get_reusable_executor(reuse=True).shutdown()"
 _log = logging.getLogger(__name__)
