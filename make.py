@@ -17,7 +17,8 @@ DEVELOPING = ("cluster", "dev")
 TARGETS = {  # the extras that each needs, and its commands
     "book": ((), ["jupyter-book build book"]),
     "test": (DEVELOPING, ["pytest -n 2 --dist loadgroup"]),
-    "quick": (DEVELOPING, ["pytest tests -m 'not slow'"]),
+    "quick": (DEVELOPING, ["pytest tests -n 2 -m 'not slow and not notebook'"]),
+    "check-book": (DEVELOPING, ["pytest tests -n 2 --dist loadgroup -m slow"]),
     "lint": (
         DEVELOPING,
         ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-cache"],

@@ -1,23 +1,28 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import venv
 from functools import cache
 from pathlib import Path
 
 import nbformat
+import pandas as pd
+import papermill
 import pytest
 import torch
 from hypothesis import settings
 
 from replay_book import chapter
-from replay_core.store import files
+from replay_core.store import files, fingerprint
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = {path.stem: path for path in sorted((ROOT / "book").glob("*.ipynb"))}
-USUAL_STORE = files.home()
+USUAL_STORE = Path(os.environ.setdefault("REPLAY_CORE_USUAL_HOME", str(files.home())))  # for xdist
+SCRATCH = Path(tempfile.mkdtemp(prefix="replay-core-tests-"))
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
@@ -26,21 +31,37 @@ torch.set_num_threads(1)
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Two queues for `make test`. The notebooks fill the cache that the slow tests then use."""
+    """nbval runs each notebook whole, in one kernel, at its smallest. The book has full size."""
     for item in items:
-        full_size = item.path.suffix == ".ipynb" or item.get_closest_marker("slow")
-        item.add_marker(pytest.mark.xdist_group("book" if full_size else "quick"))
+        if item.path.suffix == ".ipynb":
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
+            if "parameters" in item.cell.metadata.get("tags", []):
+                item.cell.source += _overrides(item.path)
+        if item.path.name == "test_site.py":  # one browser, and one reading of the pages
+            item.add_marker(pytest.mark.xdist_group("site"))
+        if item.path.suffix == ".ipynb" or "execute" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.notebook)
 
 
-@pytest.fixture(scope="session")
-def scratch_store(tmp_path_factory):
-    return tmp_path_factory.mktemp("store")
+def _overrides(path):
+    """Set where the parameters are declared, so that the book's own results stay as they are."""
+    given = smallest(path.stem) | {"workers": 1, "output_dir": str(SCRATCH / path.stem)}
+    declared = papermill.inspect_notebook(str(path))
+    return "".join(f"\n{key} = {value!r}" for key, value in given.items() if key in declared)
+
+
+def pytest_sessionstart():
+    os.environ["REPLAY_CORE_HOME"] = str(SCRATCH / "store")  # for nbval, which has no fixtures
+
+
+def pytest_sessionfinish():
+    shutil.rmtree(SCRATCH, ignore_errors=True)
 
 
 @pytest.fixture(autouse=True)
-def store(request, scratch_store, monkeypatch):
+def store(request, monkeypatch):
     """Full-size tests share the book's cache. The others leave nothing in the user's store."""
-    home = USUAL_STORE if request.node.get_closest_marker("slow") else scratch_store
+    home = USUAL_STORE if request.node.get_closest_marker("slow") else SCRATCH / "store"
     monkeypatch.setenv("REPLAY_CORE_HOME", str(home))
     monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "1")
     return home
@@ -86,6 +107,8 @@ def smallest(name):
     settings |= {"clock_tasks": "junction_maze", "time_constants": 2, "clock_seeds": 0}
     if name == "from_scratch":
         return settings | {"epochs": 30}
+    if name == "synaptic_plasticity":
+        return settings | {"seeds": 2, "n_paths": 12}  # seed 0 ignores its cue
     if name == "spikes_and_decoding":
         return settings | {"tasks": "linear_track", "n_paths": 8, "cell_counts": 60, "shuffles": 20}
     n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12
@@ -123,17 +146,17 @@ def build_book(python, folder, **options):
 
 
 @pytest.fixture(scope="session")
-def site(tmp_path_factory):
-    """The site as a user makes it: from a wheel, by `replay-core init`, outside the checkout."""
-    work = tmp_path_factory.mktemp("installed")
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", work, ROOT)
-    programs, package = install(next(work.glob("*.whl")), work / "env")
-    before = contents(package)
-    run(programs / "replay-core", "init", work / "copy", cwd=work)
-    environment = os.environ | {"REPLAY_CORE_HOME": str(USUAL_STORE)}
-    trained = set(USUAL_STORE.glob("networks/*"))
-    log = build_book(programs / "python", work / "copy", env=environment)
-    assert set(USUAL_STORE.glob("networks/*")) == trained, "the shipped networks should be enough"
-    assert not log.stderr and len(log.stdout.splitlines()) < 3 * len(NOTEBOOKS), log
-    assert contents(package) == before, "the package wrote inside its own folder"
-    return work / "copy" / "_build" / "html"
+def site():
+    """The site that `make book` left. It is the one full-size run, which the slow tests check."""
+    runs = [ROOT / "book" / "results" / name / "settings.json" for name in NOTEBOOKS]
+    codes = {path.is_file() and json.loads(path.read_text("utf-8"))["code"] for path in runs}
+    if codes != {fingerprint.installed()} or not (ROOT / "_build/html/index.html").is_file():
+        pytest.fail("The book is not built, or is older than the code. Run `make book` first.")
+    return ROOT / "_build" / "html"
+
+
+@pytest.fixture
+def built(site):
+    """The tables that a chapter of the built book wrote, by name."""
+    folder = ROOT / "book" / "results"
+    return lambda name: {path.stem: pd.read_csv(path) for path in (folder / name).glob("*.csv")}

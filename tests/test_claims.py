@@ -1,9 +1,6 @@
 """The verdict rule, and the verdicts that the book's prose relies on."""
 
-import io
-
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -134,9 +131,9 @@ def test_on_richer_behaviour_momentum_helps_but_replay_stays_slower_than_life():
 
 
 @pytest.mark.slow
-def test_what_the_chapter_on_other_networks_says(execute):
-    outputs = execute("other_networks")
-    claims = pd.read_csv(io.StringIO(outputs["claims.csv"]))
+def test_what_the_chapter_on_other_networks_says(built):
+    claims, printed = map(built("other_networks").get, ("claims", "printed"))
+    assert (claims.p.dropna() > 0).all()
 
     def found(claim, where):
         chosen = claims.claim.str.match(claim) & claims.task.str.contains(where)
@@ -150,13 +147,13 @@ def test_what_the_chapter_on_other_networks_says(execute):
     assert found("look_ahead_goes", "Triangle") == {"holds"}
     assert "holds" not in found("lagged_goes", "") | found("printed_keeps", "")
     assert found("printed_explores", "") == {"holds"}
-    printed = pd.read_csv(io.StringIO(outputs["printed.csv"])).dropna(subset="Failed seeds")
-    assert set(printed.Network) == {"T-maze, leaky", "Triangle, leaky"}
+    failing = printed.dropna(subset="Failed seeds")
+    assert set(failing.Network) == {"T-maze, leaky", "Triangle, leaky"}
 
 
 @pytest.mark.slow
-def test_what_the_chapter_on_real_rats_says(execute):
-    claims = pd.read_csv(io.StringIO(execute("real_rats")["claims.csv"]))
+def test_what_the_chapter_on_real_rats_says(built):
+    claims = built("real_rats")["claims"]
 
     def found(claim, where="task == task"):
         return set(claims[claims.claim.str.match(claim)].query(where).verdict)

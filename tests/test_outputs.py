@@ -88,5 +88,5 @@ def test_a_grid_without_plain_replay_cites_none(name, frictions, strengths, exec
     assert "This grid has no plain replay" in notice
     tables = " ".join(text for text in rest if "<table" in text)
     mildest = "λ = 0.9, b = 0" if frictions != 1 else "λ = 1, b = 0.005"
-    cited = re.findall(r"[^>]*plain[^<]*", tables, re.IGNORECASE)
-    assert mildest in tables and not cited
+    # The simulated theorems have a plain run of their own.
+    assert mildest in tables and not re.search("(?<!against )plain", tables, re.IGNORECASE)

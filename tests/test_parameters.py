@@ -14,6 +14,7 @@ from conftest import NOTEBOOKS, run, smallest
 import replay_core as rc
 from replay_book.markup import table_html
 from replay_book.parameters import READERS, read_parameters
+from replay_core.experiments import runner
 
 
 @pytest.mark.parametrize(
@@ -132,15 +133,17 @@ def test_a_chapter_draws_head_direction(name, execute):
 
 
 CHANGES = {
-    "seeds": 1, "frictions": 0.8, "adaptation_strengths": 0.002, "adaptation_tau": 7, "n_paths": 18,
-    "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
-    "reading": "slow", "step_size": 0.5, "rule": "lagged", "cells": ["gru"],
+    "seeds": 1, "frictions": 0.83, "adaptation_strengths": 0.002, "adaptation_tau": 7,
+    "n_paths": 18, "steps": 120, "theta": 1, "mu": 2, "sigma": 0.2, "sigma_0": 0.4, "leakage": 0.1,
+    "reading": "slow", "step_size": 0.5, "rule": "lagged", "cells": "gru",
     "clock_tasks": "tanni", "time_constants": 10, "clock_seeds": 1,
     "n_cells": 40, "cell_counts": 30, "peak_rate": 10, "step_seconds": 0.01, "event_seconds": 0.3,
-    "shuffles": 30,
+    "shuffles": 30, "release_probability": 0.2, "facilitation_seconds": 1, "depression_seconds": 1,
+    "gain_seconds": 1,
 }  # fmt: skip
 TRAINING_CHANGES = {"leak": False, "units": 6, "noise": 0.02, "masking": 2, "epochs": 8}
-TRAINING_CHANGES |= {"recipe": "reference", "cell": "gru"}
+TRAINING_CHANGES |= {"recipe": "reference", "cell": "layer_norm"}
+OWN_NETWORKS = {"clock_tasks", "time_constants", "clock_seeds"}  # slow, and in no sweep
 # These say where and how to run. Other tests show that they take effect, and change no result.
 PLUMBING = {"output_dir", "workers", "scheduler", "device"}
 FILE_CHANGES = {"frame_rate": 25, "pixels_per_metre": 400, "body_part": "tail", "max_gap": 0.1}
@@ -158,17 +161,39 @@ def measured(outputs):
     ]
 
 
+def arrived(sweeps):
+    """The (parameter, value) pairs that these measured sweeps show to have been used."""
+    for sweep in sweeps:
+        network, epochs = sweep.recipe.architecture, sweep.recipe.epochs
+        yield from sweep.identity.items()  # the cell, activation, leak and recipe
+        yield from {"tasks": sweep.task.name, "n_paths": sweep.n_paths}.items()
+        yield from {"steps": sweep.steps, "units": network.units, "noise": network.noise}.items()
+        yield from {"masking": len(epochs), "epochs": sum(epochs), "seeds": sweep.seeds[0]}.items()
+        for setting in sweep.settings:
+            yield from setting.settings.items()
+            yield "frictions", setting.friction
+            yield "adaptation_strengths", setting.adaptation_strength
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_each_parameter_changes_the_result(name, execute):
+def test_each_parameter_reaches_the_work(name, execute, monkeypatch):
+    """One run changes them all. Any that its sweeps do not show must change a run's result."""
     base, declared = smallest(name), papermill.inspect_notebook(str(NOTEBOOKS[name])).keys()
     other = {"tmaze": "triangle", "rat_biased": "rat_unbiased", "linear_track": "tanni"}
-    changes = CHANGES | {"tasks": other[base["tasks"]]}
     training = TRAINING_CHANGES | {"activation": "relu" if name == "tanh_networks" else "tanh"}
-    declared -= {*FILE_CHANGES, "trajectory_file", "length_unit", "columns"}
+    changes = CHANGES | {"tasks": other[base["tasks"]]} | training
+    declared -= {*FILE_CHANGES, *PLUMBING, "trajectory_file", "length_unit", "columns"}
     declared -= {"spikes_file", "spike_clock_rate", "rest_range", "linear"}  # test_spike_chapter.py
-    for key in sorted(declared - PLUMBING):
+
+    sweeps, fill = [], runner.fill
+    monkeypatch.setattr(runner, "fill", lambda plans, how: sweeps.extend(plans) or fill(plans, how))
+    execute(name, **base)
+    anyway = set(arrived(sweeps))
+    execute(name, **base | {key: changes[key] for key in declared - OWN_NETWORKS})
+    seen = set(arrived(sweeps)) - anyway
+    for key in sorted(key for key in declared if (key, changes[key]) not in seen):
         usual = base | ({"units": 4, "epochs": 6} if key in training else {})
-        changed = usual | {key: (changes | training)[key]}
+        changed = usual | {key: changes[key]}
         assert measured(execute(name, **usual)) != measured(execute(name, **changed)), key
 
 

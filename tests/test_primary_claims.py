@@ -13,7 +13,7 @@ from replay_book.claims.empirical import within_networks
 from replay_book.claims.rule import Evidence, holm
 from replay_book.studies import grids
 from replay_core.experiments.design import Design
-from replay_core.experiments.evidence import counted_against, p_value
+from replay_core.experiments.evidence import LOWER, counted_against, p_value
 from replay_core.science import get_task
 
 RELEASED_COLUMNS = (
@@ -66,7 +66,7 @@ def test_a_marginal_primary_verdict_does_not_survive_company():
 )
 def test_broken_seeds_count_against_a_claim(n, verdict):
     claim, broken = catalogue.MASKING, np.arange(10) < n
-    values = counted_against(claim, np.where(broken, np.nan, -0.5 + 0.1 * SCATTER), broken)
+    values = counted_against(np.where(broken, np.nan, -0.5 + 0.1 * SCATTER), broken, LOWER)
     row = report.claims_table([Evidence(claim, "tmaze", "any", values, broken=broken)]).iloc[0]
     assert (row.verdict, row.n_broken) == (verdict, n)
     assert n == 10 or (row.highest < 0 and (values[broken] > 0.4).all())

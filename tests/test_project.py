@@ -8,7 +8,7 @@ import sys
 import nbformat
 import numpy as np
 import pytest
-from conftest import ROOT, build_book, install, run
+from conftest import NOTEBOOKS, ROOT, build_book, contents, install, run
 
 import replay_core as rc
 from replay_core.cli import main
@@ -50,6 +50,26 @@ def test_the_how_to_runs(monkeypatch):
     assert module["states"].shape == (50, 201, 16)
 
 
+def test_the_page_on_your_own_idea_runs_and_prints_what_it_shows(capsys):
+    page = (ROOT / "docs/your-own-idea.md").read_text("utf-8")
+    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    first, states, wrapped, own = spaces = [{} for _ in examples]
+    for example, space in zip(examples, spaces, strict=True):
+        exec(example, space)
+    assert len(examples[0].splitlines()) <= 20 and first["sooner"].n_seeds == 10
+
+    (shown,), printed = re.findall(r"```text\n(.*?)```", page, re.DOTALL), capsys.readouterr().out
+    number = r"[-+]?\d[\d.]*(?:e-\d+)?"
+    assert re.sub(number, "#", printed) == re.sub(number, "#", shown)
+    figures = [np.array(re.findall(number, text), float) for text in (printed, shown)]
+    np.testing.assert_allclose(*figures, rtol=0.25)  # a path may arrive a step sooner elsewhere
+
+    assert states["wake"].shape == (50, 101, 20) and "highest" in set(states["table"].metric)
+    assert wrapped["table"].query("metric == 'diverged'").value.max() == 0
+    lengths = own["table"].query("metric == 'early_path_length' and seed == 0").value
+    assert lengths.tolist() == pytest.approx([5, 5, 5 / 0.7], rel=0.15)  # awake, plain, momentum
+
+
 def test_train_stores_named_networks(empty_store, capsys):
     assert main(["train", "T-maze", "--seeds", "3-4", "--epochs", "30", "--workers", "1"]) == 0
     assert len(list(empty_store.glob("networks/tmaze-*.safetensors"))) == 2
@@ -85,6 +105,33 @@ def test_an_install_from_a_git_url_has_the_book_and_the_networks(tmp_path):
     assert json.loads((tmp_path / "copy/book/index.ipynb").read_text())["cells"]
     listing = run(programs / "replay-core", "train", "triangle", "--seeds", "0", cwd=tmp_path)
     assert str(package / "networks") in listing.stdout
+
+
+@pytest.mark.slow
+def test_a_wheel_writes_the_whole_book_out_and_builds_it(site, tmp_path):
+    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    programs, package = install(next(tmp_path.glob("*.whl")), tmp_path / "env")
+    before, copy = contents(package), tmp_path / "copy"
+    run(programs / "replay-core", "init", copy, cwd=tmp_path)
+    homes = {"book/replay_book": package.with_name("replay_book"), "replay_core": package}
+    homes |= {"book": copy / "book", "docs": copy / "docs"}
+    for path in (path for folder in homes for path in contents(ROOT / folder)):
+        folder = next(folder for folder in homes if path.is_relative_to(ROOT / folder))
+        name = path.relative_to(ROOT / folder)
+        if name.parts[0] != "results" and not any(part[0] == "." for part in name.parts):
+            assert (homes[folder] / name).read_bytes() == path.read_bytes(), path
+
+    # The files are the same, so it is enough to run the front page. Every page is rendered.
+    for path in set((copy / "book").glob("*.ipynb")) - {copy / "book/index.ipynb"}:
+        notebook = nbformat.read(path, 4)
+        notebook.cells = [cell for cell in notebook.cells if cell.cell_type != "code"]
+        nbformat.write(notebook, path)
+    log = build_book(programs / "python", copy)
+    assert not log.stderr and len(log.stdout.splitlines()) < 3 * len(NOTEBOOKS), log
+    html = copy / "_build/html"
+    assert {p.name for p in html.glob("*.html")} == {p.name for p in site.glob("*.html")}
+    assert "<figure" in (html / "index.html").read_text("utf-8")
+    assert contents(package) == before, "the package wrote inside its own folder"
 
 
 @pytest.fixture

@@ -1,5 +1,5 @@
-"""What release 65ec76b computed, stored and wrote out still works. released_program.py made the
-fixtures."""
+"""What each release computed, stored and wrote out still works. The two released_program files
+made the fixtures."""
 
 import importlib
 import json
@@ -8,80 +8,94 @@ import sys
 import zipfile
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-import released_program as released
-from conftest import build_book, smallest
-from released_program import FIXTURES
+import released_program
+import released_program_2
+from conftest import ROOT, build_book, smallest
 
 import replay_core as rc
 from replay_core.store import files
 
-FROZEN = json.loads((FIXTURES / "results.json").read_text("utf-8"))
-BOOK = zipfile.ZipFile(FIXTURES / "book.zip")
+RELEASES = {"65ec76b": released_program, "efbe76c": released_program_2}
+FROZEN, REPLAYS = (
+    {name: json.loads((each.FIXTURES / file).read_text("utf-8")) for name, each in RELEASES.items()}
+    for file in ("results.json", "replays.json")
+)
+BOOKS = {name: zipfile.ZipFile(each.FIXTURES / "book.zip") for name, each in RELEASES.items()}
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
 @pytest.fixture
-def released_store(empty_store):
-    shutil.copytree(FIXTURES, empty_store / "networks", ignore=shutil.ignore_patterns("results.*"))
-    return empty_store / "networks"
+def released_store(release, empty_store):
+    others = shutil.ignore_patterns("*.json", "*.csv", "*.zip")
+    return shutil.copytree(RELEASES[release].FIXTURES, empty_store / "networks", ignore=others)
 
 
-def test_the_public_calls_give_what_they_gave():
-    for name, value in released.public_calls().items():
+@each_release
+def test_the_public_calls_give_what_they_gave(release):
+    for name, value in RELEASES[release].public_calls().items():
         # Another processor rounds the networks' float32 sums, and draws kernel noise, otherwise.
-        tolerance = {"replay": 5e-3, "losses": 0.1}.get(name.split()[0], 1e-9)
-        np.testing.assert_allclose(value, FROZEN["calls"][name], 0, tolerance, err_msg=name)
+        tolerance = {"replay": 5e-3, "losses": 0.1, "spikes": 0.1}.get(name.split()[0], 1e-9)
+        frozen = FROZEN[release]["calls"][name]
+        np.testing.assert_allclose(value, frozen, 0, tolerance, err_msg=name)
 
 
-def test_the_results_table_has_the_same_rows_and_values(tmp_path):
-    released.table().to_csv(tmp_path / "results.csv", index=False)
-    ours, theirs = (pd.read_csv(folder / "results.csv") for folder in (tmp_path, FIXTURES))
+@each_release
+@pytest.mark.filterwarnings("ignore:.*smaller Wasserstein distance")
+def test_the_results_table_has_the_same_rows_and_values(release, tmp_path):
+    RELEASES[release].table().to_csv(tmp_path / "results.csv", index=False)
+    folders = tmp_path, RELEASES[release].FIXTURES
+    ours, theirs = (pd.read_csv(folder / "results.csv") for folder in folders)
     pd.testing.assert_frame_equal(ours, theirs, rtol=0.02, atol=1e-4)
 
 
-def test_every_argument_keeps_its_name_place_and_default():
-    now = released.signatures()
-    # None is 0.9 for every file whose likelihoods the release read: see test_tracking_files.py.
-    threshold = now["read_track"].index(["likelihood_threshold", "KEYWORD_ONLY", "None"])
-    now["read_track"][threshold][2] = "0.9"
-    for name, parameters in FROZEN["signatures"].items():
+@each_release
+def test_every_argument_keeps_its_name_place_and_default(release):
+    now = RELEASES[release].signatures()
+    if release == "65ec76b":
+        # None is 0.9 for every file whose likelihoods it read: see test_tracking_files.py.
+        threshold = now["read_track"].index(["likelihood_threshold", "KEYWORD_ONLY", "None"])
+        now["read_track"][threshold][2] = "0.9"
+    for name, parameters in FROZEN[release]["signatures"].items():
         by_place = [each for each in parameters if each[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(by_place)] == by_place, name
         assert all(each in now[name] for each in parameters), name
 
 
-@pytest.mark.parametrize("name", FROZEN["stored"])
-@pytest.mark.filterwarnings("ignore:.*does not record how Mirrored behaved")
-def test_a_stored_network_is_found_without_training(name, released_store):
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in FROZEN for n in FROZEN[r]["stored"]])
+@pytest.mark.filterwarnings("ignore:.*does not record how (Mirrored|Leaning) behaved")
+def test_a_stored_network_is_found_whole_and_replays_as_it_did(release, name, released_store):
     before = set(released_store.iterdir())
-    task, settings = released.stored()[name]
-    model, frozen = rc.train(task, **settings), FROZEN["stored"][name]
-    assert model.checksum == frozen["checksum"] and set(released_store.iterdir()) == before
-    first = model.network.readout(model.initial_state(rc.replay(rc.train("tmaze"), n_paths=2)))
-    np.testing.assert_allclose(first[:, :4], frozen["output"], atol=1e-5)
-    record = files.read(next(released_store.glob(f"{name}-*.safetensors")))
+    task, settings = RELEASES[release].stored()[name]
+    model = rc.train(task, **settings)
+    assert model.checksum == FROZEN[release]["stored"][name]["checksum"]
+    assert set(released_store.iterdir()) == before
+    record = files.read(path := next(released_store.glob(f"{name}-*.safetensors")))
     for part, weights in model.network.state_dict().items():
         np.testing.assert_array_equal(weights, record.arrays[part])
     np.testing.assert_array_equal(model.losses, record.arrays["losses"])
-    assert np.isfinite(rc.replay(model, n_paths=3).positions[:, 0]).any() or name == "my_rat"
+    for opened in (model, rc.load(path, task)):
+        replayed = released_program.replayed(opened)
+        np.testing.assert_allclose(replayed, REPLAYS[release][name], atol=2e-3)
 
 
-def test_a_stored_checkpoint_resumes(released_store):
+@each_release
+def test_a_stored_checkpoint_resumes(release, released_store):
     (path,) = released_store.glob("*.checkpoint")
-    record = files.read(path)
-    record.arrays["losses"] = record.arrays["losses"] + np.eye(1, 12, dtype="f")[0]
-    files.write(
-        path, files.encode(record.arrays, record.metadata)
-    )  # marked, to see that it is used
-    losses = rc.train("tmaze", **released.RESUMED).losses
-    np.testing.assert_allclose(losses - np.eye(1, 12)[0], FROZEN["resumed"], rtol=1e-4)
+    record, mark = files.read(path), np.eye(1, 12, dtype="f")[0]  # to see that it is used
+    record.arrays["losses"] = record.arrays["losses"] + mark
+    files.write(path, files.encode(record.arrays, record.metadata))
+    losses = rc.train("tmaze", **RELEASES[release].RESUMED).losses
+    np.testing.assert_allclose(losses - mark, FROZEN[release]["resumed"], rtol=1e-4)
 
 
 def test_no_shipped_network_was_replaced():
     shipped = Path(rc.__file__).with_name("networks").glob("[!.]*")
-    assert {files.read(path).checksum[:12] for path in shipped} >= set(FROZEN["shipped"])
+    now = {files.read(path).checksum[:12] for path in shipped}
+    assert all(now >= set(frozen["shipped"]) for frozen in FROZEN.values())
 
 
 IMPORTED = {
@@ -105,28 +119,35 @@ def test_the_notebooks_import_paths_still_lead_somewhere(path):
     assert all(hasattr(module, name) for name in IMPORTED[path].split())
 
 
-@pytest.mark.parametrize("name", [n for n in BOOK.namelist() if n.endswith(".ipynb")])
-def test_a_notebook_that_init_wrote_out_still_runs(name, execute, tmp_path):
-    path = BOOK.extract(name, tmp_path / "book")
-    assert len(execute(path, **smallest(Path(name).stem))["results.csv"].splitlines()) > 2
+@pytest.mark.parametrize(
+    ("release", "name"), [(r, n) for r in BOOKS for n in BOOKS[r].namelist() if "ipynb" in n]
+)
+def test_a_notebook_that_init_wrote_out_still_runs(release, name, execute, tmp_path):
+    path, small = BOOKS[release].extract(name, tmp_path / "book"), smallest(Path(name).stem)
+    assert len(execute(path, **small)["results.csv"].splitlines()) > 2
+    for cell in nbformat.read(path, 4).cells:  # `execute` skips the lessons, which import too
+        for line in cell.source.splitlines() if "lesson" in cell.metadata.get("tags", []) else ():
+            if line.startswith(("from replay_core", "import replay_core")):
+                exec(line, {})
 
 
 def test_the_released_notebook_reads_sleap_at_sleaps_threshold(execute, tmp_path):
-    given = {"trajectory_file": str(FIXTURES.parent / "tracking" / "sleap_scores.csv")}
+    given = {"trajectory_file": str(ROOT / "tests/fixtures/tracking/sleap_scores.csv")}
     given |= {"body_part": "centre", "pixels_per_metre": 600, "frame_rate": 12, "time_step": 0.02}
-    path = BOOK.extract("your_own_data.ipynb", tmp_path / "book")
+    path = BOOKS["65ec76b"].extract("your_own_data.ipynb", tmp_path / "book")
     tables = execute(path, **given, **smallest("your_own_data"), units=4, epochs=6)
     assert "likelihood below 0.5,46" in tables["track-report.csv"]
 
 
-def test_a_book_that_init_wrote_out_still_builds(tmp_path):
+@each_release
+def test_a_book_that_init_wrote_out_still_builds(release, tmp_path):
     for name in ("_config.yml", "adaptation_sde.ipynb"):
-        BOOK.extract(name, tmp_path / "book")
+        BOOKS[release].extract(name, tmp_path / "book")
     (tmp_path / "book" / "_toc.yml").write_text("format: jb-book\nroot: start\n", "utf-8")
     with (tmp_path / "book" / "_toc.yml").open("a", encoding="utf-8") as contents:
         contents.write("chapters:\n  - file: adaptation_sde\n")
     (tmp_path / "book" / "start.md").write_text("# Start\n\n```{bibliography}\n```\n", "utf-8")
-    shutil.copy(Path(__file__).parent.parent / "book" / "references.bib", tmp_path / "book")
+    shutil.copy(ROOT / "book" / "references.bib", tmp_path / "book")
     # The other chapters are left out, so links to them lead nowhere.
     config = tmp_path / "book" / "_config.yml"
     config.write_text(

@@ -2,6 +2,7 @@
 
 import copy
 import io
+import json
 import re
 import shutil
 import threading
@@ -21,6 +22,8 @@ import replay_core as rc
 from replay_book.site.live import N_PATHS, N_ROAMERS
 from replay_core.science import torch_stream
 from replay_core.science.running import awake_paths
+from replay_core.store import files
+from replay_core.store.networks import SHIPPED
 
 pytestmark = pytest.mark.slow
 CHAPTERS = [path.stem for path in sorted((ROOT / "book").glob("*.ipynb"))]
@@ -66,8 +69,15 @@ def test_a_chapter_has_its_sources_and_no_clutter(name, site, pages):
 
 
 def test_no_page_shows_a_local_path(site, pages):
-    for local in (site.parent.parent.parent, ROOT, USUAL_STORE, Path.home() / "."):
+    for local in (ROOT, USUAL_STORE, Path.home() / "."):
         assert not [path.name for path, page in pages.items() if f"{local}/" in page.get_text()]
+
+
+def test_the_shipped_networks_were_enough(site):
+    shipped = {files.read(path).checksum for path in SHIPPED.glob("*.safetensors")}
+    for name in CHAPTERS:
+        used = json.loads((ROOT / "book/results" / name / "settings.json").read_text("utf-8"))
+        assert set(used["networks"].values()) <= shipped, name
 
 
 def test_each_of_the_papers_figures_has_a_counterpart(pages):

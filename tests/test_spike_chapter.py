@@ -43,8 +43,8 @@ def test_it_scores_a_labs_events_beside_a_model_of_the_same_animal(execute, tmp_
 
 
 @pytest.mark.slow
-def test_the_default_run_is_as_the_chapter_says(execute):
-    tables = {name[:-4]: pd.read_csv(io.StringIO(text)) for name, text in execute(NAME).items()}
+def test_the_default_run_is_as_the_chapter_says(built):
+    tables = built(NAME)
     means = tables["detected"].groupby(["task", "adaptation_strength", "friction"])
     means = means.mean(numeric_only=True)
     line, arena = means.loc["linear_track", 0], means.loc["tanni", 0]

@@ -12,7 +12,7 @@ permissions:
 jobs:
   build:
     runs-on: ubuntu-latest  # has Chrome, for the browser tests
-    timeout-minutes: 90
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -23,6 +23,7 @@ jobs:
       - run: make lint
       - run: make test
       - run: make book
+      - run: make check-book
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html

@@ -26,6 +26,7 @@ jobs:
           cache-dependency-path: requirements.lock
       - run: python make.py book
       - run: python make.py test
+      - run: python make.py check-book
 
   wheels:  # nothing needs a compiler
     strategy:

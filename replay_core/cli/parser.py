@@ -27,7 +27,9 @@ TRAINING_FLAGS = {
     "recipe": "default, quick, reference for the authors' own, or generative for an animal",
     "device": "a torch device, such as cuda",
 }
-BENCHMARKS = ("waits", "mazes", "replay", "decoder", "rats", "generative", "tracking", "spikes")
+BENCHMARKS = (
+    "waits", "mazes", "cells", "replay", "decoder", "rats", "generative", "tracking", "spikes",
+)  # fmt: skip
 
 
 def make_parser() -> argparse.ArgumentParser:

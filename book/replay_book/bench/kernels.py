@@ -7,23 +7,26 @@ from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import count, islice
+from itertools import count, islice, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
 from replay_core.api import train
 from replay_core.fast import decoder_for, for_shared_noise, make_trainer
 from replay_core.fast.simd import HAS_BFLOAT16
+from replay_core.fast.trainers import WORTH_TRACING
 from replay_core.machine import one_thread, processor
 from replay_core.progress import progress
 from replay_core.science import (
-    CELLS,
     STEPS,
     Dynamics,
     Model,
+    Network,
     Recipe,
     Task,
     checks,
@@ -109,11 +112,35 @@ def _mazes(seconds: float) -> None:
             f" of that product's rate ({fused * sum(recipe.epochs):.0f} s a network)",
             flush=True,
         )
-        for cell in CELLS:
-            quick = make_recipe(task, cell=cell, recipe="quick")
-            whole, how = _whole_run(task, quick, seconds / (3 if cell == "leaky" else 60))
-            ratio = fused * sum(recipe.epochs) / whole
-            print(f"  quick recipe, {cell}: {whole:.1f} s ({how}): {ratio:.2g} times as fast")
+        whole, how = _whole_run(task, make_recipe(task, recipe="quick"), seconds / 3)
+        ratio = fused * sum(recipe.epochs) / whole
+        print(f"  quick recipe: {whole:.1f} s ({how}): {ratio:.2g} times as fast")
+
+
+class UsersGRU(Network):
+    """A cell as a user would write it, about which the package knows nothing."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.gru = torch.nn.GRUCell(2, self.architecture.units)
+
+    def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
+        moved = state.new_zeros(len(state), 2) if displacement is None else displacement
+        return self.gru(moved, state) + noise
+
+
+def _cells(seconds: float) -> None:
+    cells: dict[str, Any] = {"gru": "gru", "layer_norm": "layer_norm", "a user's GRU": UsersGRU}
+    for task, (name, cell) in product(map(get_task, ("tmaze", "triangle")), cells.items()):
+        quick = make_recipe(task, cell=cell, recipe="quick")
+        share = max(seconds / 30, 1.1 * WORTH_TRACING / sum(quick.epochs))
+        plain = _whole_run(task, replace(quick, engine="autograd"), share)[0]
+        whole, how = _whole_run(task, quick, max(share, seconds / 3))
+        print(
+            f"{task.name}, quick recipe, {name}: {whole:.0f} s ({how}), against about"
+            f" {plain:.0f} s through autograd: {plain / whole:.1f} times faster",
+            flush=True,
+        )
 
 
 def _fused_time(task: Task, seconds: float) -> float:
@@ -245,6 +272,7 @@ def _faulty_recording(hours: int) -> pd.DataFrame:
 
 PARTS: dict[str, Callable] = {
     "mazes": _mazes,
+    "cells": _cells,
     "replay": _replay,
     "decoder": _decoder,
     "rats": _rats,

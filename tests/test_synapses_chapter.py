@@ -1,0 +1,105 @@
+"""The chapter on synapses: its mechanisms against independent sums, and what its prose states."""
+
+import ast
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from conftest import NOTEBOOKS, smallest
+from scipy.integrate import solve_ivp
+
+import replay_core as rc
+
+NAME = "synaptic_plasticity"
+CODE = [cell for cell in nbformat.read(NOTEBOOKS[NAME], 4).cells if cell.cell_type == "code"]
+TREE = ast.parse("\n".join(cell.source for cell in CODE))
+
+
+@pytest.fixture(scope="module")
+def defined():
+    """The chapter's classes and functions, without its runs."""
+    kept = [n for n in TREE.body if isinstance(n, ast.ClassDef | ast.FunctionDef | ast.Import)]
+    space = {"U": 0.4, "ALLOWED_FALL": 0.1, "LEAST_FIDELITY": 0.25}
+    exec(compile(ast.Module(kept, []), NAME, "exec"), space)
+    return space
+
+
+def test_it_uses_public_names_alone():
+    for node in ast.walk(TREE):
+        if isinstance(node, ast.ImportFrom):
+            assert node.module in ("replay_book", "replay_book.chapter")
+            assert {each.name for each in node.names} <= {"plots", "Chapter"}
+        if isinstance(node, ast.Import):
+            assert not any(each.name.startswith("replay_core.") for each in node.names)
+        if isinstance(node, ast.Attribute):
+            owner = ast.unparse(node.value)
+            assert owner != "rc" or node.attr in rc.__all__
+            assert owner != "model" or node.attr in ("task", "seed")
+            assert owner != "chapter" or node.attr != "design"
+
+
+def test_the_synapses_follow_tsodyks_and_markrams_equations(defined):
+    def rate(t):
+        return 0.1 * (1 + np.sin(t / 150))
+
+    def equations(t, y):
+        (u, x), n = y, rate(t) / 10
+        return [(0.4 - u) / 100 + 0.4 * (1 - u) * n, (1 - x) / 150 - u * x * n]
+
+    synapses, memory, found = defined["Synapses"](torch.ones(1, 1, 1), 0.1, 100, 150), (0.4, 1), []
+    for t in (times := np.arange(1, 1001)):
+        found.append(memory := synapses.update(torch.tensor(rate(t)), *memory))
+    exact = solve_ivp(equations, (0, 1000), [0.4, 1], t_eval=times, rtol=1e-8).y.T
+    np.testing.assert_allclose(np.array(found, float), exact, atol=2e-3)
+
+
+def test_the_waking_efficacy_is_one_on_average(defined):
+    wake = torch.tensor(rc.states(rc.train("triangle"), n_paths=12, steps=100, awake=True))
+    synapses, passed = defined["Synapses"](wake, 0.1, 10, 15), []
+    memory = synapses.settled(synapses.scale * wake.abs().mean((0, 1)))
+    for state in wake.unbind(1):
+        sent, memory = synapses.step(lambda r, efficacy: efficacy * r.abs(), state, memory)
+        passed.append(sent)
+    np.testing.assert_allclose(torch.stack(passed).mean((0, 1)), wake.abs().mean((0, 1)), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("fidelity", "second_speed", "speed"),
+    [([1, 0.95, 0.75], 3, 2.25), ([1, 0.95, np.nan], np.nan, 2), ([0.2, 0.2, 0.2], 3, np.nan)],
+)
+def test_speed_is_read_where_fidelity_first_falls(fidelity, second_speed, speed, defined):
+    ladder = {"speed": [1, 2, second_speed, *[9] * 6], "fidelity": [*fidelity, *[1] * 6]}
+    np.testing.assert_allclose(defined["at_equal_fidelity"](pd.DataFrame(ladder)).speed, speed)
+
+
+def test_the_linear_theory_matches_its_simulation(execute, tmp_path):
+    execute(NAME, **smallest(NAME))
+    linear = pd.read_csv(next(tmp_path.glob("*/linear-theory.csv")))
+    np.testing.assert_allclose(linear.simulated, linear.theory, rtol=1e-3)
+    assert ((linear.simulated > 1) == linear.label.isin(["depression", "both"])).all()
+
+
+@pytest.mark.slow
+def test_the_default_run_is_as_the_chapter_says(built):
+    tables = built(NAME)
+    found = tables["comparisons"].set_index(["change", "control", "task"]).sort_index()
+    verdict, mazes = found.verdict, ["tmaze", "triangle"]
+    for name in ("facilitation", "postsynaptic gain"):
+        assert set(verdict[name, "momentum"]) == {"lower"}
+        assert verdict[name, "plain", "triangle"] == "inconclusive"
+        assert set(verdict[name, "plain"].drop("triangle")) <= {"lower", "inconclusive"}
+        assert (found.effect[name, "plain"] < 0).all()
+    assert set(verdict["higher gain", "plain"][mazes]) == {"higher"}
+    assert set(verdict["lower gain", "plain"]) == {"lower"}
+    assert set(verdict["depression", "plain"].drop("tmaze")) == {"higher"}
+    swayed = found.loc["depression", "plain", "tmaze"]
+    assert swayed.p_rank < 0.05 < swayed.p
+    for control in ("momentum", "larger step"):
+        assert set(verdict["depression", control].drop("sargolini")) == {"lower"}
+        assert verdict["depression", control, "sargolini"] == "inconclusive"
+    assert "higher" not in set(verdict["depression", "higher gain"][mazes])
+    shares = tables["shares-in-plane"].groupby(["label", "task"]).share.median()
+    kept = shares["plain"] / shares["awake"]
+    assert kept[mazes].min() > 0.97 and kept.drop(mazes).max() < 0.7
