@@ -81,9 +81,10 @@ def public_calls():
     return {name: np.asarray(value).tolist() for name, value in results.items()}
 
 
-def replayed(model):
+def replayed(model, **options):
     """Thirty steps with momentum and adaptation: positions, or on a ring their sines."""
-    positions = rc.replay(model, rc.Dynamics(0.8, 0.01, 5), n_paths=3, steps=30).positions
+    dynamics = rc.Dynamics(0.8, 0.01, 5)
+    positions = rc.replay(model, dynamics, n_paths=3, steps=30, **options).positions
     return (np.sin(positions) if "head" in model.task.name else positions).round(6).tolist()
 
 

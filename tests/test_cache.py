@@ -107,12 +107,13 @@ def test_workers_with_the_same_code_do_the_work(empty_store):
 def test_a_change_in_memory_gives_what_an_empty_store_would(
     task, name, value, metric, empty_store, monkeypatch
 ):
-    before = rc.run(task, [0, 1], workers=1, **TINY)
+    tiny = TINY | {"masking": 1, "epochs": 1}
+    before = rc.run(task, [0, 1], workers=1, **tiny)
     monkeypatch.setattr(f"replay_core.{name}", value)
-    after = rc.run(task, [0, 1], workers=2, **TINY)
+    after = rc.run(task, [0, 1], workers=2, **tiny)
     assert awake(after, metric) != awake(before, metric)
     shutil.rmtree(empty_store)
-    pd.testing.assert_frame_equal(after, rc.run(task, [0, 1], workers=1, **TINY))
+    pd.testing.assert_frame_equal(after, rc.run(task, [0, 1], workers=1, **tiny))
 
 
 def test_a_subclass_is_told_by_its_behaviour(empty_store, monkeypatch):

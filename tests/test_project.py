@@ -59,7 +59,7 @@ def test_the_page_on_your_own_idea_runs_and_prints_what_it_shows(capsys):
     assert len(examples[0].splitlines()) <= 20 and first["sooner"].n_seeds == 10
 
     (shown,), printed = re.findall(r"```text\n(.*?)```", page, re.DOTALL), capsys.readouterr().out
-    number = r"[-+]?\d[\d.]*(?:e-\d+)?"
+    number = r"[-+]?\d+(?:\.\d+)?"
     assert re.sub(number, "#", printed) == re.sub(number, "#", shown)
     figures = [np.array(re.findall(number, text), float) for text in (printed, shown)]
     np.testing.assert_allclose(*figures, rtol=0.25)  # a path may arrive a step sooner elsewhere

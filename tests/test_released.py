@@ -17,6 +17,7 @@ import released_program_2
 from conftest import ROOT, build_book, smallest
 
 import replay_core as rc
+from replay_core.science import numpy_stream
 from replay_core.store import files
 
 RELEASES = {"65ec76b": released_program, "efbe76c": released_program_2}
@@ -77,8 +78,11 @@ def test_a_stored_network_is_found_whole_and_replays_as_it_did(release, name, re
     for part, weights in model.network.state_dict().items():
         np.testing.assert_array_equal(weights, record.arrays[part])
     np.testing.assert_array_equal(model.losses, record.arrays["losses"])
+    starts = None
+    if (release, name) == ("65ec76b", "my_rat"):  # later releases draw them from longer windows
+        starts = task.sample(3, numpy_stream(0, "awake")).positions[:, 0]
     for opened in (model, rc.load(path, task)):
-        replayed = released_program.replayed(opened)
+        replayed = released_program.replayed(opened, starts=starts)
         np.testing.assert_allclose(replayed, REPLAYS[release][name], atol=2e-3)
 
 

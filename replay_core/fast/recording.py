@@ -71,7 +71,7 @@ def _record(network: Network, *given: Tensor) -> tuple[fx.GraphModule, list[Tens
     with torch.enable_grad():
         record = make_fx(there_and_back)(given[0].clone().requires_grad_(), *given[1:])
     with torch.no_grad():  # again, with no operation in place, so that any may be moved
-        return make_fx(torch.func.functionalize(record))(*given), weights
+        return make_fx(torch.func.functionalize(record))(*given), list(weights)
 
 
 def _ancestors(nodes: list[fx.Node]) -> set[fx.Node]:
@@ -104,9 +104,9 @@ def _filled(values: Any, shape: tuple) -> np.ndarray:
 
 def _function(record: fx.GraphModule, nodes: list, arguments: list, result: Any) -> Callable:
     """`nodes` as a function. Each of its `arguments` is a node, or a list of them."""
-    graph, copies = fx.Graph(), {}
+    graph, copies = fx.Graph(), dict[fx.Node, fx.Node]()
     for index, argument in enumerate(arguments):
-        given = fx.Proxy(graph.placeholder(f"given{index}"))
+        given: Any = fx.Proxy(graph.placeholder(f"given{index}"))
         if isinstance(argument, list):
             copies |= {node: given[place].node for place, node in enumerate(argument)}
         else:

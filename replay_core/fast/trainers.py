@@ -49,7 +49,7 @@ def fastest_trainer(plain: type[Trainer], model: Model, recipe: Recipe) -> Train
         or type(network).forward is not Network.forward
     ):
         return trainer
-    network.forward = TracedLoop(network)  # type: ignore[method-assign]
+    network.forward = TracedLoop(network)  # type: ignore[assignment]
     return quickened(trainer)
 
 
