@@ -8,7 +8,7 @@ import sys
 import nbformat
 import numpy as np
 import pytest
-from conftest import NOTEBOOKS, ROOT, build_book, contents, install, run
+from conftest import ROOT, build_book, contents, install, run
 
 import replay_core as rc
 from replay_core.cli import main
@@ -121,16 +121,15 @@ def test_a_wheel_writes_the_whole_book_out_and_builds_it(site, tmp_path):
         if name.parts[0] != "results" and not any(part[0] == "." for part in name.parts):
             assert (homes[folder] / name).read_bytes() == path.read_bytes(), path
 
-    # The files are the same, so it is enough to run the front page. Every page is rendered.
-    for path in set((copy / "book").glob("*.ipynb")) - {copy / "book/index.ipynb"}:
-        notebook = nbformat.read(path, 4)
-        notebook.cells = [cell for cell in notebook.cells if cell.cell_type != "code"]
-        nbformat.write(notebook, path)
-    log = build_book(programs / "python", copy)
-    assert not log.stderr and len(log.stdout.splitlines()) < 3 * len(NOTEBOOKS), log
-    html = copy / "_build/html"
-    assert {p.name for p in html.glob("*.html")} == {p.name for p in site.glob("*.html")}
-    assert "<figure" in (html / "index.html").read_text("utf-8")
+    # The files are the same, so a few pages are enough. Links to the others then lead nowhere.
+    pages = ["docs/your-own-idea", "api", "status", "bibliography"]
+    listed = {"format": "jb-book", "root": "index", "chapters": [{"file": page} for page in pages]}
+    (copy / "book/_toc.yml").write_text(json.dumps(listed), "utf-8")
+    with (copy / "_config.yml").open("a", encoding="utf-8") as config:
+        config.write("    suppress_warnings: [myst.xref_missing, ref]\n")
+    assert not build_book(programs / "python", copy).stderr
+    assert all((copy / f"_build/html/{page}.html").is_file() for page in pages)
+    assert "<figure" in (copy / "_build/html/index.html").read_text("utf-8")
     assert contents(package) == before, "the package wrote inside its own folder"
 
 

@@ -100,6 +100,15 @@ def test_the_default_run_is_as_the_chapter_says(built):
         assert set(verdict["depression", control].drop("sargolini")) == {"lower"}
         assert verdict["depression", control, "sargolini"] == "inconclusive"
     assert "higher" not in set(verdict["depression", "higher gain"][mazes])
+    assert verdict["unscaled facilitation", "plain", "tmaze"] == "higher"
+    assert "higher" not in set(verdict["unscaled facilitation", "higher gain"])
+    assert set(verdict["depression", "higher gain"].drop(mazes)) == {"higher"}
+    limits = tables["speed-at-equal-fidelity"].groupby("label").diverged.mean()
+    assert min(limits["facilitation"], limits["postsynaptic gain"]) > 0.5
+    delays = tables["delays"].set_index("change")
+    assert set(delays.verdict["depression"]) == {"higher"}
+    assert max(delays.effect["facilitation"]) < 0
+    assert sum(delays.verdict["facilitation"] == "lower") == 2
     shares = tables["shares-in-plane"].groupby(["label", "task"]).share.median()
     kept = shares["plain"] / shares["awake"]
     assert kept[mazes].min() > 0.97 and kept.drop(mazes).max() < 0.7

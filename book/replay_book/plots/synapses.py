@@ -10,11 +10,14 @@ from replay_core.science import LABELS
 
 from .style import BLUE, COLOURS, GREY, INK, MARKERS, REFERENCE, Plot, legend_below, note, panels
 
+PURPLE = "#5D3A9B"
 SPEED = "Speed / plain replay's"
 
 
 def _colours(table: pd.DataFrame) -> dict[str, str]:
-    return dict(zip(table.label.unique(), (*COLOURS, INK, GREY), strict=False))
+    return dict(
+        zip(table.label.unique(), (*COLOURS[:4], PURPLE, *COLOURS[4:], INK, GREY), strict=False)
+    )
 
 
 def speeds_by_change(table: pd.DataFrame) -> Plot | None:
