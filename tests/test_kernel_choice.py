@@ -12,6 +12,7 @@ from conftest import run
 from test_extending import Gated
 
 import replay_core as rc
+from replay_book.bench.kernels import UsersGRU
 from replay_core import fast
 from replay_core.fast import matching
 from replay_core.fast.traced import TracedLoop
@@ -141,6 +142,7 @@ class OwnNoise(rc.Network):
         ("gru", True),
         ("layer_norm", True),
         (Gated, True),
+        (UsersGRU, True),
         (Sliced, True),
         (Branching, False),
         (OwnNoise, False),

@@ -10,6 +10,7 @@ import torch
 from torch import fx
 
 _ZERO, _HALF, _ONE = (np.array(each, np.float32) for each in (0, 0.5, 1))  # quicker than floats
+_SEQUENCES = (list, tuple)
 ELEMENTWISE: dict[str, Callable] = {
     "add": lambda a, b: a + b,
     "sub": lambda a, b: a - b,
@@ -26,12 +27,12 @@ ELEMENTWISE: dict[str, Callable] = {
     "threshold_backward": lambda slope, a, least: slope * (a > least),
 }
 _FORMS: dict[str, Callable] = ELEMENTWISE | {
-    **dict.fromkeys(["alias", "detach"], lambda a: a),
+    **dict.fromkeys(["alias", "clone", "detach"], lambda a: a),  # nothing works in place
     "t": lambda a: a.T,
     "mm": lambda a, b: a.dot(b),
     "addmm": lambda bias, a, b: a.dot(b) + bias,
     "cat": lambda parts, axis: np.concatenate(parts, axis),
-    "split": lambda a, size, axis: _split(a.swapaxes(0, axis), size, axis),
+    **dict.fromkeys(["split", "unsafe_split"], lambda a, size, axis: _split(a, size, axis)),
     "leaky_relu": lambda a, leak=0.01: np.maximum(a, _ZERO) + leak * np.minimum(a, _ZERO),
     "leaky_relu_backward": lambda slope, a, leak, _: (
         slope * np.maximum(a > _ZERO, np.float32(leak))
@@ -41,6 +42,7 @@ _FORMS: dict[str, Callable] = ELEMENTWISE | {
 
 def _split(array: np.ndarray, size: int, axis: int) -> list[np.ndarray]:
     """As copies: arithmetic on a strided view is slower than the copy."""
+    array = array.swapaxes(0, axis)
     return [array[n : n + size].swapaxes(0, axis).copy() for n in range(0, len(array), size)]
 
 
@@ -50,15 +52,17 @@ def name_of(node: fx.Node) -> str:
 
 
 def to_numpy(values: Any) -> Any:
-    if isinstance(values, list | tuple):
-        return [to_numpy(each) for each in values]
-    return values.detach().numpy() if isinstance(values, torch.Tensor) else values
+    if isinstance(values, torch.Tensor):
+        return (values.detach() if values.requires_grad else values).numpy()
+    return [to_numpy(each) for each in values] if isinstance(values, _SEQUENCES) else values
 
 
 def _to_torch(values: Any) -> Any:
-    if isinstance(values, list | tuple):
+    if isinstance(values, np.ndarray):
+        return torch.from_numpy(values)
+    if isinstance(values, _SEQUENCES):
         return [_to_torch(each) for each in values]
-    return torch.as_tensor(values) if isinstance(values, np.ndarray | np.generic) else values
+    return torch.as_tensor(values) if isinstance(values, np.generic) else values
 
 
 def on_numpy(node: fx.Node) -> Callable:
@@ -70,4 +74,12 @@ def on_numpy(node: fx.Node) -> Callable:
         with suppress(TypeError):
             inspect.signature(form).bind(*node.args)
             return form
-    return lambda *given, **options: to_numpy(operator(*_to_torch(given), **options))
+    arrays = [n for n, each in enumerate(node.args) if isinstance(each, (fx.Node, *_SEQUENCES))]
+
+    def through_torch(*given: Any, **options: Any) -> Any:
+        arguments = list(given)
+        for n in arrays:
+            arguments[n] = _to_torch(given[n])
+        return to_numpy(operator(*arguments, **options))
+
+    return through_torch

@@ -122,11 +122,12 @@ class UsersGRU(Network):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.gru = torch.nn.GRUCell(2, self.architecture.units)
+        self.gru = torch.nn.GRUCell(self.input.in_features, self.architecture.units)
 
     def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
-        moved = state.new_zeros(len(state), 2) if displacement is None else displacement
-        return self.gru(moved, state) + noise
+        if displacement is None:
+            displacement = state.new_zeros(len(state), self.gru.input_size)
+        return self.gru(displacement, state) + noise
 
 
 def _cells(seconds: float) -> None:
