@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import released_program
 import released_program_2
-from conftest import ROOT, build_book, smallest
+from conftest import ROOT, build_book, run, smallest
 
 import replay_core as rc
 from replay_core.science import numpy_stream
@@ -124,6 +124,15 @@ IMPORTED = {
 def test_the_notebooks_import_paths_still_lead_somewhere(path):
     module = importlib.import_module(f"replay_core.{path}")
     assert all(hasattr(module, name) for name in IMPORTED[path].split())
+
+
+def test_the_old_import_paths_leave_the_codes_fingerprint_alone():
+    """Or workers, which do not import them, would be taken to have other code."""
+    show = "print(fingerprint.running(None))\n"
+    imports = "".join(f"import replay_core.{path}\n" for path in IMPORTED)
+    program = f"from replay_core.store import fingerprint\n{show}{imports}{show}"
+    before, after = run(sys.executable, "-c", program).stdout.split()
+    assert before == after
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ Effects are (..., seeds) arrays, in which NaN is a seed that gave no effect.
 """
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 from scipy.special import nctdtr, stdtr, stdtrit
@@ -92,10 +93,12 @@ def seeds_needed(values: np.ndarray, threshold: float = 0) -> float:
         return np.nan
     if _all_alike(margins):
         return math.ceil(1 - math.log2(ALPHA)) if margins[0] else np.inf  # for the sign test
-    n = np.arange(LEAST_SEEDS, MOST_SEEDS + 1)
-    shift = np.minimum(abs(margins.mean()) / margins.std(ddof=1) * n**0.5, 30)
-    ample = nctdtr(n - 1, shift, stdtrit(n - 1, 1 - ALPHA / 2)) <= 1 - POWER
-    return int(n[ample.argmax()]) if ample.any() else np.inf
+    size, counts = abs(margins.mean()) / margins.std(ddof=1), range(MOST_SEEDS + 1)
+
+    def ample(n: int) -> bool:
+        return nctdtr(n - 1, min(size * n**0.5, 30), stdtrit(n - 1, 1 - ALPHA / 2)) <= 1 - POWER
+
+    return bisect_left(counts, True, LEAST_SEEDS, key=ample) if ample(MOST_SEEDS) else np.inf
 
 
 def _all_alike(margins: np.ndarray) -> bool:

@@ -39,9 +39,13 @@ class _Forwarder:
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
         import_module("replay_core.api")  # in 65ec76b, every task was registered
-        sys.modules[module.__name__] = moved = import_module(module.__spec__.loader_state)
+        moved = import_module(module.__spec__.loader_state)
         if module.__name__ == "replay_core.running":
-            vars(moved)["Setting"] = moved.Dynamics
+            # A copy: one more name in the module itself would change the code's fingerprint.
+            names = {name: value for name, value in vars(moved).items() if name[:2] != "__"}
+            vars(module).update(names, Setting=moved.Dynamics)
+        else:
+            sys.modules[module.__name__] = moved
 
 
 sys.meta_path.insert(0, _Forwarder())
