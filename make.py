@@ -18,7 +18,7 @@ TARGETS = {  # the extras that each needs, and its commands
     "book": ((), ["jupyter-book build book"]),
     "test": (DEVELOPING, ["pytest -n 2 --dist loadgroup"]),
     "quick": (DEVELOPING, ["pytest tests -n 2 -m 'not slow and not notebook'"]),
-    "check-book": (DEVELOPING, ["pytest tests -n 2 --dist loadgroup -m slow"]),
+    "check-book": (DEVELOPING, ["pytest tests -n 2 --dist worksteal -m slow"]),
     "lint": (
         DEVELOPING,
         ["ruff check .", "ruff format --check .", "mypy", "lint-imports --no-cache"],

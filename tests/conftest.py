@@ -37,8 +37,6 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
             if "parameters" in item.cell.metadata.get("tags", []):
                 item.cell.source += _overrides(item.path)
-        if item.path.name == "test_site.py":  # one browser, and one reading of the pages
-            item.add_marker(pytest.mark.xdist_group("site"))
         if item.path.suffix == ".ipynb" or "execute" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.notebook)
 

@@ -62,7 +62,7 @@ def test_the_page_on_your_own_idea_runs_and_prints_what_it_shows(capsys):
     number = r"[-+]?\d+(?:\.\d+)?"
     assert re.sub(number, "#", printed) == re.sub(number, "#", shown)
     figures = [np.array(re.findall(number, text), float) for text in (printed, shown)]
-    np.testing.assert_allclose(*figures, rtol=0.25)  # a path may arrive a step sooner elsewhere
+    np.testing.assert_allclose(*figures, 0.25, 0.05)  # another processor rounds otherwise
 
     assert states["wake"].shape == (50, 101, 20) and "highest" in set(states["table"].metric)
     assert wrapped["table"].query("metric == 'diverged'").value.max() == 0

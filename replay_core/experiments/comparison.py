@@ -52,9 +52,9 @@ class Comparison:
                 else "No number of seeds is likely to settle it."
             )
         return (
-            f"{self.metric}: {self.verdict}, {self.effect:+.3g}{unit} (95 % interval"
-            f" {self.low:+.3g} to {self.high:+.3g}) over {self.n_seeds} seeds{notes}.\n"
-            f"t test p = {self.p:.2g}, rank test p = {self.p_rank:.2g}. {needed}"
+            f"{self.metric}: {self.verdict}, {self.effect:+.3g}{unit} over {self.n_seeds} seeds"
+            f"{notes}.\n  95 % interval {self.low:+.3g} to {self.high:+.3g}; t test p ="
+            f" {self.p:.2g}, rank test p = {self.p_rank:.2g}.\n  {needed}"
         )
 
 
@@ -69,8 +69,9 @@ def compare(
 
     `.effect` is the mean log ratio over seeds, as a change in per cent. With `relative=False` it
     is the mean difference; and also, with a warning, if a value is not above 0. `.unit` says
-    which. `.low` and `.high` are its 95 % t interval, and `.verdict` is "lower" or "higher" if that
-    leaves out 0. `.p` is from the t test, and `.p_rank` from Wilcoxon's signed-rank test, which
+    which. `.interval`, or `.low` and `.high`, is its 95 % t interval. `.verdict` is "lower" or
+    "higher" if that leaves out 0.
+    `.p` is from the t test, and `.p_rank` from Wilcoxon's signed-rank test, which
     cannot go below 0.05 with fewer than six seeds. `.seeds_needed` seeds would find an effect of
     this size four times in five. `.by_seed` has each seed's effect.
 
