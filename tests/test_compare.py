@@ -56,6 +56,15 @@ def test_exact_ties_are_no_evidence():
     assert evidence.p_value(np.full(5, 0.1)) == stats.binomtest(5, 5).pvalue
 
 
+@pytest.mark.parametrize(
+    ("old", "said"),
+    [([1], "+100 % over 1 seed."), ([1, 1], "over 2 seeds."), ([np.nan] * 3, "measured, 3 left")],
+)
+def test_too_few_seeds_are_named_as_the_cause(old, said):
+    text = str(rc.compare(table_of(new=[2] * len(old), old=old), "speed", "new", "old"))
+    assert said in text and "at least 3 seeds" in text and "nan" not in text
+
+
 def test_a_treatment_cannot_win_by_breaking_networks():
     old, new = np.ones(8), np.linspace(1.5, 2, 8)
     assert rc.compare(table_of(new=new, old=old), "speed", "new", "old").verdict == "higher"

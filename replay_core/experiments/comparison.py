@@ -44,17 +44,20 @@ class Comparison:
         notes = "".join(f", {n} {what}" for what, n in counts.items() if n)
         if self.verdict == "broken":
             return f"{self.metric}: broken. Replay failed in {self.n_broken} of the networks."
-        needed = f"About {self.seeds_needed:,.0f} seeds would settle an effect of this size."
-        if not np.isfinite(self.seeds_needed):
-            needed = (
-                "Use more seeds."
-                if self.n_seeds < 2
-                else "No number of seeds is likely to settle it."
+        effect = f"{self.effect:+.3g}{unit}" if self.n_seeds else "no effect could be measured"
+        seeds = f" over {self.n_seeds} seed{'s' * (self.n_seeds > 1)}" * bool(self.n_seeds)
+        found = f"{self.metric}: {self.verdict}, {effect}{seeds}{notes}.\n"
+        if np.isnan(self.p):
+            return (
+                f"{found}  A test needs an effect from at least {evidence.LEAST_SEEDS} seeds, and"
+                f" from {100 * (1 - evidence.MOST_FAILED):.0f} % of them."
             )
+        needed = f"About {self.seeds_needed:,.0f} seeds would settle an effect of this size."
+        if np.isinf(self.seeds_needed):
+            needed = "No number of seeds is likely to settle it."
         return (
-            f"{self.metric}: {self.verdict}, {self.effect:+.3g}{unit} over {self.n_seeds} seeds"
-            f"{notes}.\n  95 % interval {self.low:+.3g} to {self.high:+.3g}; t test p ="
-            f" {self.p:.2g}, rank test p = {self.p_rank:.2g}.\n  {needed}"
+            f"{found}  95 % interval {self.low:+.3g} to {self.high:+.3g}; t test p = {self.p:.2g},"
+            f" rank test p = {self.p_rank:.2g}.\n  {needed}"
         )
 
 
