@@ -34,6 +34,7 @@ from .science import (
     running,
 )
 from .science.dynamics import checked_dynamics
+from .science.randomness import seeded_for_mechanisms
 from .science.starts import first_positions
 from .science.wrapped import wrapped
 from .store import loading
@@ -155,7 +156,7 @@ def states(
     n_paths, dynamics = len(first.routes), checked_dynamics(dynamics)
     values = n_paths * (length + 1) * model.network.architecture.units
     checks.count("n_paths x steps x units", values, limit="state values")
-    with one_thread(), torch.no_grad():
+    with one_thread(), torch.no_grad(), seeded_for_mechanisms(model.seed):
         if not awake:
             run = running.replay_states(model, first, dynamics)
         elif length <= model.task.longest:

@@ -114,6 +114,19 @@ def test_a_new_cell_trains_the_same_on_any_task_and_in_a_worker(task, recipe, em
     assert rc.train(task, **training).checksum == checksum
 
 
+def test_a_cell_that_draws_its_own_noise_trains_and_replays_the_same_each_time(empty_store):
+    class Unreliable(Gated):
+        def step(self, state, noise, displacement=None):
+            return super().step(torch.nn.functional.dropout(state, 0.1), noise, displacement)
+
+    first = rc.train("tmaze", cell=Unreliable, epochs=6, units=8)
+    shutil.rmtree(empty_store)
+    torch.rand(1)
+    second = rc.train("tmaze", cell=Unreliable, epochs=6, units=8)
+    assert first.checksum == second.checksum
+    np.testing.assert_array_equal(*(rc.states(m, n_paths=4, steps=9) for m in (first, second)))
+
+
 def test_a_cell_may_also_be_registered_by_name():
     cell("gated", activation="tanh")(Gated)
     assert type(rc.train("tmaze", cell="gated", epochs=6, units=8).network) is Gated

@@ -182,3 +182,16 @@ def test_a_session_is_simulated_under_a_mechanism_and_names_it(tmp_path):
     np.testing.assert_allclose(ours.paths, theirs.paths, atol=1e-4)
     assert ours.settings["mechanisms"] == ["Momentum"]
     rc.spikes.write_nwb(ours, tmp_path / "mine.nwb")
+
+
+@pytest.mark.parametrize("draw", [torch.rand, np.random.random])
+def test_what_a_mechanism_draws_is_set_by_the_networks_seed(draw):
+    unreliable = Stateless(lambda f, state: f(state, 0.98 + 0.04 * draw(tuple(state.shape))))
+    model, dynamics = rc.train("tmaze"), through(unreliable)
+    before = torch.get_rng_state().tolist(), np.random.get_state()[1].tolist()
+    states = rc.states(model, dynamics, **SMALL)
+    assert (torch.get_rng_state().tolist(), np.random.get_state()[1].tolist()) == before
+    assert abs(states - rc.states(model, **SMALL)).max() > 0.01
+    draw(1)
+    decoded = model.decode(torch.tensor(states)).positions
+    np.testing.assert_allclose(rc.replay(model, dynamics, **SMALL).positions, decoded, atol=1e-5)

@@ -37,7 +37,8 @@ class Dynamics:
     Your own `mechanisms` go around that f, and friction and adaptation go around them. A mechanism
     is any object with `start(state) -> memory` and `step(f, state, memory) -> (state, memory)`.
     It is given `f(state, efficacy=None)`, where `efficacy` scales each unit's outgoing recurrent
-    synapses. The first in the list is the outermost, and their efficacies multiply.
+    synapses. The first in the list is the outermost, and their efficacies multiply. In a network's
+    replay, what they draw from torch's or NumPy's global generator is set by the network's seed.
     """
 
     friction: float = 1.0

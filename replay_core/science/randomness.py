@@ -41,3 +41,11 @@ def torch_seeded_globally(seed: int, purpose: str, index: int = 0) -> Iterator[N
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(int(stream_key(seed, purpose, index)))
         yield
+
+
+@contextmanager
+def seeded_for_mechanisms(seed: int) -> Iterator[None]:
+    """Both global generators, for one whole run, since a mechanism may draw from either."""
+    short_key = int(stream_key(seed, "mechanisms")) % 2**32
+    with seeded_globally(short_key), torch_seeded_globally(seed, "mechanisms"):
+        yield

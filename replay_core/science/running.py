@@ -14,7 +14,7 @@ from .cells.synapses import checked_efficacy
 from .codes import Decoded
 from .dynamics import Dynamics, unroll
 from .model import Model, masked_inputs
-from .randomness import numpy_stream, torch_seeded_globally, torch_stream
+from .randomness import numpy_stream, seeded_for_mechanisms, torch_seeded_globally, torch_stream
 from .recipe import STEPS
 from .tasks.base import Paths
 
@@ -134,4 +134,6 @@ def replay_from(
     model: Model, paths: Paths, dynamics: Dynamics, steps: int, noise: Any = None
 ) -> Decoded:
     """Replay from the starts of `paths`."""
-    return decode_run(model, replay_states(model, paths, dynamics, noise), len(paths.routes), steps)
+    with seeded_for_mechanisms(model.seed):
+        states = replay_states(model, paths, dynamics, noise)
+        return decode_run(model, states, len(paths.routes), steps)

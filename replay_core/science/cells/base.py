@@ -51,7 +51,6 @@ class Network(nn.Module):
 
     sampler: Any = torch.randn
     sampler_mean = 0.0
-    draws_own_noise = False  # from torch's global generator, which replay then seeds at each step
 
     def __init__(self, architecture: Architecture, code: Code, generator: torch.Generator) -> None:
         super().__init__()
@@ -61,6 +60,11 @@ class Network(nn.Module):
         self.readout = linear(units, outputs, generator, bias=code.has_biases)
         if code.has_encoder:
             self.encoder = linear(outputs, units, generator, bias=code.has_biases)
+
+    @property
+    def draws_own_noise(self) -> bool:
+        """A user's cell may draw from torch's global generator, which is then seeded for it."""
+        return not type(self).__module__.startswith("replay_core.")
 
     def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
         """One step, f(r, u, noise). Without a displacement the network is asleep: u = 0."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from torch import Tensor
 
 from ..checks import InputError
 from ..model import Model
-from ..randomness import numpy_stream, torch_stream
+from ..randomness import numpy_stream, torch_seeded_globally, torch_stream
 from ..recipe import STEPS, Recipe
 from ..tasks.base import Paths
 from .optimisers import Adam
@@ -128,7 +129,9 @@ def fit(
     model, patience, epoch = trainer.model, min(PATIENCE, len(losses) // 4), len(losses)
     try:
         for epoch in epochs:
-            losses[epoch] = loss = trainer.step(epoch)
+            own = model.network.draws_own_noise
+            with torch_seeded_globally(model.seed, "own training", epoch) if own else nullcontext():
+                losses[epoch] = loss = trainer.step(epoch)
             recent = losses[max(0, epoch - patience) : epoch + 1]
             if not math.isfinite(loss) and epoch >= patience and not np.isfinite(recent).any():
                 raise FloatingPointError
