@@ -202,7 +202,8 @@ def test_our_adam_is_torchs():
     torch.testing.assert_close(ours, theirs)
 
 
-@pytest.mark.parametrize("recipe", ["default", "reference"])
-def test_both_recipes_lower_the_loss(recipe):
-    losses = rc.train("rat_biased", units=32, epochs=12, recipe=recipe).losses
+@pytest.mark.parametrize(("recipe", "epochs"), [("default", 90), ("reference", 9)])
+def test_both_recipes_lower_the_loss(recipe, epochs):
+    """SOAP needs its warm-up: a first change of basis can raise the loss tenfold for a while."""
+    losses = rc.train("rat_biased", units=32, epochs=epochs, recipe=recipe).losses
     assert losses[-3:].mean() < losses[:3].mean()

@@ -97,7 +97,8 @@ def test_a_short_replay_is_the_beginning_of_a_long_one(task):
     long = rc.replay(model, n_paths=2, steps=3000).positions
     for steps in (1, 37, 100, 600):
         short = rc.replay(model, n_paths=2, steps=steps).positions
-        np.testing.assert_array_equal(short, long[:, : steps + 1])
+        # On some processors, a product of few rows rounds otherwise than one of many.
+        np.testing.assert_allclose(short, long[:, : steps + 1], 0, 1e-6)
 
 
 def test_many_brief_replays_are_drawn_in_blocks(monkeypatch):

@@ -39,7 +39,10 @@ class Terminal:
         pytest.importorskip("termios").tcsetwinsize(other_end, (24, 80))
         options |= dict.fromkeys(["stdin", "stdout", "stderr"], other_end)
         command = [sys.executable, *map(str, arguments)]
+        # Tests that a script runs in the background ignore Ctrl-C, and a child would inherit that.
+        usual = signal.signal(signal.SIGINT, signal.default_int_handler)
         self.process = psutil.Popen(command, start_new_session=True, **options)
+        signal.signal(signal.SIGINT, usual)
         self.shown, self.family = "", [self.process]
         os.close(other_end)
 
