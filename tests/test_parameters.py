@@ -2,6 +2,7 @@
 
 import json
 import sys
+from itertools import product
 
 import nbformat
 import numpy as np
@@ -14,7 +15,9 @@ from conftest import NOTEBOOKS, run, smallest
 import replay_core as rc
 from replay_book.markup import table_html
 from replay_book.parameters import READERS, read_parameters
-from replay_core.experiments import runner
+from replay_core.experiments import decoding, runner
+
+OF_SWEEPS = [name for name in NOTEBOOKS if name != "synaptic_plasticity"]  # it has its own tests
 
 
 @pytest.mark.parametrize(
@@ -119,7 +122,7 @@ def test_one_seed_and_one_grid_point_still_draw(name, execute):
     assert len(execute(name, draw=True, **smallest(name))["results.csv"].splitlines()) > 2
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize("name", OF_SWEEPS)
 def test_replay_that_all_diverges_still_draws(name, execute):
     wild = {"frictions": [0.05, 0], "adaptation_strengths": [5], "adaptation_tau": 0.3}
     results = execute(name, draw=True, **smallest(name) | wild)["results.csv"]
@@ -138,8 +141,7 @@ CHANGES = {
     "reading": "slow", "step_size": 0.5, "rule": "lagged", "cells": "gru",
     "clock_tasks": "tanni", "time_constants": 10, "clock_seeds": 1,
     "n_cells": 40, "cell_counts": 30, "peak_rate": 10, "step_seconds": 0.01, "event_seconds": 0.3,
-    "shuffles": 30, "release_probability": 0.2, "facilitation_seconds": 1, "depression_seconds": 1,
-    "gain_seconds": 1,
+    "shuffles": 30,
 }  # fmt: skip
 TRAINING_CHANGES = {"leak": False, "units": 6, "noise": 0.02, "masking": 2, "epochs": 8}
 TRAINING_CHANGES |= {"recipe": "reference", "cell": "layer_norm"}
@@ -175,8 +177,28 @@ def arrived(sweeps):
             yield "adaptation_strengths", setting.adaptation_strength
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_each_parameter_reaches_the_work(name, execute, monkeypatch):
+@pytest.fixture
+def arrivals(monkeypatch):
+    """A list that gains those pairs as a run goes, and those of the spikes that it simulates."""
+    pairs, fill, measure = [], runner.fill, decoding.measure
+
+    def filled(sweeps, workers):
+        pairs.extend(arrived(sweeps))
+        return fill(sweeps, workers)
+
+    def decoded(plans, protocol, workers):
+        counts = [count for cases in plans.values() for _, count in cases]
+        pairs.extend([*arrived(plans), *vars(protocol).items()])
+        pairs.extend(product(["n_cells", "cell_counts"], counts))
+        return measure(plans, protocol, workers)
+
+    monkeypatch.setattr(runner, "fill", filled)
+    monkeypatch.setattr(decoding, "measure", decoded)
+    return pairs
+
+
+@pytest.mark.parametrize("name", OF_SWEEPS)
+def test_each_parameter_reaches_the_work(name, execute, arrivals):
     """One run changes them all. Any that its sweeps do not show must change a run's result."""
     base, declared = smallest(name), papermill.inspect_notebook(str(NOTEBOOKS[name])).keys()
     other = {"tmaze": "triangle", "rat_biased": "rat_unbiased", "linear_track": "tanni"}
@@ -185,12 +207,10 @@ def test_each_parameter_reaches_the_work(name, execute, monkeypatch):
     declared -= {*FILE_CHANGES, *PLUMBING, "trajectory_file", "length_unit", "columns"}
     declared -= {"spikes_file", "spike_clock_rate", "rest_range", "linear"}  # test_spike_chapter.py
 
-    sweeps, fill = [], runner.fill
-    monkeypatch.setattr(runner, "fill", lambda plans, how: sweeps.extend(plans) or fill(plans, how))
     execute(name, **base)
-    anyway = set(arrived(sweeps))
+    anyway = set(arrivals)
     execute(name, **base | {key: changes[key] for key in declared - OWN_NETWORKS})
-    seen = set(arrived(sweeps)) - anyway
+    seen = set(arrivals) - anyway
     for key in sorted(key for key in declared if (key, changes[key]) not in seen):
         usual = base | ({"units": 4, "epochs": 6} if key in training else {})
         changed = usual | {key: changes[key]}

@@ -159,6 +159,11 @@ def test_the_released_notebook_reads_sleap_at_sleaps_threshold(execute, tmp_path
 def test_a_book_that_init_wrote_out_still_builds(release, tmp_path):
     for name in ("_config.yml", "adaptation_sde.ipynb"):
         BOOKS[release].extract(name, tmp_path / "book")
+    notebook = nbformat.read(path := tmp_path / "book" / "adaptation_sde.ipynb", 4)
+    for cell in notebook.cells:
+        if "parameters" in cell.metadata.get("tags", []):
+            cell.source += "\nseeds, n_paths, workers = 0, 12, 1"
+    nbformat.write(notebook, path)
     (tmp_path / "book" / "_toc.yml").write_text("format: jb-book\nroot: start\n", "utf-8")
     with (tmp_path / "book" / "_toc.yml").open("a", encoding="utf-8") as contents:
         contents.write("chapters:\n  - file: adaptation_sde\n")

@@ -1,13 +1,15 @@
 """The chapter on synapses: its mechanisms against independent sums, and what its prose states."""
 
 import ast
+import io
 
 import nbformat
 import numpy as np
 import pandas as pd
+import papermill
 import pytest
 import torch
-from conftest import NOTEBOOKS, smallest
+from conftest import NOTEBOOKS
 from scipy.integrate import solve_ivp
 
 import replay_core as rc
@@ -74,16 +76,33 @@ def test_speed_is_read_where_fidelity_first_falls(fidelity, second_speed, speed,
     np.testing.assert_allclose(defined["at_equal_fidelity"](pd.DataFrame(ladder)).speed, speed)
 
 
-def test_the_linear_theory_matches_its_simulation(execute, tmp_path):
-    execute(NAME, **smallest(NAME))
-    linear = pd.read_csv(next(tmp_path.glob("*/linear-theory.csv")))
+def test_each_parameter_reaches_the_work_and_the_theory_still_holds(execute, monkeypatch):
+    given = {"tasks": "triangle", "seeds": 1, "n_paths": 18, "steps": 120, "step_seconds": 0.025}
+    given |= {"facilitation_seconds": 0.1, "depression_seconds": 0.2, "gain_seconds": 0.3}
+    given |= {"release_probability": 0.3}
+    assert papermill.inspect_notebook(str(NOTEBOOKS[NAME])).keys() == {*given, "output_dir"}
+    raced, measure = {}, rc.measure
+
+    def watched(model, labelled, **size):
+        raced.update(labelled)
+        return measure(model, labelled, **size)
+
+    monkeypatch.setattr(rc, "measure", watched)
+    tables = {name: pd.read_csv(io.StringIO(text)) for name, text in execute(NAME, **given).items()}
+    used = tables["results.csv"][["task", "seed", "n_paths", "steps"]].dropna().drop_duplicates()
+    assert used.values.tolist() == [["triangle", 1, 18, 120]]
+    (both,), (gain,) = raced["both 1"].mechanisms, raced["postsynaptic gain 1"].mechanisms
+    assert (both.settled(0)[0], both.tau_f, both.tau_d, gain.tau) == pytest.approx((0.3, 4, 8, 12))
+    linear = tables["linear-theory.csv"]
     np.testing.assert_allclose(linear.simulated, linear.theory, rtol=1e-3)
-    assert ((linear.simulated > 1) == linear.label.isin(["depression", "both"])).all()
 
 
 @pytest.mark.slow
 def test_the_default_run_is_as_the_chapter_says(built):
     tables = built(NAME)
+    linear = tables["linear-theory"]
+    np.testing.assert_allclose(linear.simulated, linear.theory, rtol=1e-3)
+    assert ((linear.simulated > 1) == linear.label.isin(["depression", "both"])).all()
     found = tables["comparisons"].set_index(["change", "control", "task"]).sort_index()
     verdict, mazes = found.verdict, ["tmaze", "triangle"]
     for name in ("facilitation", "postsynaptic gain"):
