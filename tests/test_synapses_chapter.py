@@ -91,6 +91,7 @@ def test_each_parameter_reaches_the_work_and_the_theory_still_holds(execute, mon
     tables = {name: pd.read_csv(io.StringIO(text)) for name, text in execute(NAME, **given).items()}
     used = tables["results.csv"][["task", "seed", "n_paths", "steps"]].dropna().drop_duplicates()
     assert used.values.tolist() == [["triangle", 1, 18, 120]]
+    assert tables["results.csv"].query("metric == 'diverged'").value.max() == 1
     (both,), (gain,) = raced["both 1"].mechanisms, raced["postsynaptic gain 1"].mechanisms
     assert (both.settled(0)[0], both.tau_f, both.tau_d, gain.tau) == pytest.approx((0.3, 4, 8, 12))
     linear = tables["linear-theory.csv"]
