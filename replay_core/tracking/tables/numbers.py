@@ -33,6 +33,11 @@ class Cells(NamedTuple):
     def at(self, row: int) -> str:
         return f"{self.texts[row].strip()[:40]!r} on line {self.lines[row]}"
 
+    def distinct(self) -> tuple[np.ndarray, list[str]]:
+        """Each row's place in a list of the different texts, and that list."""
+        places: dict[str, int] = {}
+        return np.array([places.setdefault(t, len(places)) for t in self.texts], int), [*places]
+
 
 def is_missing(cell: str) -> bool:
     return bool(MISSING.fullmatch(cell.strip()))
