@@ -6,7 +6,8 @@ and stops, or an `IntervalSet`.
 """
 
 from .bursts import find_events
-from .files import read_spikes, write_nwb
+from .export import write_nwb
+from .read import read_spikes
 from .maps import Decoding, RateMaps, decode, rate_maps
 from .motion import linearise
 from .session import Session, simulate_session

@@ -1,0 +1,89 @@
+"""One file a format, each giving `Units` in the source's own order."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...science import InputError
+from ...tracking import hdf5
+from ...tracking.samples import listing, refuse_unused
+from ...tracking.tables import text
+from ..units import Units, units_of
+from . import matlab, mclust, neuroscope, nwb, phy, table
+from .request import NoSpikes, Request
+
+FOLDERS = (phy, neuroscope, mclust)  # FILES matches the names of theirs; read(files, request)
+_FOREIGN = {
+    (b"\x93NUMPY",): "a NumPy .npy file",
+    (b"PK\x03\x04",): "a zip archive, such as a workbook or an .npz file",
+    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed file",
+    (b"PAR1", b"ARROW1"): "a Parquet or Feather file",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle",
+    (b"######## Neuralynx",): "a Neuralynx file",
+    (b"PLEX", b"\xfePL2", b"NEX1", b"NEX5"): "a Plexon or NeuroExplorer file",
+    (b"NEURALEV", b"BREVENTS"): "a Blackrock file",
+    (b"<Start settings>",): "a Trodes file",
+    (b"trial_date",): "an Axona file",
+    (bytes(512),): "a run of zeros at its start, as a half-downloaded file is",
+}
+
+
+def read_path(path: Path, request: Request) -> Units:
+    files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
+    path.stat()  # so that a missing file is called missing
+    found = {
+        format: theirs
+        for format in FOLDERS
+        if (theirs := [file for file in files if format.FILES.fullmatch(file.name)])
+    }
+    if len(found) > 1:
+        examples = listing(theirs[0].name for theirs in found.values())
+        raise InputError(f"Several sorters wrote here ({examples}). Give each a folder.")
+    if not found and path.is_dir():
+        raise InputError(
+            "This folder has no spike_times.npy, .res.N or .t files. Give the sorter's own folder,"
+            f" or a file. It holds: {listing((file.name for file in files), 8) or 'nothing'}."
+        )
+    format = next(iter(found)) if found else _format_of(path)
+    if format is not table:
+        refuse_unused("this is no table", group_by=request.group_by)
+    return format.read(found.get(format, files), request)
+
+
+def _format_of(path: Path) -> Any:
+    with path.open("rb") as stream:
+        start = stream.read(2000)
+    signatures = {hdf5.SIGNATURE: nwb, b"MATLAB 5": matlab, b"MATLAB 7": matlab}
+    for signature, format in (signatures | {mclust.SIGNATURE: mclust}).items():
+        if start.startswith(signature):
+            return format
+    kind = next((kind for starts, kind in _FOREIGN.items() if start.startswith(starts)), "")
+    # Any bytes make UTF-16, but a table in it has digits.
+    sample = start.rstrip(b"\0").decode(text.encoding(start.rstrip(b"\0")), errors="replace")
+    is_text = min(sample, default="0") >= "\t" or sum(map(str.isdigit, sample)) > len(sample) / 8
+    if kind or not is_text:
+        raise NoSpikes(
+            f"This is {kind or 'a binary file of an unknown kind'}: neither NWB nor text, nor a"
+            " sorter's output. Load it yourself, or with SpikeInterface, and pass what you get."
+        )
+    return table
+
+
+def read_sorting(sorting: Any, request: Request) -> Units:
+    """A SpikeInterface sorting, which is known by its methods; or else arrays."""
+    refuse_unused("this is no table", group_by=request.group_by)
+    sorting = getattr(sorting, "sorting", sorting)  # that of a SortingAnalyzer
+    if not hasattr(sorting, "get_unit_spike_train"):
+        request.has_one_part()
+        units = units_of(sorting, sort=False)
+        units.update({name: t / request.rate for name, t in units.items()} if request.rate else {})
+        return units
+    refuse_unused("a sorting knows its rate", spike_clock_rate=request.rate)
+    segment = int(request.choose(map(str, range(sorting.get_num_segments()))))
+    names = np.asarray(sorting.get_unit_ids()).tolist()
+    trains = (sorting.get_unit_spike_train(name, segment, return_times=True) for name in names)
+    columns = [name for name in nwb.LABELS if name in sorting.get_property_keys()]
+    labels = map(str, sorting.get_property(columns[0])) if columns else []
+    labelled = dict(zip(names, labels, strict=False))
+    return Units(zip(names, trains, strict=True), "SpikeInterface", labels=labelled)

@@ -1,0 +1,34 @@
+"""MClust: a file for each unit, with a text header and then big-endian times in 0.1 ms."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...science import InputError
+from ..units import Units
+from .request import Request
+
+FILES = re.compile(r".+\.t(32|64)?", re.IGNORECASE)
+SIGNATURE = b"%%BEGINHEADER"
+
+
+def read(files: list[Path], request: Request) -> Units:
+    request.has_one_part()
+    units = Units((), "MClust")
+    for file in files:
+        if not (end := re.search(rb"%%ENDHEADER\r?\n", data := file.read_bytes())):
+            raise InputError(f"{file.name} has no %%ENDHEADER. It is cut short, or not MClust's.")
+        body = data[end.end() :]
+        words = np.frombuffer(body, ">u4", len(body) // 4)
+        # Some .t files have 64 bits too. Their high words are small, and so the words go up and down.
+        wide = file.suffix.lower() == ".t64" or (
+            len(words) > 1 and words[::2].max() < words[1::2].mean() / 1000
+        )
+        if len(body) % (8 if wide else 4):
+            raise InputError(f"{file.name} is cut short: it ends within a time.")
+        if file.stem in units:
+            raise InputError(f"Unit {file.stem} has two files. Keep one.")
+        ticks = np.frombuffer(body, ">u8") if wide else words
+        units[file.stem] = ticks / (request.rate or 10_000)
+    return units

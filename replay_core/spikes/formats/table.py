@@ -1,0 +1,138 @@
+"""A text table with a header, and a spike in each row."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...science import InputError, checks
+from ...tracking.samples import MOST_BYTES, check_size
+from ...tracking.tables import text
+from ...tracking.tables.columns import Column
+from ...tracking.tables.numbers import Cells, is_missing, numbers
+from ...tracking.tables.search import candidates
+from ...tracking.tables.table import Table
+from ...tracking.units import PER_SECOND
+from ..units import Units, grouped
+from .request import NoSpikes, Request
+
+_ID = r"(s|ids?|name|no|num|number|label|index)?"
+_CELL = rf"(spike)?(unit|cell|neuron|cluster|clu){_ID}"
+_GROUP = rf"(tetrode|ntrode|tt|shank|probe){_ID}"  # clusters are numbered within these
+_LIKELY = rf"(\w*group|sh|tet|\w*region|\w*area|hemisphere){_ID}"  # and these, if a unit spans them
+_DOUBTFUL = rf"(ch|chan|channel|electrode|session|animal|rat|mouse){_ID}"  # and perhaps these
+_TIME = r"(spike)?(times?|samples?)"
+_LABELS = {"good", "mua", "noise", "unsorted", "artefact", "artifact", "sua", ""}
+MOST_GROUPS = 1000
+
+
+def read(files: list[Path], request: Request) -> Units:
+    request.has_one_part()
+    check_size(files[0].stat().st_size, MOST_BYTES, "bytes")
+    for table in map(Table.with_units, candidates(lines := text.decode(files[0].read_bytes()))):
+        cells = [c for c in table.columns if _is(_CELL, c)]
+        clocks = [
+            c for c in table.columns
+            if c.role == "time" or re.fullmatch(_TIME, checks.letters(c.label))
+        ]  # fmt: skip
+        if cells and clocks:
+            break
+    else:
+        raise NoSpikes(f"No header names a unit and a time column. It begins {lines[0][:60]!r}.")
+    if len(clocks) > 1:
+        raise InputError(f"The time may be any of {[c.name for c in clocks]}. Keep one.")
+    table, naming = table.without_footer(clocks[0].index)[0], _groups(table, request) + cells
+    early = list(table.early_rows())
+    others = [
+        c for c in table.columns
+        if c.name and c not in clocks + naming
+        and not any(re.search(r"[.,]\d*[1-9]", "".join(row[c.index :][:1])) for row in early)
+    ]  # fmt: skip
+    stamps, *rest = table.cells([column.index for column in clocks + naming + others])
+    times = _seconds(stamps, clocks[0], request.rate)
+    coded = dict(zip(naming + others, map(_coded, rest), strict=True))
+    lost = np.isnan(times)
+    for codes, texts in map(coded.__getitem__, naming):
+        lost |= np.array(list(map(is_missing, texts)), bool)[codes]
+    for line in stamps.lines[lost][:1]:
+        raise InputError(f"A time or a unit is missing on line {line}: {lines[line - 1]!r:.60}")
+
+    units, labels = Units((), "table"), None
+    for column in others:
+        (codes, texts), (owners, firsts) = coded[column], _owners([coded[c] for c in naming])
+        changed = stamps.lines[codes != codes[firsts][owners]]
+        is_label = _is("quality|(ks)?label", column) or {t.lower() for t in texts} <= _LABELS
+        if not len(changed):
+            labels = labels or (column if is_label and any(texts) else None)
+        elif request.group_by is not None:
+            continue
+        elif _is(_DOUBTFUL, column):
+            raise InputError(
+                f"A unit changes its {column.name} on line {changed[0]}. If units are numbered"
+                f' within that column, set group_by={column.name!r}, and if not, "none".'
+            )
+        elif _is(_LIKELY, column):
+            naming.insert(len(naming) - len(cells), column)
+        # A trial or a state lasts a while. Groups of cells take turns from spike to spike.
+        elif len(texts) < MOST_GROUPS and np.mean(np.diff(codes[times.argsort()]) != 0) > 0.05:
+            units.caution(
+                f"Column {column.name}",
+                f"Cells may have been merged: a unit's spikes differ in the column {column.name!r}."
+                f' If units are numbered within it, set group_by={column.name!r}; if not, "none".',
+            )
+    owners, firsts = _owners([coded[c] for c in naming])
+    names = ["-".join(coded[c][1][coded[c][0][row]] for c in naming) for row in firsts]
+    keys: list[Any] = [int(name) if re.fullmatch(r"-?\d+", name) else name for name in names]
+    trains = zip(keys, grouped(owners, times).values(), strict=True)
+    units.update(sorted(trains, key=lambda item: (isinstance(item[0], str), item[0])))
+    if labels:
+        codes, texts = coded[labels]
+        units.labels = {key: texts[code] for key, code in zip(keys, codes[firsts], strict=True)}
+    units.notes["Columns"] = ", ".join(column.name for column in naming + clocks)
+    return units
+
+
+def _is(pattern: str, column: Column) -> bool:
+    return bool(re.fullmatch(pattern, checks.letters(column.name)))
+
+
+def _groups(table: Table, request: Request) -> list[Column]:
+    if request.group_by is None:
+        return [column for column in table.columns if _is(_GROUP, column)]
+    given = checks.listed("group_by", request.group_by, low=0)
+    names = [checks.one_of("column in group_by", name, [*table.names, "none"]) for name in given]
+    return [c for c in table.columns if c.name in names and not _is(_CELL, c)]
+
+
+def _coded(cells: Cells) -> tuple[np.ndarray, list[str]]:
+    """With one spelling for 2, 02, 2.0 and NumPy's 2.0e+00. Others stay, as 1.1 is not 1.10."""
+    (codes, texts), whole = cells.distinct(), r"-?\d{1,15}([.,]0+)?|-?\d\.\d+e\+\d\d"
+    plain = [
+        f"{float(each.replace(',', '.')):.15g}" if re.fullmatch(whole, each) else each
+        for each in map(str.strip, texts)
+    ]
+    spellings, places = np.unique(plain, return_inverse=True)
+    return places.astype(np.int32)[codes], spellings.tolist()
+
+
+def _owners(columns: list[tuple[np.ndarray, list[str]]]) -> tuple[np.ndarray, np.ndarray]:
+    """A number from 0 for each row's unit, and each unit's first row."""
+    owners = columns[0][0]
+    for codes, texts in columns[1:]:
+        owners = np.unique(owners.astype(np.int64) * len(texts) + codes, return_inverse=True)[1]
+    firsts = np.full(owners.max(initial=-1) + 1, len(owners))
+    np.minimum.at(firsts, owners, np.arange(len(owners)))
+    return owners, firsts
+
+
+def _seconds(stamps: Cells, clock: Column, rate: float | None) -> np.ndarray:
+    ((times, typed),) = numbers([stamps])
+    unit = clock.unit or typed or ("samples" if "sample" in clock.label else "")
+    if rate and PER_SECOND.get(unit, rate) != rate:
+        raise InputError(f"The file says that times are in {unit}. Leave spike_clock_rate out.")
+    if not (rate := rate or PER_SECOND.get(unit or "s")):
+        raise InputError(f"Column {clock.name!r} is not in seconds. Give spike_clock_rate.")
+    if rate > 1 and (times < 1000).all() and re.search(r"[.,]\d{3}\b", " ".join(stamps.texts)):
+        raise InputError("The times seem to have thousands separators. Save the file without them.")
+    return times / rate

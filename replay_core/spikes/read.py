@@ -1,0 +1,108 @@
+"""The way in: a sorter's files, a sorting or arrays, as screened `Units`."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..science import InputError, checks
+from ..tracking.intervals import intervals_of, shared, within
+from ..tracking.samples import check_size
+from .formats import read_path, read_sorting
+from .formats.request import Request
+from .screen import screened
+from .units import MOST_SPIKES, Units, tally, units_of
+
+NOISE = re.compile(r"nois[ey].*|art[ei]facts?|garbage", re.IGNORECASE)
+
+
+@checks.explained
+def read_spikes(
+    path: Any,
+    *,
+    spike_clock_rate: float | None = None,
+    keep: str | Sequence[str] | None = None,
+    part: Any = None,
+    group_by: str | Sequence[str] | None = None,
+    shift: float = 0.0,
+    observed: Any = None,
+    max_rate: float | None = None,
+    clean: bool = True,
+) -> Units:
+    """Each unit's sorted times in seconds, by its name.
+
+    `path` is a Phy, Kilosort, Neuroscope or MClust folder; a MATLAB or NWB file; or a table of
+    unit and time. It may also be a SpikeInterface sorting, a pynapple `TsGroup`, or arrays.
+    `spike_clock_rate` is the ticks in a second, if times are not in seconds and the source does
+    not say: 1000 for milliseconds, or the sampling rate.
+
+    `keep` is the labels to keep, or "all". By default only noise and artefacts are left out.
+    `part` chooses among a source's several sets of units. `group_by` names a table's columns
+    within which units are numbered, or is "none". `shift` seconds are added to every time. Spikes
+    outside the intervals `observed` are then dropped, and that time counts as not recorded.
+
+    Cleaning drops artefacts and duplicates, finds pauses, and sets aside noise and any unit over
+    `max_rate` Hz (by default 10, if most are far slower). It warns of each. `clean=False` skips it.
+    """
+    checks.instance("clean", clean, bool | np.bool_, "True or False")
+    rate, max_rate = (
+        None if value is None else checks.positive(name, value)
+        for name, value in {"spike_clock_rate": spike_clock_rate, "max_rate": max_rate}.items()
+    )
+    shift, request = checks.number("shift", shift), Request(rate, part, group_by)
+    if observed is not None:
+        observed = intervals_of("observed", observed, open_ends=True)
+    is_file = isinstance(path, str | os.PathLike)
+    file = Path(path if is_file else "").expanduser().absolute()
+    try:
+        units = read_path(file, request) if is_file else read_sorting(path, request)
+        if not any(map(len, units.values())):
+            raise InputError("The file has no spikes.")
+        check_size(sum(map(len, units.values())), MOST_SPIKES, "spikes")
+        _choose(units, keep)
+        _place_in_time(units, shift, observed)
+        units.is_screened = not clean
+        return screened(units, max_rate) if clean else units_of(units)
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename or file}: {error.strerror}.") from error
+    except InputError as error:
+        raise type(error)(f"{file.name}: " * is_file + str(error)) from None
+
+
+def _choose(units: Units, keep: Any) -> None:
+    labels = {name: units.labels.get(name) or "unlabelled" for name in units}
+    known = sorted({*labels.values()})
+    kept = [label for label in known if not NOISE.fullmatch(label)]
+    if keep is not None:
+        wanted = set(map(checks.letters, checks.listed("keep", keep)))
+        kept = [label for label in known if {checks.letters(label), "all"} & wanted]
+        for label in wanted - {"all", "good", "mua", "noise", "unsorted"}:  # a slip of the finger?
+            checks.one_of("label in keep", label, known)
+    if not kept:
+        raise InputError(f"No unit is kept: the labels are {tally(labels.values())}. Set keep.")
+    for name in [name for name in units if labels[name] not in kept]:
+        units.left_out[name] = labels[name]
+        del units[name]
+    if keep is None and units.left_out:
+        count = f"{len(units.left_out):,} of {len(labels):,} units"
+        units.caution("Left out", f"Left out {count} ({tally(units.left_out.values())}); see keep.")
+
+
+def _place_in_time(units: Units, shift: float, observed: np.ndarray | None) -> None:
+    if shift:
+        units.update({name: times + shift for name, times in units.items()})
+        units.observed = {name: bounds + shift for name, bounds in units.observed.items()}
+        units.recorded, units.notes["Shift"] = units.recorded + shift, f"{shift:+g} s"
+    if observed is not None:
+        units.recorded = shared(units.recorded, observed)
+    if len(units.recorded) != 1 or np.isfinite(units.recorded).any():
+        before = sum(map(len, units.values()))
+        units.update(
+            {name: t[~np.isfinite(t) | within(t, units.recorded)] for name, t in units.items()}
+        )
+        if not (after := sum(map(len, units.values()))):
+            raise InputError("No spike lies in the time that was observed. Is it in seconds?")
+        units.notes["Dropped: invalid or unobserved time"] = f"{before - after:,} spikes"

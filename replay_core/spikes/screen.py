@@ -1,0 +1,162 @@
+"""Faults that the spikes show by themselves. Each is repaired with a warning, or refused."""
+
+from typing import Any
+
+import numpy as np
+
+from ..science import InputError
+from ..tracking.intervals import ALWAYS, merged, shared
+from .units import Units, named, units_of
+
+TWICE, REFRACTORY, AT_ONCE, AROUND = 0.00025, 0.002, 0.002, 0.025  # seconds
+SHORTEST_PAUSE = 5.0  # seconds
+FASTEST, MOST_VIOLATIONS = 10.0, 0.15  # Hz; the share of intervals that are under REFRACTORY
+
+
+def screened(spikes: Any, max_rate: float | None = None) -> Units:
+    """`spikes` as sound `Units`. Those that have been here before are only checked for form."""
+    units = units_of(spikes, sort=getattr(spikes, "is_screened", False))
+    if units.is_screened:
+        return units
+    _check_order(units)
+    units = units_of(units)
+    units.is_screened = True
+    times, owners = _pooled(units)
+    gaps = np.diff(times)
+    if ((gaps > 0) & (gaps < 0.75 * AT_ONCE)).any():  # on a coarser clock, ties mean nothing
+        struck = _drop_artefacts(units, times)
+        _set_twins_aside(units, owners, (gaps <= 2 * TWICE) & ~struck[1:])
+        _drop_duplicates(units)
+    _find_pauses(units, times, gaps)
+    _set_odd_units_aside(units, max_rate)
+    return units
+
+
+def _check_order(units: Units) -> None:
+    """What sorting would hide."""
+    if zeros := [name for name, times in units.items() if (times == 0).sum() > 2]:
+        raise InputError(
+            f"The times of unit {named(zeros)} have a run of zeros. That is how a half-downloaded"
+            " or half-written file looks, so copy it again. If the zeros are padding, remove them."
+        )
+    falls = {name: (np.diff(t) < -1).sum() / len(t) for name, t in units.items() if len(t) > 20}
+    # Shuffled times fall at every other step. Merged clusters do so once, but in a few units.
+    if len(back := [name for name, share in falls.items() if 0 < share < 0.25]) > len(falls) / 4:
+        times = units[back[0]]
+        fall = np.diff(times).argmin()
+        units.caution(
+            "Clock",
+            f"The clock seems to restart: in {len(back)} of {len(units)} units time runs back, as"
+            f" from {times[fall]:,.1f} to {times[fall + 1]:,.1f} s in unit {back[0]}. Sorting lays"
+            " the parts on top of each other. Add each part's start to its times.",
+        )
+
+
+def _pooled(units: Units) -> tuple[np.ndarray, np.ndarray]:
+    """All the spikes in time order, and whose they are."""
+    order = (times := np.concatenate(list(units.values()))).argsort()
+    owners = np.repeat(np.arange(len(units), dtype=np.int32), list(map(len, units.values())))
+    return times[order], owners[order]
+
+
+def _drop_artefacts(units: Units, times: np.ndarray) -> np.ndarray:
+    """Moments at which a fifth of the cells fire, far more than just before and after."""
+    least = max(6, len(units) // 5)
+    starts = times[: 1 - least][times[least - 1 :] - times[: 1 - least] <= AT_ONCE]
+    inside, around = (
+        times.searchsorted(starts + AT_ONCE + more, "right") - times.searchsorted(starts - more)
+        for more in (0, AROUND)
+    )
+    starts = starts[inside - 5 * (around - inside) * AT_ONCE / (2 * AROUND) >= least]
+    edges = merged(starts[:, None] + [-AT_ONCE / 2, 1.5 * AT_ONCE]).ravel()
+    if (struck := edges.searchsorted(times) % 2 == 1).any():
+        units.update({name: t[edges.searchsorted(t) % 2 == 0] for name, t in units.items()})
+        units.caution(
+            "Artefacts",
+            f"Dropped {struck.sum():,} spikes as artefacts: at {len(edges) // 2:,} moments, the"
+            f" first at {edges[0]:,.2f} s, {least} or more cells fire within 2 ms, outside a burst.",
+        )
+    return struck
+
+
+def _set_twins_aside(units: Units, owners: np.ndarray, tied: np.ndarray) -> None:
+    """A unit that shares most of its spikes with a larger one is the same cell, sorted twice."""
+    from scipy.sparse import coo_array
+
+    one, other, names = owners[:-1][tied], owners[1:][tied], list(units)
+    sizes = np.array(list(map(len, units.values())))
+    ties = coo_array((np.ones(len(one), np.int32), (one, other)), (len(names),) * 2).tocsr()
+    ties, twins = (ties + ties.T).tocoo(), {}
+    many = ties.data > (sizes[ties.row] / 2).clip(20)
+    for a, b in zip(ties.row[many], ties.col[many], strict=True):
+        if (sizes[a], b) < (sizes[b], a):
+            twins[names[a]] = f"a duplicate of unit {names[b]}"
+    _set_aside(units, "Duplicate units", twins, "most spikes duplicate those of another unit")
+
+
+def _drop_duplicates(units: Units) -> None:
+    """Only where there are far more than chance gives, since simulated cells have no dead time."""
+    dropped = {}
+    for name, times in units.items():
+        again = (steps := np.diff(times, prepend=-np.inf)) <= TWICE
+        if again.sum() > 3 + (~again & (steps <= 21 * TWICE)).sum() / 5:
+            units[name], dropped[name] = times[~again], again.sum()
+    if dropped:
+        units.caution(
+            "Duplicates",
+            f"Dropped {sum(dropped.values()):,} duplicate spikes, each within {1000 * TWICE:g} ms"
+            f" of the last, from unit {named(dropped)}.",
+        )
+
+
+def _find_pauses(units: Units, times: np.ndarray, gaps: np.ndarray) -> None:
+    """A silence of all units that is far longer than their others was not recorded."""
+    usual = np.quantile(gaps, 0.99) if len(gaps) > 100 else np.inf
+    pauses = np.flatnonzero(gaps > max(SHORTEST_PAUSE, 10 * usual))
+    heard = np.column_stack([times[np.r_[0, pauses + 1]], times[np.r_[pauses, -1]]])
+    stated = shared(units.recorded, merged(*(units.observed.get(name, ALWAYS) for name in units)))
+    units.recorded = shared(stated, heard + np.array([-1, 1]) * min(usual, SHORTEST_PAUSE))
+    news = shared(stated, np.column_stack([times[pauses], times[pauses + 1]]))
+    if len(news := news[np.diff(news)[:, 0] > max(SHORTEST_PAUSE, 10 * usual)]):
+        units.caution(
+            "Pauses",
+            f"No unit fires for {np.diff(news).sum():,.0f} s, from"
+            f" {named(f'{a:,.1f} to {b:,.1f}' for a, b in news)}. That is taken as not recorded:"
+            " a pause, or the gap to a stray time.",
+        )
+
+
+def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
+    def odd(values: dict[Any, float], least: float) -> dict[Any, float]:
+        """Where all are alike, as simulated cells are, none is odd."""
+        limit = max(least, 4 * np.quantile([*values.values()] or [0], 0.25))
+        return {name: value for name, value in values.items() if value > limit}
+
+    rates, quick = mean_rates(units), {}
+    rates = {name: rate for name, rate in rates.items() if rate}
+    fast = odd(rates, FASTEST) if max_rate is None else rates
+    fast = {
+        name: f"an interneuron, at {r:.3g} Hz" for name, r in fast.items() if r > (max_rate or 0)
+    }
+    cause = f"over {max_rate or FASTEST:g} Hz on average, as an interneuron fires (see max_rate)"
+    _set_aside(units, "Interneurons", fast, cause)
+    for name, times in units.items():
+        if len(times) > 50 and name not in units.set_aside:
+            quick[name] = np.mean(np.diff(times) < REFRACTORY)
+    noisy = {
+        n: f"noise: {s:.0%} of intervals under 2 ms" for n, s in odd(quick, MOST_VIOLATIONS).items()
+    }
+    _set_aside(units, "Noise", noisy, "noise, as many spikes follow sooner than a neuron's can")
+
+
+def mean_rates(units: Units) -> dict[Any, float]:
+    """In Hz, while each was observed."""
+    spans = (shared(units.recorded, units.observed.get(name, ALWAYS)) for name in units)
+    return {n: len(units[n]) / max(np.diff(s).sum(), 1) for n, s in zip(units, spans, strict=True)}
+
+
+def _set_aside(units: Units, title: str, reasons: dict[Any, str], cause: str) -> None:
+    if reasons:
+        units.set_aside |= reasons
+        count = f"{len(reasons)} of {len(units)} units"
+        units.caution(title, f"Set aside {count} ({named(reasons)}): {cause}.")

@@ -1,0 +1,116 @@
+"""Spikes in the forms that people have them, as one checked mapping from unit to times."""
+
+import inspect
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..science import InputError
+from ..tracking.arrays import floats
+from ..tracking.intervals import ALWAYS, within
+from ..tracking.samples import listing
+
+MOST_SPIKES = 200_000_000
+
+
+class Units(dict):
+    """A dictionary of each unit's sorted spike times, in seconds, with what else is known.
+
+    By unit, where the file says: the sorter's own `names` and `labels`, and the intervals in which
+    it was `observed`. `left_out` has the label of each unit that was not kept. `set_aside` has the
+    reason why a unit is here, but takes no part in maps and events; delete its entry to use it.
+    `recorded` has the intervals in which any unit was recorded.
+    """
+
+    def __init__(self, trains: Any = (), format: str = "arrays", **by_unit: dict) -> None:
+        super().__init__(trains)
+        self.names, self.labels, self.observed, self.left_out, self.set_aside = (
+            by_unit.get(name, {})
+            for name in ("names", "labels", "observed", "left_out", "set_aside")
+        )
+        self.recorded, self.notes = ALWAYS, {"Format": format}
+        self.is_named, self.is_screened = True, False
+
+    @property
+    def span(self) -> tuple[float, float]:
+        ends = [times[[0, -1]] for times in self.values() if len(times)]
+        return np.min(ends), np.max(ends)
+
+    def watched(self, name: Any, times: np.ndarray) -> np.ndarray:
+        """Whether the unit's silence at each of these times would mean that it did not fire."""
+        return within(times, self.recorded) & within(times, self.observed.get(name, ALWAYS))
+
+    def report(self) -> dict[str, str]:
+        """What was read, left out and repaired, as label -> short text."""
+        found = {
+            "Units": f"{len(self):,}, with {sum(map(len, self.values())):,} spikes",
+            "Names": named(self.names.get(name, name) for name in self),
+            "Labels": tally(self.labels[name] for name in self if name in self.labels),
+            "Left out": tally(self.left_out.values()),
+            "Spikes from": "{:,.3f} to {:,.3f} s".format(*self.span),
+            "Recorded": f"{np.diff(self.recorded.clip(*self.span)).sum():,.1f} s",
+            "Observed intervals": f"stated for {len(self.observed):,} units" * bool(self.observed),
+        }
+        return {label: text for label, text in (self.notes | found).items() if text}
+
+    def caution(self, title: str, message: str) -> None:
+        self.notes[title] = message
+        warn(message)
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    frames = (each.frame.f_globals.get("__name__", "") for each in inspect.stack(0))
+    depth = next((n for n, name in enumerate(frames) if not name.startswith("replay_core.")), 0)
+    warnings.warn(message, stacklevel=depth + 1)
+
+
+def named(names: Iterable[Any]) -> str:
+    return listing(map(str, names), 12)
+
+
+def tally(labels: Iterable[str]) -> str:
+    return named(f"{count:,} {label}" for label, count in Counter(labels).most_common())
+
+
+def grouped(owners: np.ndarray, times: np.ndarray) -> dict[Any, np.ndarray]:
+    """Each owner's times, in the order in which they came."""
+    if len(owners) != len(times):
+        raise InputError(f"There are {len(times):,} spike times, but {len(owners):,} unit numbers.")
+    names, counts = np.unique(owners, return_counts=True)
+    parts = np.split(times[owners.argsort(kind="stable")], counts.cumsum()[:-1])
+    return dict(zip(names.tolist(), parts, strict=False))
+
+
+def units_of(spikes: Any, sort: bool = True) -> Units:
+    """A checked copy that shares the arrays. The cells of a list are named by their places."""
+    if isinstance(spikes, str) or not np.iterable(spikes) or hasattr(spikes, "columns"):
+        raise InputError(
+            f"spikes must have an array of times for each cell, but got a {type(spikes).__name__}."
+            " read_spikes gives that from a file's path, or from a sorting."
+        )
+    units = Units()
+    units.is_named = hasattr(spikes, "items")
+    for name, cell in spikes.items() if units.is_named else enumerate(spikes):
+        times = getattr(cell, "t", cell)
+        if not (type(times) is np.ndarray and times.dtype == float):
+            times = floats(f"The spikes of cell {name}", times)
+        if not times.ndim or times.squeeze().ndim > 1 or not np.isfinite(times).all():
+            raise InputError(
+                f"The spikes of cell {name} must be one array of finite times, but got"
+                f" {np.array2string(times, threshold=6):.60}. Give an array for each cell."
+            )
+        times = times.ravel()
+        units[name] = np.sort(times) if sort and (times[1:] < times[:-1]).any() else times
+    if not any(sizes := [len(times) for times in units.values()]):
+        raise InputError("There are no spikes: every cell is empty.")
+    if len(set(sizes)) == 1 and sum(sizes) > 1000 and (sizes[0] <= 2 or len(sizes) == 2):
+        raise InputError("spikes looks like one table of all spikes. Give an array for each cell.")
+    if isinstance(spikes, Units):
+        vars(units).update({k: v.copy() if type(v) is dict else v for k, v in vars(spikes).items()})
+    elif len(support := getattr(spikes, "time_support", ())) > 1:  # one is pynapple's default
+        units.recorded = np.asarray(support)
+    return units
