@@ -24,6 +24,7 @@ parts:
       - file: synaptic_plasticity
       - file: other_networks
       - file: your_own_data
+      - file: recording_report
       - file: spikes_and_decoding
   - caption: Reference
     chapters:

@@ -15,7 +15,8 @@ from conftest import NOTEBOOKS, run, smallest
 import replay_core as rc
 from replay_book.markup import table_html
 from replay_book.parameters import READERS, read_parameters
-from replay_core.experiments import decoding, runner
+from replay_book.studies import decoding
+from replay_core.experiments import runner
 
 OF_SWEEPS = [name for name in NOTEBOOKS if name != "synaptic_plasticity"]  # it has its own tests
 

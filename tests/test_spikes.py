@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replay_core as rc
-from replay_core.experiments.decoding import exponent
+from replay_book.studies.decoding import exponent
 from replay_core.science.metrics.exploration import displacement_exponent
 from replay_core.spikes import (
     decode,

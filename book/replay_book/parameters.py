@@ -19,6 +19,12 @@ def _time_constant(name: str, value: Any) -> int:
     return steps
 
 
+def _names(name: str, value: Any) -> list[str]:
+    """A list, or text with commas. A name may have spaces in it."""
+    items = value if isinstance(value, list) else str(value).strip(" []").split(",")
+    return [readers.text(name, item).strip(" '\"") for item in items]
+
+
 def _shuffles(name: str, value: Any) -> int:
     """With fewer than 20, no p is under 0.05."""
     return int(checks.number(name, count(name, value, low=20), 20, MOST_SHUFFLES))
@@ -35,13 +41,17 @@ READERS: dict[str, Reader] = readers.READERS | {
     "reading": choice(READINGS),
     "n_paths": partial(count, low=2, limit="paths"),
     "steps": partial(count, low=STEPS, limit="steps"),
-    "linear": readers.truth,
-    "rest_range": readers.time_range,
+    **dict.fromkeys(["linear", "directional", "clean_spikes"], readers.truth),
+    **dict.fromkeys(["rest_range", "observed_range"], readers.time_range),
+    **dict.fromkeys(["keep", "part", "group_by"], _names),
+    **dict.fromkeys(["max_rate", "bin_size", "threshold"], positive),
+    **dict.fromkeys(["maze_file", "epochs_file", "events_file"], readers.text),
+    "alpha": partial(number, low=1e-4, high=1),
     "n_cells": partial(count, low=5, limit="units"),
     "cell_counts": list_of(partial(count, low=5, limit="units")),
     "shuffles": _shuffles,
     "event_seconds": partial(number, low=0.1, high=5),
-    "mu": partial(number, low=-float("inf")),
+    **dict.fromkeys(["mu", "shift"], partial(number, low=-float("inf"))),
     "leakage": partial(number, low=1e-4, high=1),
     "release_probability": partial(number, low=0.01, high=1),
     **dict.fromkeys(["facilitation_seconds", "depression_seconds", "gain_seconds"], positive),

@@ -16,6 +16,12 @@ FILE_FLAGS = {
     "max_gap": "seconds; a longer gap splits the track",
     "clean": "false keeps freezes and jumps",
 }
+SPIKE_FLAGS = {
+    "spike_clock_rate": "ticks in a second, if spike times are samples or milliseconds",
+    "keep": "the sorter's labels to keep, such as good,mua or all",
+    "part": "which table, variable or day of spikes",
+    "group_by": "a spike table's columns within which units are numbered, or none",
+}
 TRAINING_FLAGS = {
     "cell": "leaky, gru or layer_norm",
     "activation": "relu or tanh",
@@ -29,6 +35,7 @@ TRAINING_FLAGS = {
 }
 BENCHMARKS = (
     "waits", "mazes", "cells", "replay", "decoder", "rats", "generative", "tracking", "spikes",
+    "scale",
 )  # fmt: skip
 
 
@@ -40,9 +47,9 @@ def make_parser() -> argparse.ArgumentParser:
     writer = commands.add_parser("init", help="write the book's source into a folder")
     writer.add_argument("folder", type=Path, metavar="DIR")
 
-    reader = commands.add_parser("inspect", help="report on a tracking file, and draw it")
+    reader = commands.add_parser("inspect", help="report on a tracking file, or on spikes")
     reader.add_argument("file", metavar="FILE")
-    for name, text in FILE_FLAGS.items():
+    for name, text in (FILE_FLAGS | SPIKE_FLAGS).items():
         # Messages spell an argument as Python does, so that spelling works too.
         flags = dict.fromkeys([f"--{name.replace('_', '-')}", f"--{name}"])
         reader.add_argument(*flags, metavar="VALUE", help=text)

@@ -17,6 +17,7 @@ MOVED = {  # the first match counts
     "book": "replay_book",  # 65ec76b
     "tasks.agents": "replay_core.behaviour.agents",
     "tasks.recordings": "replay_core.behaviour.recordings",
+    "experiments.decoding": "replay_book.studies.decoding",
     "studies.design": "replay_core.experiments.design",
     **{name: f"replay_book.{name}" for name in _BOOK},
     **{name: f"replay_core.science.{name}" for name in _SCIENCE},

@@ -1,19 +1,24 @@
 """Replay as an experimenter sees it: spikes, rate maps, decoding, and tests against shuffles.
 
-Times are in seconds, and lengths in metres. `spikes` is a list with an array of times for each
-cell, a dictionary of such arrays, or a pynapple `TsGroup`. `events` is an (n, 2) array of starts
-and stops, or an `IntervalSet`.
+Times are in seconds, and lengths in metres. `spikes` is what `read_spikes` gives, a list with an
+array of times for each cell, a dictionary of such arrays, or a pynapple `TsGroup`. Intervals, such
+as `events`, are an (n, 2) array of starts and stops, an `IntervalSet`, or NWB's `TimeIntervals`.
 """
 
 from .bursts import find_events
+from .decoder import Decoding, decode
+from .events import Events, false_positive_rate, score_events
 from .export import write_nwb
-from .read import read_spikes
-from .maps import Decoding, RateMaps, decode, rate_maps
+from .graph import Graph
+from .maps import RateMaps, rate_maps
 from .motion import linearise
+from .read import read_spikes
 from .session import Session, simulate_session
-from .shuffles import false_positive_rate, score_events
+from .turns import label_paths
+from .units import Units
 
 __all__ = [
-    "Decoding", "RateMaps", "Session", "decode", "false_positive_rate", "find_events", "linearise",
-    "rate_maps", "read_spikes", "score_events", "simulate_session", "write_nwb",
+    "Decoding", "Events", "Graph", "RateMaps", "Session", "Units", "decode", "false_positive_rate",
+    "find_events", "label_paths", "linearise", "rate_maps", "read_spikes", "score_events",
+    "simulate_session", "write_nwb",
 ]  # fmt: skip

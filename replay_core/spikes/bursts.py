@@ -6,12 +6,16 @@ import numpy as np
 
 from ..science import InputError, checks
 from ..tracking import Track
-from .inputs import check_clocks, intervals_of, span_of, trains_of
+from ..tracking.intervals import intervals_of, outside, shared
+from .clock import check_overlap
 from .motion import movement, spells
+from .screen import screened
 from .shuffles import LEAST_CELLS
+from .units import Units, warn
 
 TICK, SMOOTHING, SHORTEST, LONGEST = 0.005, 0.015, 0.1, 0.75  # seconds
 MOST_HOURS = 72
+UNSEARCHED = 0.1  # of the recording: more untracked time than this draws a warning
 
 
 @checks.explained
@@ -20,37 +24,74 @@ def find_events(spikes: Any, track: Track, *, rest: Any = (), threshold: float =
 
     A burst lasts while the summed rate, smoothed over 15 ms (SD), is above its mean in stillness,
     and must peak `threshold` SDs above that. Only time when the track shows the animal still is
-    searched. Add any that is not tracked, such as sleep, as starts and stops in `rest`.
+    searched. Add any that is not tracked, such as sleep, as starts and stops in `rest`. The mean
+    and SD there are those of all the untracked time, so `rest` changes no event elsewhere.
     """
     from scipy.ndimage import gaussian_filter1d  # slow to import
 
-    trains, threshold = trains_of(spikes), checks.positive("threshold", threshold)
-    checks.count("The number of cells", len(trains), LEAST_CELLS)
-    check_clocks(trains, track)
-    (times, _, runs), span, rest = movement(track), span_of(trains), intervals_of("rest", rest)
-    if (outside := (rest[:, 1] < span[0]) | (rest[:, 0] > span[1])).any():
-        raise InputError(
-            f"rest must be in seconds, on the spikes' clock: they run from {span[0]:,.1f} to"
-            f" {span[1]:,.1f}, but it has {rest[outside][0].tolist()}."
-        )
-    quiet = np.vstack([spells(times, ~runs), rest]).clip(span[0] - LONGEST, span[1] + LONGEST)
-    if not len(quiet):
-        return np.empty((0, 2))
-    checks.number("The hours to search", float(np.ptp(quiet)) / 3600, 0, MOST_HOURS)
-    edges = np.arange(quiet.min(), quiet.max() + 2 * TICK, TICK)
-    ticks, still = edges[:-1] + TICK / 2, np.zeros(len(edges) - 1, bool)
-    for is_still, periods in ((True, quiet), (False, spells(times, runs))):
-        for first, last in ticks.searchsorted(periods):
-            still[first:last] = is_still
-    if not still.any():
-        return np.empty((0, 2))
-    counts = np.histogram(np.concatenate(list(trains.values())), edges)[0]
-    rate = gaussian_filter1d(counts.astype(np.float32), SMOOTHING / TICK)
-    mean, spread = rate[still].mean(), rate[still].std()
-    bursts = spells(ticks, rate > mean, TICK)
-    lengths = np.diff(bursts)[:, 0].round(4)
-    bursts = bursts[(lengths >= SHORTEST) & (lengths <= LONGEST)]
-    cells = sum(np.diff(each.searchsorted(bursts))[:, 0] > 0 for each in trains.values())
+    units, threshold = screened(spikes), checks.positive("threshold", threshold)
+    names, moved = [name for name in units if name not in units.set_aside], movement(track)
+    checks.count("The number of cells", len(names), LEAST_CELLS)
+    check_overlap(units, track)
+    recorded = units.recorded.clip(*np.add(units.span, [-LONGEST, LONGEST]))
+    untracked = shared(recorded, outside(spells(moved.times)))
+    rest = shared(untracked, _checked_rest(rest, units, untracked))
+    if not len(rest):  # which saves binning a long recording around a short track
+        recorded = shared(recorded, moved.times[None, [0, -1]] + [-LONGEST, LONGEST])
+    checks.number("The hours to search", float(np.diff(recorded).sum()) / 3600, 0, MOST_HOURS)
+    ticks = np.concatenate([np.arange(*ends) for ends in _ticks(recorded)])
+
+    def marked(intervals: np.ndarray) -> np.ndarray:
+        ends = ticks.searchsorted(_ticks(shared(intervals, recorded)).ravel())
+        ends = np.r_[0, ends, len(ticks)]
+        return np.repeat(np.arange(len(ends) - 1) % 2 == 1, np.diff(ends))
+
+    counts, share = np.zeros((2, len(ticks)), np.float32)
+    for watch, places in units.watches(names):
+        fired = _ticks(np.concatenate([units[names[place]] for place in places]))
+        at, seen = ticks.searchsorted(fired).clip(max=len(ticks) - 1), marked(watch)
+        counts += seen * np.bincount(at[ticks[at] == fired], minlength=len(ticks))
+        share += seen * np.float32(len(places) / len(names))
+    rate, still = (
+        gaussian_filter1d(counts, SMOOTHING / TICK),
+        marked(spells(moved.times[~moved.runs])),
+    )
+    # Tracked and untracked time each have their own levels, as has time with fewer cells observed.
+    kinds = 2 * np.ceil(10 * share - 1e-3).astype(np.int8) + (unseen := marked(untracked))
+    means, peaks = np.full((2, 22), np.inf, np.float32)
+    for kind in np.flatnonzero(np.bincount(kinds[still | unseen])):
+        values = rate[(kinds == kind) & (still | unseen)]
+        means[kind], peaks[kind] = values.mean(), values.mean() + threshold * values.std()
+    bursts = spells(ticks[rate > means[kinds]] + 0.5, 1).astype(int)
+    bursts = bursts[
+        abs(np.diff(bursts)[:, 0] * TICK - (LONGEST + SHORTEST) / 2)
+        < (LONGEST - SHORTEST + TICK) / 2
+    ]
+    searched, high = still | marked(rest), rate > peaks[kinds]
     pieces = (slice(*ends) for ends in ticks.searchsorted(bursts))
-    strong = [still[each].all() and rate[each].max() > mean + threshold * spread for each in pieces]
-    return bursts[np.array(strong, bool) & (cells >= LEAST_CELLS)]
+    bursts = TICK * bursts[np.array([searched[at].all() and high[at].any() for at in pieces], bool)]
+    cells = sum(np.diff(units[name].searchsorted(bursts))[:, 0] > 0 for name in names)
+    return bursts[cells >= LEAST_CELLS]
+
+
+def _ticks(times: np.ndarray) -> np.ndarray:
+    """Counted from time 0, so that where a search starts does not matter."""
+    return np.floor(times / TICK + 1e-4).astype(np.int64)
+
+
+def _checked_rest(rest: Any, units: Units, untracked: np.ndarray) -> np.ndarray:
+    rest, (first, last) = intervals_of("rest", rest, open_ends=True), units.span
+    if (beyond := (rest[:, 1] < first) | (rest[:, 0] > last)).any():
+        raise InputError(
+            f"rest must be in seconds, on the spikes' clock: they run from {first:,.1f} to"
+            f" {last:,.1f}, but it has {rest[beyond][0].tolist()}."
+        )
+    gaps, total = np.diff(untracked), np.diff(units.recorded).sum()
+    if not len(rest) and (missed := gaps[gaps > 2].sum()) > max(
+        10, UNSEARCHED * min(total, last - first)
+    ):
+        warn(
+            f"{missed:,.0f} of the {min(total, last - first):,.0f} s of spikes are untracked, and were not searched for"
+            " events. Give the times when the animal rested as rest; or [None, None] for all."
+        )
+    return rest

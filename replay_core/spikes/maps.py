@@ -1,143 +1,171 @@
-"""Rate maps from running, and the Bayesian decoder that they define."""
+"""Rate maps from running."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..science import InputError, checks
 from ..tracking import Track
-from .inputs import check_clocks, intervals_of, span_of, trains_of
-from .motion import INTERVAL, movement, spells
+from ..tracking.intervals import within
+from . import clock, pictures
+from .graph import Graph
+from .motion import INTERVAL, movement
+from .screen import screened
 
-BIN_SECONDS = 0.02
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 LEAST_PEAK, LEAST_RATE = 1.0, 0.01  # Hz. The floor keeps one stray spike from vetoing a place
-SILENCE = 10  # seconds before the first spike, and after the last, that count as recorded
-MOST_BINS, MOST_VALUES = 10_000, 50_000_000
+BRUSHED = 0.1  # of the mean time in a bin: with less, a bin counts as unvisited
+MOST_BINS, MOST_ON_A_MAZE = 10_000, 1000
 
 
 @dataclass(frozen=True, eq=False)
 class RateMaps:
     """`rates` in Hz, as (cells, x bins) or (cells, x bins, y bins), and NaN where unvisited.
 
+    Maps that are split by direction are (cells, 2, bins): first for running towards higher places.
     `edges` has each axis's bin edges, `occupancy` the seconds of running in each bin, and `cells`
-    the cells' names. Those that reach 1 Hz somewhere are `used` in decoding.
+    the cells' names. Those that reach 1 Hz, and were not `set_aside`, are `used` in decoding.
+    `errors_by_shift` is the error in decoding running, by the seconds added to the spikes' times.
     """
 
     rates: np.ndarray
     edges: tuple[np.ndarray, ...]
     occupancy: np.ndarray
     cells: tuple
+    track: Track | None = field(default=None, repr=False)
+    set_aside: dict[Any, str] = field(default_factory=dict, repr=False)
+    errors_by_shift: pd.Series | None = field(default=None, repr=False)
+    is_named: bool = field(default=False, repr=False)
+
+    @property
+    def graph(self) -> Graph | None:
+        return getattr(self.track, "graph", None)
+
+    @property
+    def is_directional(self) -> bool:
+        return self.occupancy.ndim > len(self.edges)
+
+    @cached_property
+    def _visited(self) -> np.ndarray:
+        """Where a cell was not observed, though others were, it has its mean rate."""
+        rates = np.ma.masked_invalid(self.rates[:, self.occupancy > 0])
+        return np.where(rates.mask, rates.mean(axis=1, keepdims=True).filled(0), rates.data)
 
     @cached_property
     def used(self) -> np.ndarray:
-        return self.rates[:, self.occupancy > 0].max(axis=1) >= LEAST_PEAK
+        sound = np.array([name not in self.set_aside for name in self.cells])
+        return sound & (self._visited.max(axis=1) >= LEAST_PEAK)
 
     @cached_property
     def fields(self) -> np.ndarray:
         """(used cells, visited bins). Decoding sees no other bin, so none can win."""
-        return self.rates[self.used][:, self.occupancy > 0].clip(LEAST_RATE)
+        return self._visited[self.used].clip(LEAST_RATE)
 
     @cached_property
     def places(self) -> np.ndarray:
         """(visited bins, dimensions)"""
         centres = np.meshgrid(*((e[1:] + e[:-1]) / 2 for e in self.edges), indexing="ij")
-        return np.stack(centres, axis=-1)[self.occupancy > 0]
+        shape = (*self.occupancy.shape, len(self.edges))
+        return np.broadcast_to(np.stack(centres, axis=-1), shape)[self.occupancy > 0]
 
+    def table(self) -> pd.DataFrame:
+        """Each cell's mean and peak rate in running, its spatial information in bits a spike
+        (Skaggs et al., 1993), whether it is used, and if not, the reason."""
+        rates, shares = self._visited, self.occupancy[self.occupancy > 0] / self.occupancy.sum()
+        ratios = rates / (rates @ shares)[:, None].clip(1e-12)
+        weak = np.where(self.used, "", f"under {LEAST_PEAK:g} Hz everywhere").tolist()
+        found = {"cell": self.cells, "mean_rate": rates @ shares, "peak_rate": rates.max(axis=1)}
+        found |= {"information": ratios * np.log2(ratios.clip(1e-12)) @ shares, "used": self.used}
+        return pd.DataFrame(found | {"reason": list(map(self.set_aside.get, self.cells, weak))})
 
-class Decoding(NamedTuple):
-    """For each time bin: its middle, the likeliest position (NaN if no cell fired), and the
-    posterior, which has the shape of a rate map."""
-
-    times: np.ndarray
-    positions: np.ndarray
-    posterior: np.ndarray
+    def plot(self) -> "Figure":
+        """The used cells' maps, each scaled to its peak. In a plane, the 24 most informative."""
+        return pictures.draw_maps(self)
 
 
 @checks.explained
-def rate_maps(spikes: Any, track: Track, *, bin_size: float | None = None) -> RateMaps:
+def rate_maps(
+    spikes: Any,
+    track: Track,
+    *,
+    bin_size: float | None = None,
+    directional: bool = False,
+    check_clock: bool = True,
+) -> RateMaps:
     """Each cell's rate while the animal runs at over 5 cm/s, smoothed over one bin (SD).
 
-    By default a bin is a twentieth of an arena, or a fortieth of a line and at most 10 cm.
+    By default a bin is a twentieth of an arena, or a fortieth of a line or a maze and at most
+    10 cm. On those two, `directional` gives each running direction a map of its own.
+    `check_clock` decodes the running with the spikes shifted in time, and warns if that is better.
     """
-    trains = trains_of(spikes)
-    check_clocks(trains, track)
-    low, sides = track.positions.min(axis=0), np.ptp(track.positions, axis=0)
-    (times, positions, runs), (first, last) = movement(track), span_of(trains)
-    runs &= (first - SILENCE < times) & (times < last + SILENCE)
+    units, moved = screened(spikes), movement(track)
+    clock.check_overlap(units, track)
+    runs = moved.runs & within(moved.times, units.recorded)
     if not runs.any():
         raise InputError("The animal never runs while spikes are recorded. Check units and clocks.")
-    usual = sides.max() / 20 if len(sides) > 1 else min(0.1, sides[0] / 40)
-    side = checks.positive("bin_size", usual if bin_size is None else bin_size)
-    shape = np.ceil(sides / side - 1e-9).clip(1)
-    checks.number(f"The number of bins of {side:g} m", int(shape.prod()), 3, MOST_BINS)
-    edges = tuple(a + side * np.arange(n + 1) for a, n in zip(low, shape, strict=True))
+    edges = _edges(track, bin_size)
+    bins = [e[1:-1].searchsorted(x, "right") for e, x in zip(edges, moved.positions.T, strict=True)]
+    shape = [len(each) - 1 for each in edges]
+    if directional:
+        if len(edges) > 1:
+            raise InputError("Only a line or a maze has two directions. Use linearise first.")
+        bins, shape = [moved.velocities[:, 0] < 0, *bins], [2, *shape]
+    states = np.ravel_multi_index(bins, shape)
 
-    import pynapple as nap  # both are slow to import
-    from scipy.ndimage import gaussian_filter
+    def tally(samples: np.ndarray) -> np.ndarray:
+        return np.bincount(states[samples], minlength=np.prod(shape)).reshape(shape)
 
-    epochs = nap.IntervalSet(spells(times, runs))
-    inside = positions[runs].clip(low, [each[-1] for each in edges])
-    fired = {i: t for i, t in enumerate(trains.values()) if len(t)}
-    group = nap.TsGroup({i: nap.Ts(t, time_support=epochs) for i, t in fired.items()}, epochs)
-    running = nap.TsdFrame(times[runs], inside, time_support=epochs)
-    found = nap.compute_tuning_curves(group, running, edges, fs=1 / INTERVAL, return_counts=True)
-    occupancy = INTERVAL * found.attrs["occupancy"]
-    counts = np.zeros((len(trains), *occupancy.shape))
-    counts[list(fired)] = found.values
-    exposure = np.where(occupancy > 0, gaussian_filter(occupancy, 1), np.nan)
-    rates = gaussian_filter(counts, (0, *[1] * len(edges))) / exposure
-    maps = RateMaps(rates, edges, occupancy, tuple(trains))
-    if not maps.used.any():
+    trains, starts = list(units.values()), moved.times - INTERVAL / 2
+    counts, seconds = np.zeros((2, len(trains), *shape))
+    for watch, cells in units.watches(units):
+        seconds[cells] = INTERVAL * tally(counted := runs & within(moved.times, watch))
+        for cell in cells:
+            at = starts.searchsorted(trains[cell], "right") - 1
+            counts[cell] = tally(
+                at[counted[at] & (at >= 0) & (trains[cell] - starts[at] < INTERVAL)]
+            )
+    occupancy = INTERVAL * tally(runs)
+    occupancy[occupancy < BRUSHED * occupancy[occupancy > 0].mean()] = 0
+    counts, exposure = _smoothed(np.stack([counts, seconds]), edges, getattr(track, "graph", None))
+    rates = counts / np.where((occupancy > 0) & (seconds > 0), exposure, np.nan)
+    errors = clock.errors_by_shift(units, moved, runs) if check_clock else None
+    about = tuple(units), track, units.set_aside, errors, units.is_named
+    if not (maps := RateMaps(rates, edges, occupancy, *about)).used.any():
         raise InputError("No cell reaches 1 Hz while the animal runs. Check units and clocks.")
     return maps
 
 
-def used_trains(spikes: Any, maps: RateMaps) -> list[np.ndarray]:
-    """The spikes of the cells that `maps` uses, matched by name if they have names."""
-    checks.instance("maps", maps, RateMaps, "what rate_maps gives")
-    trains = trains_of(spikes)
-    if len(trains) != len(maps.cells):
-        raise InputError(f"spikes has {len(trains)} cells, but maps has {len(maps.cells)}.")
-    if tuple(range(len(trains))) in (tuple(trains), maps.cells):  # one of them was a plain list
-        trains = dict(zip(maps.cells, trains.values(), strict=True))
-    if unknown := trains.keys() - maps.cells:
-        raise InputError(f"spikes has the cell {unknown.pop()!r}, but maps was made without it.")
-    return [trains[name] for name, used in zip(maps.cells, maps.used, strict=True) if used]
+def _edges(track: Track, bin_size: float | None) -> tuple[np.ndarray, ...]:
+    graph = getattr(track, "graph", None)
+    sides = np.diff(graph.arm_ends) if graph else np.ptp(track.positions, axis=0)
+    usual = sides.max() / 20 if track.positions.shape[1] > 1 else min(0.1, sides.sum() / 40)
+    side = checks.positive("bin_size", usual if bin_size is None else bin_size)
+    shape = np.ceil(sides / side - 1e-9).clip(1)
+    number, most = (shape.sum(), MOST_ON_A_MAZE) if graph else (shape.prod(), MOST_BINS)
+    checks.number(f"The number of bins of {side:g} m", int(number), 3, most)
+    if graph:  # no bin may lie on two arms
+        return (np.interp(np.arange(number + 1), np.r_[0, shape.cumsum()], graph.arm_ends),)
+    lows = track.positions.min(axis=0)
+    return tuple(low + side * np.arange(n + 1) for low, n in zip(lows, shape, strict=True))
 
 
-def count(trains: list[np.ndarray], start: float, stop: float, seconds: float) -> np.ndarray:
-    """(time bins, cells). The bins are stretched a little, so that whole ones fill the time."""
-    edges = np.linspace(start, stop, max(1, round((stop - start) / seconds)) + 1)
-    return np.diff([times.searchsorted(edges) for times in trains]).T
+def _smoothed(values: np.ndarray, edges: tuple[np.ndarray, ...], graph: Graph | None) -> np.ndarray:
+    """Over the bins of (2, cells, ...) `values`. On a maze it follows the edges, across nodes."""
+    from scipy.ndimage import gaussian_filter  # slow to import
 
-
-def normalised(log_likelihood: np.ndarray) -> np.ndarray:
-    # The floor spares the processor denormal numbers, which are slow.
-    odds = np.exp((log_likelihood - log_likelihood.max(axis=-1, keepdims=True)).clip(-60))
-    return odds / odds.sum(axis=-1, keepdims=True)
-
-
-@checks.explained
-def decode(
-    spikes: Any, maps: RateMaps, start: float, stop: float, bin_seconds: float = BIN_SECONDS
-) -> Decoding:
-    """Position from `start` to `stop`, for independent Poisson cells and a flat prior."""
-    trains, ((start, stop),) = used_trains(spikes, maps), intervals_of("the time", [start, stop])
-    first, last = span_of(trains_of(spikes))
-    if stop < first - SILENCE or start > last + SILENCE:
-        raise InputError(f"The spikes run from {first:g} to {last:g} s, not {start:g} to {stop:g}.")
-    most = MOST_VALUES // max(maps.occupancy.size, len(trains))
-    bins = (stop - start) / checks.positive("bin_seconds", bin_seconds)
-    checks.number("The number of time bins", float(bins), 0, most)
-    return decoded(count(trains, start, stop, bin_seconds), maps, start, stop)
-
-
-def decoded(counts: np.ndarray, maps: RateMaps, start: float, stop: float) -> Decoding:
-    seconds = (stop - start) / len(counts)
-    visited = normalised(counts @ np.log(maps.fields) - seconds * maps.fields.sum(axis=0))
-    posterior = np.zeros((len(counts), *maps.occupancy.shape))
-    posterior[:, maps.occupancy > 0] = visited
-    positions = np.where(counts.any(1, keepdims=True), maps.places[visited.argmax(axis=1)], np.nan)
-    return Decoding(start + seconds * (np.arange(len(counts)) + 0.5), positions, posterior)
+    if not graph:
+        return gaussian_filter(values, 1, axes=range(-len(edges), 0))
+    centres, side = (edges[0][1:] + edges[0][:-1]) / 2, np.diff(edges[0]).max()
+    gaps = graph.distances(centres[:, None], centres)
+    weights = np.exp(-0.5 * (gaps / side) ** 2)
+    if values.ndim == 3:
+        return values @ weights
+    # Where two arms both start at a node, running down one is running up the other.
+    recedes = graph.distances(centres[:, None] + 1e-6, centres) > gaps
+    opposed = (recedes == recedes.T) & (gaps > 0)
+    return values @ (weights * ~opposed) + values[:, :, ::-1] @ (weights * opposed)

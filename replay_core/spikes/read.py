@@ -62,9 +62,10 @@ def read_spikes(
         if not any(map(len, units.values())):
             raise InputError("The file has no spikes.")
         check_size(sum(map(len, units.values())), MOST_SPIKES, "spikes")
-        _choose(units, keep)
+        if keep is not None or not units.is_screened:
+            _choose(units, keep)
         _place_in_time(units, shift, observed)
-        units.is_screened = not clean
+        units.is_screened, units.set_aside = not clean, {} if clean else units.set_aside
         return screened(units, max_rate) if clean else units_of(units)
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or file}: {error.strerror}.") from error

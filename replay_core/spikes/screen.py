@@ -39,7 +39,8 @@ def _check_order(units: Units) -> None:
             f"The times of unit {named(zeros)} have a run of zeros. That is how a half-downloaded"
             " or half-written file looks, so copy it again. If the zeros are padding, remove them."
         )
-    falls = {name: (np.diff(t) < -1).sum() / len(t) for name, t in units.items() if len(t) > 20}
+    steps = ((name, np.diff(times)) for name, times in units.items() if len(times) > 20)
+    falls = {name: np.mean(each < 0) * (each.min() < -1) for name, each in steps}
     # Shuffled times fall at every other step. Merged clusters do so once, but in a few units.
     if len(back := [name for name, share in falls.items() if 0 < share < 0.25]) > len(falls) / 4:
         times = units[back[0]]
@@ -132,8 +133,10 @@ def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
         limit = max(least, 4 * np.quantile([*values.values()] or [0], 0.25))
         return {name: value for name, value in values.items() if value > limit}
 
-    rates, quick = mean_rates(units), {}
-    rates = {name: rate for name, rate in rates.items() if rate}
+    names, rates, quick = [name for name, times in units.items() if len(times)], {}, {}
+    for watch, places in units.watches(names):
+        seconds = max(1, np.diff(watch).sum())
+        rates |= {names[place]: len(units[names[place]]) / seconds for place in places}
     fast = odd(rates, FASTEST) if max_rate is None else rates
     fast = {
         name: f"an interneuron, at {r:.3g} Hz" for name, r in fast.items() if r > (max_rate or 0)
@@ -147,12 +150,6 @@ def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
         n: f"noise: {s:.0%} of intervals under 2 ms" for n, s in odd(quick, MOST_VIOLATIONS).items()
     }
     _set_aside(units, "Noise", noisy, "noise, as many spikes follow sooner than a neuron's can")
-
-
-def mean_rates(units: Units) -> dict[Any, float]:
-    """In Hz, while each was observed."""
-    spans = (shared(units.recorded, units.observed.get(name, ALWAYS)) for name in units)
-    return {n: len(units[n]) / max(np.diff(s).sum(), 1) for n, s in zip(units, spans, strict=True)}
 
 
 def _set_aside(units: Units, title: str, reasons: dict[Any, str], cause: str) -> None:

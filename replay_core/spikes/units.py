@@ -4,13 +4,14 @@ import inspect
 import warnings
 from collections import Counter
 from collections.abc import Iterable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from ..science import InputError
 from ..tracking.arrays import floats
-from ..tracking.intervals import ALWAYS, within
+from ..tracking.intervals import ALWAYS, shared
 from ..tracking.samples import listing
 
 MOST_SPIKES = 200_000_000
@@ -39,9 +40,14 @@ class Units(dict):
         ends = [times[[0, -1]] for times in self.values() if len(times)]
         return np.min(ends), np.max(ends)
 
-    def watched(self, name: Any, times: np.ndarray) -> np.ndarray:
-        """Whether the unit's silence at each of these times would mean that it did not fire."""
-        return within(times, self.recorded) & within(times, self.observed.get(name, ALWAYS))
+    def watches(self, names: Iterable[Any]) -> list[tuple[np.ndarray, list[int]]]:
+        """Each set of intervals in which silence means that a unit did not fire, and the places in
+        `names` of the units that have it."""
+        groups: dict[bytes, tuple[np.ndarray, list[int]]] = {}
+        for place, name in enumerate(names):
+            stated = self.observed.get(name, ALWAYS)
+            groups.setdefault(stated.tobytes(), (stated, []))[1].append(place)
+        return [(shared(stated, self.recorded), places) for stated, places in groups.values()]
 
     def report(self) -> dict[str, str]:
         """What was read, left out and repaired, as label -> short text."""
@@ -64,8 +70,8 @@ class Units(dict):
 def warn(message: str) -> None:
     """Warn at the user's own line."""
     frames = (each.frame.f_globals.get("__name__", "") for each in inspect.stack(0))
-    depth = next((n for n, name in enumerate(frames) if not name.startswith("replay_core.")), 0)
-    warnings.warn(message, stacklevel=depth + 1)
+    ours = takewhile(lambda name: name.startswith(("replay_core.", "contextlib")), frames)
+    warnings.warn(message, stacklevel=len([*ours]) + 1)
 
 
 def named(names: Iterable[Any]) -> str:

@@ -8,6 +8,15 @@ from .paths import overview, place_fields, replay_paths, side_by_side, tracking
 from .rasters import rasters
 from .recordings import cleaning, track
 from .released import exploring_paths, region_histograms, region_traces
+from .report import (
+    cell_quality,
+    clock_shifts,
+    confusion,
+    events_by_epoch,
+    example_events,
+    maze_and_track,
+    measured_fields,
+)
 from .synapses import (
     drag_and_look_ahead,
     principal_components,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from replay_core.spikes import decode
-from replay_core.spikes.maps import used_trains
+from replay_core.spikes import read_spikes
+from replay_core.spikes.decoder import Cells
 
 from ..studies import stack
 from ..studies.detection import View
@@ -20,14 +20,15 @@ def rasters(views: Sequence[View]) -> Plot | None:
     figure, axes = panels(2 * len(views), height=1.9, extra=0.3)
     parts: list[dict[str, Any]] = []
     for view, left, right in zip(views, axes[::2], axes[1::2], strict=True):
-        maps, trains, offset = view.maps, used_trains(view.spikes, view.maps), 0.0
+        used = Cells(read_spikes(view.spikes, clean=False), view.maps)
+        maps, trains, offset = view.maps, used.trains, 0.0
         ranks = maps.places[maps.fields.argmax(axis=1), 0].argsort(kind="stable").argsort()
         for index, (start, stop) in enumerate(view.windows):
             fired = [times[(start <= times) & (times < stop)] - start + offset for times in trains]
             times, cells = np.concatenate(fired), np.repeat(ranks, list(map(len, fired)))
             left.vlines(times, cells - 0.5, cells + 0.5 + len(trains) / 100, INK, linewidth=0.7)
             parts.append({"View": view.title, "Time (s)": times, "Cell": cells})
-            posterior = decode(view.spikes, maps, start, stop, view.bin_seconds).posterior
+            posterior = used.decode(start, stop, view.bin_seconds).posterior
             posterior = posterior.reshape(*posterior.shape[:2], -1).sum(axis=2)
             span = offset, (offset := offset + stop - start)
             ticks = np.linspace(*span, len(posterior) + 1)

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from replay_core import spikes
-from replay_core.experiments.decoding import Case, Protocol
 from replay_core.experiments.sweep import Sweep
 from replay_core.science import Dynamics
-from replay_core.spikes.maps import BIN_SECONDS
+from replay_core.spikes.decoder import BIN_SECONDS
 from replay_core.tracking.track import unbroken
 
 from . import stack
+from .decoding import Case, Protocol, maps_of
 from .fit import median_and_range
+from .running import RUNNING_BIN
 
 FRICTION = "Friction λ"
 NAMES = {"friction": FRICTION, "n_cells": "Cells", "detected": "Share detected"}
@@ -23,7 +24,7 @@ METRICS = [
     "false_positives", "mean_p", "decoded_speed", "decoded_compression", "decoded_exponent",
     "significant_exponent",
 ]  # fmt: skip
-SHOWN, RUNNING_BIN = 4, 0.25  # events in a figure; seconds
+SHOWN = 4  # events in a figure
 LEAST_DETECTED, LEAST_INSIDE = 0.2, 0.8  # for a setting to be compared with a rat
 PUBLISHED = [  # the figure, our metric, its value, and how near counts as reached
     ("8 m/s (Davidson et al.)", "decoded_speed", 8, 1.2),
@@ -67,7 +68,7 @@ def views(sweep: Sweep, protocol: Protocol, n_cells: int) -> tuple[list[View], s
     model = sweep.model()
     sessions = {name: protocol.session(model, how, n_cells) for name, how in pair(sweep).items()}
     last = list(sessions.values())[-1]
-    track, maps = last.track, spikes.rate_maps(last.spikes, last.track)
+    track, maps = last.track, maps_of(last)
     end = int(np.argmin(unbroken(track.times, track.max_gap)))
     run = track.times[None, [0, end]], RUNNING_BIN, [track.positions[: end + 1]]
     return [View("Awake running", last.spikes, maps, *run)] + [

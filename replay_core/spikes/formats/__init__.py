@@ -31,7 +31,8 @@ _FOREIGN = {
 
 def read_path(path: Path, request: Request) -> Units:
     files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
-    path.stat()  # so that a missing file is called missing
+    if not path.exists():
+        raise NoSpikes(f"Cannot read {path}: there is no such file or folder.")
     found = {
         format: theirs
         for format in FOLDERS

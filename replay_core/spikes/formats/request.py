@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ...science import InputError
+from ...science import InputError, checks
 from ...tracking.samples import listing, refuse_unused
 
 
@@ -32,7 +32,8 @@ class Request:
 
     def choose(self, parts: Iterable[str], usual: str = "") -> str:
         """The wanted one of a source's several sets of units."""
-        parts, wanted = list(parts), usual if self.part is None else str(self.part).strip("/")
+        given = [usual] if self.part is None else checks.listed("part", self.part)
+        parts, wanted = list(parts), ",".join(map(str, given)).strip("/")
         found = [each for each in parts if f"/{wanted}/" in f"/{each}/" or not wanted]
         if wanted in parts or len(found) == 1:
             return wanted if wanted in parts else found[0]

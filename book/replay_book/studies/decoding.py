@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import spikes
-from ..machine import one_thread
-from ..science import Dynamics
-from ..science.metrics.exploration import exponent_over
-from ..spikes.maps import BIN_SECONDS, count, decoded, used_trains
-from ..spikes.motion import movement
-from ..spikes.session import along
-from ..store.networks import NetworkSpec, TrainedModel
-from ..tracking import Track
-from .runner import Wanted, cached_or_measured, prepare, received
-from .sweep import Sweep
-from .workers import Workers
+from replay_core import spikes
+from replay_core.experiments.runner import Wanted, cached_or_measured, prepare, received
+from replay_core.experiments.sweep import Sweep
+from replay_core.experiments.workers import Workers
+from replay_core.machine import one_thread
+from replay_core.science import Dynamics
+from replay_core.science.metrics.exploration import exponent_over
+from replay_core.spikes.decoder import BIN_SECONDS, Cells
+from replay_core.spikes.motion import movement
+from replay_core.spikes.session import along
+from replay_core.store.files import digest
+from replay_core.store.networks import NetworkSpec, TrainedModel
+from replay_core.tracking import Track
 
 ALPHA = 0.05
 LAGS = np.arange(1, 6)  # time bins
 SETTLING_STEPS = 100  # so that an event sees the steady pace, and not the start from rest
+SOURCE = digest(Path(__file__).read_text("utf-8"))  # the core's fingerprint does not cover this
 Case = tuple[Dynamics, int]  # and the number of cells
 
 
@@ -42,6 +44,12 @@ class Protocol:
         return spikes.simulate_session(model, dynamics, n_cells=n_cells, **settings)
 
 
+def maps_of(session: spikes.Session) -> spikes.RateMaps:
+    """Simulated spikes have no faults to look for."""
+    trains = spikes.read_spikes(session.spikes, clean=False)
+    return spikes.rate_maps(trains, session.track, check_clock=False)
+
+
 def exponent(paths: Sequence[np.ndarray]) -> float:
     """The displacement exponent of paths that may have gaps (NaN)."""
     return exponent_over(paths, LAGS, gaps=True)
@@ -49,7 +57,7 @@ def exponent(paths: Sequence[np.ndarray]) -> float:
 
 def running_speed(track: Track) -> float:
     """The median, in m/s."""
-    times, positions, runs = movement(track)
+    times, _, positions, runs, _ = movement(track)
     speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(times)
     return float(np.median(speeds[runs[1:]]))
 
@@ -63,11 +71,12 @@ def examine(
     seed: int = 0,
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """Each event's scores, and their summary. Recorded and simulated spikes both come here."""
+    trains = spikes.read_spikes(trains, clean=False)
     table = spikes.score_events(trains, maps, events, shuffles, seed)
     scored, passed = table.p.notna(), table.p < ALPHA
-    used, paths = used_trains(trains, maps), {}
+    cells, paths = Cells(trains, maps), {}
     for index, (start, stop) in zip(table.index[scored], events[scored], strict=True):
-        paths[index] = decoded(count(used, start, stop, BIN_SECONDS), maps, start, stop).positions
+        paths[index] = cells.decode(start, stop).positions
     return table, {
         "scored": scored.mean(),
         "detected": passed.mean(),
@@ -117,7 +126,7 @@ def _measure(
         maps = None  # the cases have the same cells, and the same spikes while awake
         for case in cases:
             session = protocol.session(model, case, n_cells)
-            maps = maps or spikes.rate_maps(session.spikes, session.track)
+            maps = maps or maps_of(session)
             recorded = session.spikes, session.track, maps, session.events
             seen = examine(*recorded, protocol.shuffles, model.seed)[1]
             found.append({k: np.array([v]) for k, v in (_truth(session, maps) | seen).items()})
@@ -132,7 +141,7 @@ def measure(
     wanted, rows = [], []
     for sweep, cases in plans.items():
         for seed, (setting, n_cells) in product(sweep.seeds, dict.fromkeys(cases)):
-            key = ["decoding", sweep.code, sweep.checksums[seed], vars(protocol), setting.settings]
+            key = [SOURCE, sweep.code, sweep.checksums[seed], vars(protocol), setting.settings]
             wanted.append(Wanted(sweep, seed, (protocol, n_cells), setting, [*key, n_cells]))
             row = sweep.identity | {"Task": sweep.label, "seed": seed, "n_cells": n_cells}
             rows.append(row | setting.settings)

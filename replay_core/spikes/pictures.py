@@ -1,0 +1,95 @@
+"""Pictures of rate maps, and of scored events."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from .decoder import Cells
+    from .maps import RateMaps
+
+PATH = "#D55E00"
+MOST_MAPS = 24
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure((width, height), dpi=140, layout="constrained")
+
+
+def draw_maps(maps: "RateMaps") -> "Figure":
+    rates = maps.rates[maps.used] / maps.fields.max(axis=1).reshape(-1, *[1] * maps.occupancy.ndim)
+    if len(maps.edges) == 2:
+        cells = maps.table()[maps.used].reset_index().nlargest(MOST_MAPS, "information")
+        figure = new_figure(6.2, 0.1 + 1.3 * (rows := -(-len(cells) // 6)))
+        for place, cell in enumerate(cells.itertuples(), 1):
+            axes = figure.add_subplot(rows, 6, place, aspect="equal", xticks=[], yticks=[])
+            axes.pcolormesh(*maps.edges, rates[cell.Index].T, vmin=0, vmax=1)
+            axes.set_title(f"{cell.cell!s:.12}\n{cell.peak_rate:.0f} Hz", size=9, parse_math=False)
+        return figure
+    rates = rates[_ranks(maps).argsort()].reshape(len(rates), -1, rates.shape[-1])
+    figure, ways = new_figure(6.2, 4), ["Running up the axis", "Running down the axis"]
+    panels = figure.subplots(1, rates.shape[1], sharey=True, squeeze=False)[0]
+    for way, axes in enumerate(panels):
+        shown = axes.pcolormesh(maps.edges[0], range(len(rates) + 1), rates[:, way], vmin=0, vmax=1)
+        title = (
+            ways[way] + " (never)" * (not maps.occupancy[way].any()) if maps.is_directional else ""
+        )
+        axes.set(title=title, ylabel="" if way else "Cell, by field")
+        label_places(axes, "x", maps)
+    figure.colorbar(shown, ax=panels, label="Share of the cell's peak rate")
+    return figure
+
+
+def draw_events(table: pd.DataFrame, cells: "Cells", paths: dict[Any, np.ndarray]) -> "Figure":
+    maps, columns = cells.maps, min(3, len(table))
+    figure = new_figure(6.2, 3.5 * (rows := -(-len(table) // columns)))
+    panels = figure.subplots(2 * rows, columns, squeeze=False, height_ratios=[2, 3] * rows)
+    pairs = np.stack([panels[::2].ravel(), panels[1::2].ravel()], axis=1)
+    for spare in pairs[len(table) :].flat:
+        spare.remove()
+    for index, (event, (above, below)) in enumerate(zip(table.itertuples(), pairs, strict=False)):
+        start, stop, is_first = event.start, event.stop, index % columns == 0
+        fired = [1000 * (t[slice(*t.searchsorted([start, stop]))] - start) for t in cells.trains]
+        ranks = np.repeat(_ranks(maps), list(map(len, fired)))
+        above.plot(np.concatenate(fired), ranks, "|", color="#222222", markersize=4)
+        label = f"{getattr(event, 'direction', '')} {event.speed:.1f} m/s".replace("nan m/s", "")
+        above.set_title(f"{start:,.2f} s, p = {event.p:.2g}\n{label}", size=9.5)
+        above.set(xlim=(0, 1000 * (stop - start)), ylim=(-1, len(fired)))
+        above.set(ylabel="Cell, by field" * is_first)
+        posterior, path = cells.decode(start, stop).posterior, paths[start, stop]
+        if len(maps.edges) == 2:
+            below.pcolormesh(*maps.edges, posterior.sum(axis=0).T, cmap="Blues")
+            below.plot(*path[:, 1:].T, "o-", color=PATH, markevery=[0] * bool(len(path)))
+            below.set(aspect="equal", xlabel="x (m)", ylabel="y (m)" * is_first)
+            above.set(xlabel="Time (ms)")
+            continue
+        ticks = np.linspace(0, 1000 * (stop - start), len(posterior) + 1)
+        posterior = posterior.reshape(len(posterior), -1, posterior.shape[-1]).sum(axis=1)
+        below.pcolormesh(ticks, maps.edges[0], posterior.T, cmap="Blues", vmin=0, vmax=0.4)
+        steps = abs(np.diff(path[:, 1]))  # the line is broken where it leaps to another arm
+        path = np.insert(path, np.flatnonzero(steps > 1.5 * np.median(steps) + 1e-4) + 1, np.nan, 0)
+        below.plot(ticks[1] * (path[:, 0] + 0.5), path[:, 1], color=PATH)
+        label_places(below, "y", maps)
+        below.set(xlabel="Time (ms)", ylabel=below.get_ylabel() * is_first)
+        below.tick_params(labelleft=is_first)
+        above.tick_params(labelleft=is_first, labelbottom=False)
+    return figure
+
+
+def _ranks(maps: "RateMaps") -> np.ndarray:
+    return maps.places[maps.fields.argmax(axis=1), 0].argsort(kind="stable").argsort()
+
+
+def label_places(axes: Any, which: str, maps: "RateMaps") -> None:
+    axis, graph = getattr(axes, f"{which}axis"), maps.graph
+    axis.set_label_text("Arm" if graph and len(graph.arms) > 1 else "Position (m)")
+    if graph and len(graph.arms) > 1:
+        middles = (graph.arm_ends[1:] + graph.arm_ends[:-1]) / 2
+        axis.set_ticks(middles, graph.arms, parse_math=False, rotation=40 * (which == "x"))
+        for end in graph.arm_ends[1:-1]:
+            (axes.axvline if which == "x" else axes.axhline)(end, color="#8c8c8c", linewidth=0.8)
