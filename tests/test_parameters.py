@@ -18,7 +18,8 @@ from replay_book.parameters import READERS, read_parameters
 from replay_book.studies import decoding
 from replay_core.experiments import runner
 
-OF_SWEEPS = [name for name in NOTEBOOKS if name != "synaptic_plasticity"]  # it has its own tests
+OWN_TESTS = ("synaptic_plasticity", "recording_report")
+OF_SWEEPS = [name for name in NOTEBOOKS if name not in OWN_TESTS]
 
 
 @pytest.mark.parametrize(
@@ -206,7 +207,7 @@ def test_each_parameter_reaches_the_work(name, execute, arrivals):
     training = TRAINING_CHANGES | {"activation": "relu" if name == "tanh_networks" else "tanh"}
     changes = CHANGES | {"tasks": other[base["tasks"]]} | training
     declared -= {*FILE_CHANGES, *PLUMBING, "trajectory_file", "length_unit", "columns"}
-    declared -= {"spikes_file", "spike_clock_rate", "rest_range", "linear"}  # test_spike_chapter.py
+    declared -= {"spikes_file", "spike_clock_rate", "rest_range", "linear", "shift"}  # tested apart
 
     execute(name, **base)
     anyway = set(arrivals)

@@ -25,8 +25,10 @@ def test_the_api_reference_covers_the_public_names():
 def test_the_page_on_spikes_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page, space = (ROOT / "docs/spikes.md").read_text(), {}
-    scoring, simulating = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    scoring, mazes, simulating = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     exec(simulating + scoring.replace("rat.nwb", "simulated.nwb").replace("1000", "40"), space)
+    exec(mazes, space)
+    assert set(space["labels"].direction) == {"forward"} and space["graph"].length == 4
     assert (space["table"].p < 0.05).mean() > 0.4 > 2 * space["chance"]
 
 

@@ -31,6 +31,9 @@ def test_it_scores_a_labs_events_beside_a_model_of_the_same_animal(execute, tmp_
     given |= {"spike_clock_rate": 30_000, "shuffles": 100}
     assert len(execute(NAME, draw=True, **given)["events.csv"].splitlines()) == 1
 
+    with pytest.raises(rc.InputError, match="do not overlap"):
+        execute(NAME, **given, shift=5000)
+
     given["rest_range"] = f"{times[tracked][-1]},"
     outputs = execute(NAME, **given)
     events = pd.read_csv(io.StringIO(outputs["events.csv"]))

@@ -20,7 +20,7 @@ SPIKE_FLAGS = {
     "spike_clock_rate": "ticks in a second, if spike times are samples or milliseconds",
     "keep": "the sorter's labels to keep, such as good,mua or all",
     "part": "which table, variable or day of spikes",
-    "group_by": "a spike table's columns within which units are numbered, or none",
+    "group_by": "a spike table's columns within which units are numbered, or nothing",
 }
 TRAINING_FLAGS = {
     "cell": "leaky, gru or layer_norm",

@@ -52,21 +52,17 @@ def find_events(spikes: Any, track: Track, *, rest: Any = (), threshold: float =
         at, seen = ticks.searchsorted(fired).clip(max=len(ticks) - 1), marked(watch)
         counts += seen * np.bincount(at[ticks[at] == fired], minlength=len(ticks))
         share += seen * np.float32(len(places) / len(names))
-    rate, still = (
-        gaussian_filter1d(counts, SMOOTHING / TICK),
-        marked(spells(moved.times[~moved.runs])),
-    )
+    rate = gaussian_filter1d(counts, SMOOTHING / TICK)
+    still, unseen = marked(spells(moved.times[~moved.runs])), marked(untracked)
     # Tracked and untracked time each have their own levels, as has time with fewer cells observed.
-    kinds = 2 * np.ceil(10 * share - 1e-3).astype(np.int8) + (unseen := marked(untracked))
+    kinds = 2 * np.ceil(10 * share - 1e-3).astype(np.int8) + unseen
     means, peaks = np.full((2, 22), np.inf, np.float32)
     for kind in np.flatnonzero(np.bincount(kinds[still | unseen])):
         values = rate[(kinds == kind) & (still | unseen)]
         means[kind], peaks[kind] = values.mean(), values.mean() + threshold * values.std()
     bursts = spells(ticks[rate > means[kinds]] + 0.5, 1).astype(int)
-    bursts = bursts[
-        abs(np.diff(bursts)[:, 0] * TICK - (LONGEST + SHORTEST) / 2)
-        < (LONGEST - SHORTEST + TICK) / 2
-    ]
+    lengths = (TICK * np.diff(bursts)[:, 0]).round(4)
+    bursts = bursts[(lengths >= SHORTEST) & (lengths <= LONGEST)]
     searched, high = still | marked(rest), rate > peaks[kinds]
     pieces = (slice(*ends) for ends in ticks.searchsorted(bursts))
     bursts = TICK * bursts[np.array([searched[at].all() and high[at].any() for at in pieces], bool)]
@@ -86,12 +82,10 @@ def _checked_rest(rest: Any, units: Units, untracked: np.ndarray) -> np.ndarray:
             f"rest must be in seconds, on the spikes' clock: they run from {first:,.1f} to"
             f" {last:,.1f}, but it has {rest[beyond][0].tolist()}."
         )
-    gaps, total = np.diff(untracked), np.diff(units.recorded).sum()
-    if not len(rest) and (missed := gaps[gaps > 2].sum()) > max(
-        10, UNSEARCHED * min(total, last - first)
-    ):
+    gaps, total = np.diff(untracked), np.diff(units.recorded.clip(first, last)).sum()
+    if not len(rest) and (missed := gaps[gaps > 2].sum()) > max(10, UNSEARCHED * total):
         warn(
-            f"{missed:,.0f} of the {min(total, last - first):,.0f} s of spikes are untracked, and were not searched for"
-            " events. Give the times when the animal rested as rest; or [None, None] for all."
+            f"{missed:,.0f} of the {total:,.0f} s of spikes are untracked, and were not searched"
+            " for events. Give the times when the animal rested as rest; or [None, None] for all."
         )
     return rest

@@ -11,10 +11,7 @@ from .motion import INTERVAL, Movement
 from .units import Units, named, warn
 
 LEAST_OVERLAP = 0.1  # of the track's samples
-TICK, BLOCK = (
-    0.25,
-    20,
-)  # seconds in a time bin; and bins in a block, of which every other is held out
+TICK, BLOCK = 0.25, 20  # seconds in a time bin; and bins in a block. Every other block is held out
 NEAR, FAR = 60, 600  # seconds either way: the shifts that are tried, and those if there is doubt
 MOST_TICKS, MOST_CELLS, MOST_HOURS = 2400, 300, 6
 FAIR, POOR = 0.7, 0.8  # of the error of guessing
@@ -74,7 +71,7 @@ def errors_by_shift(units: Units, moved: Movement, runs: np.ndarray) -> pd.Serie
         )
     elif now > POOR * search.guessing:
         warn(
-            f"These cells decode running poorly: the error is {100 * now:.0f} cm, and guessing gives"
+            f"These cells decode running poorly: the error is {100 * now:.0f} cm, and a guess's is"
             f" {100 * search.guessing:.0f}. No shift of up to {FAR} s mends it. The clocks may"
             " differ by more, drift or restart; or there are too few place cells."
         )
@@ -84,7 +81,7 @@ def errors_by_shift(units: Units, moved: Movement, runs: np.ndarray) -> pd.Serie
 
 
 def _check_groups(gains: pd.DataFrame) -> None:
-    """Several cells whose fields are all far sharper at one other shift have a clock of their own."""
+    """Cells whose fields are all far sharper at one other shift have a clock of their own."""
     bests = gains.idxmax()[gains.max() > 1.3 * gains.loc[-TICK:TICK].max() + 10]
     groups = (bests[abs(bests - shift) <= min(1.5, abs(shift) / 4)] for shift in bests)
     if len(group := max(groups, key=len, default=bests)) >= max(3, gains.shape[1] / 10):
@@ -105,20 +102,17 @@ class _Search:
         if not len(whole):
             return
         edges = times[0] - FAR + TICK * np.arange(self.ticks[-1] + FAR / TICK + 2)
-        self.counts = np.stack(
-            [np.diff(units[n].searchsorted(edges)).astype("f") for n in names], 1
-        )
+        self.counts = np.stack([np.diff(units[n].searchsorted(edges)) for n in names], 1, dtype="f")
         side = np.ptp(points, axis=0).max() / (20 if moved.positions.shape[1] == 1 else 10)
-        bins = np.unique((self.points - points.min(0)) // side, axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        squares = (self.points - points.min(axis=0)) // side
+        bins = pd.factorize(squares[:, 0] + 100 * squares[:, -1])[0]
         self.visits = (bins == np.arange(bins.max() + 1)[:, None]).astype("f")
         self.centres = self.visits @ self.points / self.visits.sum(axis=1, keepdims=True)
         others = np.random.default_rng(0).permutation(self.points)
         self.guessing = np.linalg.norm(self.points - others, axis=1).mean()
 
     def over(self, shifts: np.ndarray) -> tuple[pd.Series, pd.DataFrame]:
-        """For each shift in ticks: the error, and how much each cell's map adds to its likelihood."""
+        """For each shift in ticks: the error, and what each cell's map adds to its likelihood."""
         held, errors, gains = np.arange(len(self.ticks)) // BLOCK % 2 == 1, [], []
         visits = self.visits[:, ~held], self.visits[:, held]
         seen, shares = visits[0].sum(axis=1, keepdims=True), self.visits.mean(axis=1, keepdims=True)
@@ -131,6 +125,4 @@ class _Search:
             fired += visits[1] @ late
             gains.append((fired * np.log((fired + 1e-9) / (shares * fired.sum(0) + 1e-9))).sum(0))
         index = pd.Index(shifts * TICK, name="shift")
-        return pd.Series(errors, index), pd.DataFrame(
-            gains, index, pd.Index(self.names, tupleize_cols=False)
-        )
+        return pd.Series(errors, index), pd.DataFrame(gains, index, [*map(str, self.names)])

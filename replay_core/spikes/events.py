@@ -48,7 +48,7 @@ class Events(pd.DataFrame):
         return pictures.draw_events(best.head(checks.count("most", most)), *self._source)
 
 
-@one_thread()  # the sums are small, and on a busy machine threads wait longer than they work
+@one_thread()  # the sums are small, so threads would wait longer than they work
 def _table(
     spikes: Any, maps: RateMaps, events: Any, shuffles: int, seed: int, alpha: float, permuted: bool
 ) -> Events:
@@ -58,7 +58,7 @@ def _table(
     test, rows, paths = Test(maps, shuffles, checks.count("seed", seed, 0)), [], {}
     if (shuffles + 1) * checks.number("alpha", alpha, 0, 1) <= 1:
         warn(
-            f"Too few shuffles: with {shuffles}, p is at least {1 / (shuffles + 1):.2g}, so no event"
+            f"Too few shuffles: with {shuffles}, p is at least {1 / (shuffles + 1):.2g}, so none"
             f" can pass at alpha = {alpha:g}. Use {10 / max(alpha, 1e-9):.0f} or more."
         )
     rng, (earliest, latest) = numpy_stream(seed, "identities"), cells.units.span
@@ -81,7 +81,7 @@ def _table(
             seconds = (stop - start) / len(counts)
             row["score"], row["p"], likelihoods = test(counts, seconds, np.flatnonzero(seen))
             if not permuted:
-                paths[start, stop], facts = test.sequence.fit(likelihoods, counts.any(axis=1))
+                paths[start, stop], facts = test.sequence.fit(likelihoods, counts.sum(axis=1) > 0)
                 row |= facts | {"speed": facts.get("speed", np.nan) / seconds}
     if rows and all(row["reason"] for row in rows):
         pauses = np.concatenate([np.diff(times) for times in cells.trains])

@@ -60,7 +60,7 @@ class Graph:
         """The graph of a `Maze`'s routes. Each waypoint is a node, numbered as it first comes."""
         checks.instance("maze", maze, Maze, "a Maze, such as a network's task")
         nodes = list(dict.fromkeys(point for route in maze.routes for point in route))
-        xy, edges = np.array(nodes) @ [1, 1j], {}
+        xy, edges = np.array(nodes) @ [1, 1j], dict[frozenset, tuple]()
         for a, b in (pair for route in maze.routes for pair in pairwise(map(nodes.index, route))):
             # One route may pass another's waypoint without naming it.
             passed = np.flatnonzero(

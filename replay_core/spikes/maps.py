@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LEAST_PEAK, LEAST_RATE = 1.0, 0.01  # Hz. The floor keeps one stray spike from vetoing a place
-BRUSHED = 0.1  # of the mean time in a bin: with less, a bin counts as unvisited
+BRUSHED = 0.1, 0.2  # of the mean time in a bin, on a line and in a plane: less counts as no visit
 MOST_BINS, MOST_ON_A_MAZE = 10_000, 1000
 
 
@@ -130,7 +130,7 @@ def rate_maps(
                 at[counted[at] & (at >= 0) & (trains[cell] - starts[at] < INTERVAL)]
             )
     occupancy = INTERVAL * tally(runs)
-    occupancy[occupancy < BRUSHED * occupancy[occupancy > 0].mean()] = 0
+    occupancy[occupancy < BRUSHED[len(edges) - 1] * occupancy[occupancy > 0].mean()] = 0
     counts, exposure = _smoothed(np.stack([counts, seconds]), edges, getattr(track, "graph", None))
     rates = counts / np.where((occupancy > 0) & (seconds > 0), exposure, np.nan)
     errors = clock.errors_by_shift(units, moved, runs) if check_clock else None

@@ -41,7 +41,7 @@ def read_spikes(
 
     `keep` is the labels to keep, or "all". By default only noise and artefacts are left out.
     `part` chooses among a source's several sets of units. `group_by` names a table's columns
-    within which units are numbered, or is "none". `shift` seconds are added to every time. Spikes
+    within which units are numbered, or is "nothing". `shift` seconds are added to every time. Spikes
     outside the intervals `observed` are then dropped, and that time counts as not recorded.
 
     Cleaning drops artefacts and duplicates, finds pauses, and sets aside noise and any unit over

@@ -75,7 +75,7 @@ def _drop_artefacts(units: Units, times: np.ndarray) -> np.ndarray:
         units.caution(
             "Artefacts",
             f"Dropped {struck.sum():,} spikes as artefacts: at {len(edges) // 2:,} moments, the"
-            f" first at {edges[0]:,.2f} s, {least} or more cells fire within 2 ms, outside a burst.",
+            f" first at {edges[0]:,.2f} s, {least} or more cells fire within 2 ms, in no burst.",
         )
     return struck
 
@@ -133,23 +133,18 @@ def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
         limit = max(least, 4 * np.quantile([*values.values()] or [0], 0.25))
         return {name: value for name, value in values.items() if value > limit}
 
-    names, rates, quick = [name for name, times in units.items() if len(times)], {}, {}
+    names, rates = [name for name, times in units.items() if len(times)], dict[Any, float]()
     for watch, places in units.watches(names):
         seconds = max(1, np.diff(watch).sum())
         rates |= {names[place]: len(units[names[place]]) / seconds for place in places}
-    fast = odd(rates, FASTEST) if max_rate is None else rates
-    fast = {
-        name: f"an interneuron, at {r:.3g} Hz" for name, r in fast.items() if r > (max_rate or 0)
-    }
+    fast = {n: r for n, r in rates.items() if r > max_rate} if max_rate else odd(rates, FASTEST)
     cause = f"over {max_rate or FASTEST:g} Hz on average, as an interneuron fires (see max_rate)"
-    _set_aside(units, "Interneurons", fast, cause)
-    for name, times in units.items():
-        if len(times) > 50 and name not in units.set_aside:
-            quick[name] = np.mean(np.diff(times) < REFRACTORY)
-    noisy = {
-        n: f"noise: {s:.0%} of intervals under 2 ms" for n, s in odd(quick, MOST_VIOLATIONS).items()
-    }
-    _set_aside(units, "Noise", noisy, "noise, as many spikes follow sooner than a neuron's can")
+    reasons = {name: f"an interneuron, at {rate:.3g} Hz" for name, rate in fast.items()}
+    _set_aside(units, "Interneurons", reasons, cause)
+    names = [name for name in names if len(units[name]) > 50 and name not in units.set_aside]
+    noisy = odd({n: np.mean(np.diff(units[n]) < REFRACTORY) for n in names}, MOST_VIOLATIONS)
+    reasons = {name: f"noise: {share:.0%} of intervals under 2 ms" for name, share in noisy.items()}
+    _set_aside(units, "Noise", reasons, "noise, as many spikes follow sooner than a neuron's can")
 
 
 def _set_aside(units: Units, title: str, reasons: dict[Any, str], cause: str) -> None:

@@ -59,15 +59,16 @@ class Routes:
         routes = (-abs(scores)).argsort()[:RIVALS]
         fits = (self._line(posterior, bins, route, slopes[route]) for route in routes)
         _, route, line, band = max(fits, key=lambda fit: fit[0])
-        length, sign = self.traces[route][0].max(), np.sign(line[-1] - line[0])
+        (along, places), sign = self.traces[route], np.sign(line[-1] - line[0])
 
         # The path is the part of the line that has posterior anywhere near it.
         mass = posterior * _bell((self.along[:, route] - line[:, None]) / (3 * band))
         mass *= abs(self.ways[:, route])
-        steps = np.linspace(*bins[mass.sum(axis=1) >= mass.sum(axis=1).max() / 5][[0, -1]], 50)
-        covered = (np.interp(steps, bins, line) + length / 2).clip(1e-5, length - 1e-5)
+        kept = bins[mass.sum(axis=1) >= mass.sum(axis=1).max() / 5]
+        steps = np.linspace(kept[0], kept[-1], 50)
+        covered = (np.interp(steps, bins, line) + along.max() / 2).clip(1e-5, along.max() - 1e-5)
         covered[-1] += sign * 1e-6  # so that it has a heading
-        path = np.interp(covered, *map(np.ravel, self.traces[route]))
+        path = np.interp(covered, along.ravel(), places.ravel())
         start, stop = self.graph.points(path[[0, -1]]) @ [1, 1j]
         facts = _facts(np.ptp(line) / np.ptp(bins), stop - start, start, stop)
         # A line's end is only known to a bin or two, so it may run on past a junction.

@@ -1,5 +1,7 @@
 """Test an event against two kinds of shuffle."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -23,13 +25,14 @@ class Test:
         self.place_shifts[0] = self.time_shifts[0] = 0  # the event itself
         twice = np.tile(maps.fields, 2).astype(np.float32)
         self.rolled, self.logs = (sliding_window_view(f, places, 1) for f in (twice, np.log(twice)))
-        self.watched = np.zeros(0, int)
+        self.watched: np.ndarray = np.zeros(0)
+        self.totals: np.ndarray
 
     def __call__(self, counts: np.ndarray, seconds: float, watched: np.ndarray) -> tuple:
         """The score, its p, and the log-likelihoods. Only the `watched` cells' silence counts."""
         if not np.array_equal(watched, self.watched):
             self.watched = watched
-            self.totals = sum(self.rolled[cell, self.place_shifts[:, cell]] for cell in watched)
+            self.totals = reduce(np.add, (self.rolled[c, self.place_shifts[:, c]] for c in watched))
         cells, bins = np.flatnonzero(counts.any(axis=0)), len(counts)
         counts, filled = counts[:, cells].astype(np.float32), counts.sum(axis=1) > 0
         logs, silence = self.logs[cells, 0], -np.float32(seconds) * self.totals

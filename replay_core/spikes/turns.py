@@ -67,8 +67,8 @@ class _Landmarks:
         ):
             # A path may round a corner, and so miss a landmark or two.
             between = np.flatnonzero(self.apart[a] + self.apart[b] < self.apart[a, b] + 1e-6)
-            between = between[self.apart[a, between].argsort()] if len(between) <= 4 else [a, b]
-            for mark in between[bool(way) :]:
+            passed = sorted(between, key=self.apart[a].item) if len(between) <= 4 else [a, b]
+            for mark in passed[bool(way) :]:
                 # A step aside and back is noise. Two steps back are a turn.
                 has_wavered = way[-2:-1] == [mark] and not has_wavered
                 way = way[:-1] if has_wavered else [*way, int(mark)]

@@ -100,7 +100,7 @@ def units_of(spikes: Any, sort: bool = True) -> Units:
         )
     units = Units()
     units.is_named = hasattr(spikes, "items")
-    for name, cell in spikes.items() if units.is_named else enumerate(spikes):
+    for name, cell in spikes.items() if hasattr(spikes, "items") else enumerate(spikes):
         times = getattr(cell, "t", cell)
         if not (type(times) is np.ndarray and times.dtype == float):
             times = floats(f"The spikes of cell {name}", times)

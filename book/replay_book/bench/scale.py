@@ -31,7 +31,7 @@ print(f"{table.significant.sum()} of {len(table)} events pass", end="")
 
 
 def session(n_units: int, hours: float, rate: float) -> tuple[list[np.ndarray], Track]:
-    """Laps with a sweep after each. A third of the units have fields, and all fire at `rate` too."""
+    """Laps with a sweep after each. A third of the units have fields, and all fire at `rate`."""
     rng, end = np.random.default_rng(0), 3600 * hours
     times, laps = np.arange(0, end, 0.04), np.arange(int(end / LAP))
     done = times // LAP + (times % LAP / RUN).clip(max=1)
@@ -62,7 +62,7 @@ def scale(seconds: float) -> None:
         for name, write in (("Phy", _write_phy), ("NWB", _write_nwb)):
             said, peak = _run(write(trains, Path(scratch)), laps)
             print(f"scale, {size}, from {name}: {said}; {peak:,.0f} MB at the peak", flush=True)
-    taken = []
+    taken: list[float] = []
     for length in (hours, 10 * hours):
         trains, track = session(100, length, 1)
         if not taken:

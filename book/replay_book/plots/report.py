@@ -27,7 +27,7 @@ def maze_and_track(report: Report, flat: np.ndarray) -> Plot | None:
         head = {"arrowstyle": "-|>", "color": BLUE, "shrinkB": 0}
         axes.annotate("", line[-1], 0.9 * line[-1] + 0.1 * line[-2], arrowprops=head)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        axes.text(*middle, arm, ha="center", va="center", bbox=box, parse_math=False)
+        axes.text(middle[0], middle[1], arm, ha="center", va="center", bbox=box, parse_math=False)
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
     return Plot(figure, pd.DataFrame(flat, columns=["x (m)", "y (m)"]))
 

@@ -53,8 +53,8 @@ class Recorded:
         shape = "a line" if len(self.maps.edges) == 1 else "an arena"
         text = (
             f"Of {len(self.trains)} units, {self.maps.used.sum()} are sound, reach 1 Hz in running"
-            f" and are used. The animal runs at {decoding.running_speed(self.track):.2f} m/s, on {shape}"
-            f" {size:.2f} m long."
+            f" and are used. The animal runs at {decoding.running_speed(self.track):.2f} m/s,"
+            f" on {shape} {size:.2f} m long."
         )
         if np.isfinite(error):
             text += (

@@ -84,7 +84,7 @@ class Report:
         is_clear = binomtest(passed, scored, chance, "greater").pvalue < CONVINCING
         verdict = "There is replay." if is_clear else "There is no clear evidence of replay."
         text = (
-            f"**{verdict}** {share(passed, scored)} scored events pass the test at p < {self.alpha:g},"
+            f"**{verdict}** {share(passed, scored)} scored events pass at p < {self.alpha:g},"
             f" against {share(permuted, scored)} once the cells' identities are permuted."
         )
         if is_clear:

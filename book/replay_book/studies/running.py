@@ -1,4 +1,4 @@
-"""How well a recording's cells tell where the animal runs, judged on running that they did not see."""
+"""How well a recording's cells tell where the animal runs, judged on held-out running."""
 
 from contextlib import suppress
 from dataclasses import dataclass

@@ -45,7 +45,7 @@ def simulate(seed: int, n_cells: int = 90) -> Simulated:
     homes = rng.choice(sides, n_cells)
     # The centre arm is on both ways, and must not get twice the cells.
     spots = np.where(
-        rng.random(n_cells) < 0.25, *rng.uniform([[0], [STEM]], [[STEM], [LENGTH]], (2, n_cells))
+        rng.random(n_cells) < 0.25, *rng.uniform([0.0, STEM], [STEM, LENGTH], (n_cells, 2)).T
     )
     centres = np.array([_points(*each) for each in zip(homes, spots, strict=True)])
     likes = rng.choice([1, -1], n_cells) * (rng.random(n_cells) < DIRECTIONAL)  # 1 is outbound

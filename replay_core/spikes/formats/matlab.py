@@ -1,7 +1,6 @@
-"""MATLAB v5 and v7.3: CellExplorer's struct, cell arrays of times, and nests of cells and structs."""
+"""MATLAB v5 and v7.3: CellExplorer's struct, cell arrays of times, and nests of both kinds."""
 
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,17 +16,7 @@ from ..units import Units, grouped, named
 from .request import NoSpikes, Request
 
 TIMES = ("spiketimes", "spiketime", "times", "time", "timestamps", "st", "t", "ts")
-OWNERS = (
-    "uid",
-    "spikeids",
-    "spikeclusters",
-    "clusters",
-    "cluster",
-    "clu",
-    "unitid",
-    "units",
-    "unit",
-)
+OWNERS = ("spikeids", "spikeclusters", "clusters", "cluster", "clu", "unitid", "units", "unit")
 Found = tuple[tuple, np.ndarray, dict[str, Any]]  # the way to a unit, its times, and its fields
 
 
@@ -42,28 +31,23 @@ def read(files: list[Path], request: Request) -> Units:
             f" as `times`. Load it yourself, and pass the arrays. It holds: {listing(variables)}."
         )
     # A part is like `spikes{1}{2}`: a variable, a branch of its cells, or both.
-    parts = [
-        str(each) for each in checks.listed("part", "" if request.part is None else request.part)
-    ]
-    wanted = re.match(r"([^\W\d][\w.]*)?", parts[0])[0]  # type: ignore[index]
+    parts = [*map(str, checks.listed("part", "" if request.part is None else request.part))]
+    wanted = re.split(r"^\d|[^\w.]", parts[0])[0]
     likely = [name for name in sets if re.search("spik|spk|unit", name, re.IGNORECASE)]
     source = Request(None, wanted or None, None).choose(sets, likely[0] if len(likely) == 1 else "")
     units, epochs = Units((), "MATLAB"), set()
     for part in parts:
         branch = tuple(map(int, re.findall(r"\d+", part.removeprefix(wanted))))
-        leaves = [leaf for leaf in sets[source] if leaf[0][: len(branch)] == branch]
-        if not leaves:
+        if not (leaves := [leaf for leaf in sets[source] if leaf[0][: len(branch)] == branch]):
             raise InputError(f"No unit is in part {part}. One is at {list(sets[source][0][0])}.")
-        own = [fields.get("uid") for *_, fields in leaves]
-        for (way, times, fields), uid in zip(leaves, own, strict=True):
-            way = (
-                (int(uid),) if None not in own and len(set(own)) == len(own) else way[len(branch) :]
-            )
+        has_ids = len({fields.get("uid") for *_, fields in leaves} - {None}) == len(leaves)
+        for way, times, fields in leaves:
+            way = (int(fields["uid"]),) if has_ids else way[len(branch) :]
             name = way[0] if len(way) == 1 else "-".join(map(str, way))
             units[name] = np.r_[units.get(name, []), times / (request.rate or 1)]
             epochs.add(way[:-2])
-            if known := [f"{fields[key]:g}" for key in ("shankid", "cluid") if key in fields]:
-                units.names[name] = "-".join(known if "cluid" in fields else [*known, str(name)])
+            if own := [f"{fields[key]:g}" for key in ("shankid", "cluid") if key in fields]:
+                units.names[name] = "-".join(own if "cluid" in fields else [*own, str(name)])
             if isinstance(label := _field(fields, ("quality", "label", "labels")), str):
                 units.labels[name] = label
     others = listing(name for name in sets if name != source)
@@ -78,28 +62,45 @@ def read(files: list[Path], request: Request) -> Units:
 
 
 def _load(file: Path) -> dict[str, Any]:
-    from pymatreader import read_mat  # slow to import
+    """Structs become dictionaries, and cells lists: even of one item, so that indices stay true."""
+    from scipy.io import loadmat  # slow to import
 
-    if h5py.is_hdf5(file):  # pymatreader would follow links out, and trust sizes
-        with file.open("rb") as stream, hdf5.opened(stream) as root:
-            paths: list[str] = []
-            root.visit_links(paths.append)
-            for path in paths:
-                if isinstance(hdf5.get(root, path), h5py.Dataset):
-                    hdf5.dataset(root, path)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of MATLAB objects, which hold no times
-            return {name: value for name, value in read_mat(file).items() if name[0] not in "_#"}
-    except Exception as error:
-        raise InputError(
-            f"The MATLAB file is cut short, or half-downloaded ({error!s:.80})."
-        ) from error
+    def plain(node: Any) -> Any:
+        if isinstance(node, dict | h5py.Group):
+            return {name: plain(node[name]) for name in node if name[0] not in "_#"}
+        if isinstance(node, h5py.Dataset):
+            values = np.empty(0) if "MATLAB_empty" in node.attrs else node[()].T
+            if hdf5.string(node.attrs.get("MATLAB_class")) == "char":
+                return "".join(map(chr, values.ravel().tolist()))
+            is_cell = h5py.check_ref_dtype(values.dtype)
+            return [plain(root[each]) for each in values.T.flat] if is_cell else values.squeeze()
+        if type(node) is not np.ndarray:  # an object, a function or a sparse matrix
+            return None
+        if names := node.dtype.names:
+            structs = [{name: plain(each[name]) for name in names} for each in node.T.flat]
+            return structs[0] if len(structs) == 1 else structs
+        if node.dtype.kind == "U":
+            return "".join(node)
+        return [*map(plain, node.T.flat)] if node.dtype == object else node.squeeze()
+
+    with file.open("rb") as stream:
+        if h5py.is_hdf5(file):
+            with hdf5.opened(stream) as root:
+                paths: list[str] = []
+                root.visit_links(paths.append)
+                for path in (p for p in paths if isinstance(hdf5.get(root, p), h5py.Dataset)):
+                    hdf5.dataset(root, path)  # which refuses what is not safe to read
+                return plain(root)
+        try:
+            return plain(loadmat(stream))
+        except Exception as error:
+            raise InputError(f"The MATLAB file is cut short or has zeros: {error!s:.40}") from error
 
 
 def _search(node: Any, way: tuple) -> Iterator[Found]:
     """`way` has the names of fields, and MATLAB's own indices, from 1."""
     in_a_cell = bool(way) and isinstance(way[-1], int)
-    if _is_cell(node):
+    if isinstance(node, list):
         for index, each in enumerate(node, 1):
             yield from _search(each, (*way, index))
     elif isinstance(node, dict):
@@ -107,35 +108,29 @@ def _search(node: Any, way: tuple) -> Iterator[Found]:
         times, owners = _field(fields, TIMES), _field(fields, OWNERS)
         if in_a_cell and str(fields.get("fields")).lower().startswith("time") and "data" in fields:
             times = np.atleast_2d(fields["data"])[:, :1].ravel()  # a matrix, and its columns' names
-        if _is_cell(times) and way:  # a field of cells, or an array of structs
-            alike = {
-                k: v
-                for k, v in fields.items()
-                if isinstance(v, list | np.ndarray) and len(v) == len(times)
-            }
+        if isinstance(times, list) and way:  # a field of cells, or an array of structs in v7.3
+            rows = {k: np.atleast_1d(v) if _is_vector(v) else v for k, v in fields.items()}
+            rows = {k: v for k, v in rows.items() if isinstance(v, list) or _is_vector(v)}
             for index in range(len(times)):
-                yield from _search({k: v[index] for k, v in alike.items()}, (*way, index + 1))
-        elif _is_vector(times) and _is_vector(owners) and np.size(owners) == np.size(times) > 1:
+                own = {k: v[index] for k, v in rows.items() if len(v) == len(times)}
+                yield from _search(own, (*way, index + 1))
+        elif _is_vector(times) and _is_vector(owners) and owners.size == times.size > 1:
             for owner, theirs in grouped(owners.astype(int), times).items():
                 yield (*way, owner), theirs, {}
-        elif _is_vector(times) and in_a_cell:
-            if np.size(times) or "uid" in fields:
-                yield way, np.ravel(times), {k: v for k, v in fields.items() if np.isscalar(v)}
+        elif _is_vector(times) and in_a_cell and (times.size or "uid" in fields):
+            facts = {k: v.item() for k, v in fields.items() if _is_vector(v) and v.size == 1}
+            yield way, times.ravel(), {k: v for k, v in fields.items() if type(v) is str} | facts
         else:
             for name, value in node.items():
                 yield from _search(value, (*way, name))
-    elif in_a_cell and _is_vector(node) and np.size(node):
-        yield way, np.ravel(node), {}
+    elif in_a_cell and _is_vector(node) and node.size:
+        yield way, node.ravel(), {}
 
 
 def _field(fields: dict[str, Any], names: tuple[str, ...]) -> Any:
     return next((fields[name] for name in names if name in fields), None)
 
 
-def _is_cell(node: Any) -> bool:
-    return isinstance(node, list) or (getattr(node, "dtype", 0) == np.object_ and node.ndim > 0)
-
-
 def _is_vector(node: Any) -> bool:
-    is_numeric = isinstance(node, int | float | np.number | np.ndarray) and not _is_cell(node)
-    return is_numeric and np.ndim(node) < 2 and np.asarray(node).dtype.kind in "iuf"
+    is_numeric = isinstance(node, np.ndarray | np.number) and node.dtype.kind in "iuf"
+    return is_numeric and (node.ndim < 2 or not node.size)

@@ -21,7 +21,7 @@ def read(files: list[Path], request: Request) -> Units:
             raise InputError(f"{file.name} has no %%ENDHEADER. It is cut short, or not MClust's.")
         body = data[end.end() :]
         words = np.frombuffer(body, ">u4", len(body) // 4)
-        # Some .t files have 64 bits too. Their high words are small, and so the words go up and down.
+        # Some .t files have 64 bits too. Then every other word is a high one, and small.
         wide = file.suffix.lower() == ".t64" or (
             len(words) > 1 and words[::2].max() < words[1::2].mean() / 1000
         )

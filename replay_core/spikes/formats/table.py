@@ -70,7 +70,7 @@ def read(files: list[Path], request: Request) -> Units:
         elif _is(_DOUBTFUL, column):
             raise InputError(
                 f"A unit changes its {column.name} on line {changed[0]}. If units are numbered"
-                f' within that column, set group_by={column.name!r}, and if not, "none".'
+                f' within that column, set group_by={column.name!r}, and if not, "nothing".'
             )
         elif _is(_LIKELY, column):
             naming.insert(len(naming) - len(cells), column)
@@ -79,7 +79,7 @@ def read(files: list[Path], request: Request) -> Units:
             units.caution(
                 f"Column {column.name}",
                 f"Cells may have been merged: a unit's spikes differ in the column {column.name!r}."
-                f' If units are numbered within it, set group_by={column.name!r}; if not, "none".',
+                f' If units are numbered within it, set group_by={column.name!r}; if not, "nothing".',
             )
     owners, firsts = _owners([coded[c] for c in naming])
     names = ["-".join(coded[c][1][coded[c][0][row]] for c in naming) for row in firsts]
@@ -101,7 +101,7 @@ def _groups(table: Table, request: Request) -> list[Column]:
     if request.group_by is None:
         return [column for column in table.columns if _is(_GROUP, column)]
     given = checks.listed("group_by", request.group_by, low=0)
-    names = [checks.one_of("column in group_by", name, [*table.names, "none"]) for name in given]
+    names = [checks.one_of("column in group_by", name, [*table.names, "nothing"]) for name in given]
     return [c for c in table.columns if c.name in names and not _is(_CELL, c)]
 
 

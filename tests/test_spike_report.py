@@ -1,0 +1,119 @@
+"""The report on a recording: from a lab's files, in any format, with no network."""
+
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT
+from scipy.io import savemat
+
+import replay_core as rc
+from replay_book import chapter
+from replay_book.studies import w_maze
+
+NAME, SAMPLES = "recording_report", ROOT / "tests/fixtures/spikes"
+LINE = {"spikes_file": str(SAMPLES / "good.csv"), "trajectory_file": str(SAMPLES / "track.csv")}
+LINE["shuffles"] = 40
+
+
+def table(outputs, name):
+    return pd.read_csv(io.StringIO(outputs[f"{name}.csv"]))
+
+
+@pytest.fixture
+def page(execute, monkeypatch):
+    """What the run has shown, as text."""
+    shown = []
+    monkeypatch.setattr(chapter, "display", lambda *parts: shown.extend(p.data for p in parts))
+    return lambda: " ".join(part for part in shown if isinstance(part, str))
+
+
+def test_a_phy_folder_and_a_mat_give_the_same_report(execute, tmp_path, empty_store, page):
+    units = rc.spikes.read_spikes(SAMPLES / "phy", keep="all")
+    savemat(
+        tmp_path / "a.mat",
+        {"spikes": {"times": np.array([*units.values()], object), "UID": [*units]}},
+    )
+    phy = execute(NAME, draw=True, **LINE | {"spikes_file": str(SAMPLES / "phy"), "keep": "all"})
+    mat = execute(NAME, **LINE | {"spikes_file": str(tmp_path / "a.mat")})
+    assert {name for name in phy if phy[name] != mat[name]} == {"sources.csv", "units.csv"}
+    assert (
+        table(phy, "units").drop(columns="label").equals(table(mat, "units").drop(columns="label"))
+    )
+    assert table(phy, "events").significant[::2].sum() > 8 and table(phy, "notices").empty
+    assert "There is replay" in page() and "nothing amiss" in page() and "simulated:" not in page()
+    assert not list(empty_store.glob("networks/*"))
+
+
+def test_a_maze_with_epochs_from_files(execute, tmp_path, page):
+    rat = w_maze.simulate(20)
+    rows = [(f"<b>{name}", t) for name, times in rat.units.items() if name < 97 for t in times]
+    pd.DataFrame(rows, columns=["unit", "time"]).to_csv(tmp_path / "spikes_file", index=False)
+    track = pd.DataFrame(np.c_[rat.track.times, rat.track.positions], columns=["time", "x", "y"])
+    track.to_csv(tmp_path / "trajectory_file", index=False)
+    (tmp_path / "maze_file").write_text(json.dumps({"nodes": w_maze.NODES, "edges": w_maze.ARMS}))
+    (tmp_path / "epochs_file").write_text(
+        "Start;End;Name\n0;100;=early\n{};{};nap\n".format(*rat.sleep)
+    )
+    given = {path.name: str(path) for path in tmp_path.glob("*_file")} | {"shuffles": 40}
+    outputs = execute(NAME, draw=True, **given, rest_range=",")
+    epochs = table(outputs, "epochs").set_index("Epoch")
+    assert list(epochs.index) == ["'=early", "in no epoch", "nap", "all"]
+    assert epochs.map(lambda text: " of " in text).all(axis=None)
+    assert (
+        "centre > left" in outputs["arms.csv"] and "an interneuron,1 of 97" in outputs["fates.csv"]
+    )
+    assert "<b>96" not in page() and "&lt;b&gt;96" in page()
+    flat = execute(NAME, draw=True, **given | {"maze_file": None})
+    assert "maze_file" in flat["notices.csv"] and "not searched" in flat["notices.csv"]
+
+
+def test_each_parameter_changes_the_report(execute):
+    changes = {"shift": 1, "observed_range": "0,90", "max_rate": 1.1, "directional": False}
+    changes |= {"bin_size": 0.1, "threshold": 6, "shuffles": 60, "alpha": 0.5, "time_range": "0,90"}
+    changes |= {"events_file": str(SAMPLES / "events.csv"), "group_by": "nothing"}
+    usual = execute(NAME, **LINE)["events.csv"]
+    for name, value in changes.items():
+        other = {"spikes_file": str(SAMPLES / "group_column.csv")} if name == "group_by" else {}
+        assert execute(NAME, **LINE | other | {name: value})["events.csv"] != usual, name
+    assert "shift=-1" in execute(NAME, **LINE, shift=1)["notices.csv"]
+    noisy = LINE | {"spikes_file": str(SAMPLES / "synchronous_artefacts.csv")}
+    assert "artefacts" in execute(NAME, **noisy)["notices.csv"]
+    assert "artefacts" not in execute(NAME, **noisy, clean_spikes="no")["notices.csv"]
+    for name, value in {"part": "a", "spike_clock_rate": 1e4, "maze_file": "absent.json"}.items():
+        with pytest.raises(rc.InputError, match=f"{name}|clocks"):
+            execute(NAME, **LINE, **{name: value})
+
+
+def test_no_events_and_no_sequences_are_said_plainly(execute, page, tmp_path):
+    assert table(execute(NAME, draw=True, **LINE, threshold=50), "events").empty
+    assert "Nothing can be said" in page()
+    pd.read_csv(SAMPLES / "events.csv").query("is_sweep == 0").to_csv(tmp_path / "ripples.csv")
+    execute(NAME, **LINE, events_file=str(tmp_path / "ripples.csv"))
+    assert "no clear evidence" in page() and "There is replay" not in page()
+
+
+def test_a_simulated_nwb_file_is_called_so_and_gives_its_epochs(execute, tmp_path, page):
+    import pynwb
+
+    model = rc.train("linear_track", recipe="generative")
+    session = rc.spikes.simulate_session(model, n_cells=40, n_events=8, awake_seconds=300)
+    rc.spikes.write_nwb(session, file := tmp_path / "a.nwb")
+    with pynwb.NWBHDF5IO(file, "a") as stream:
+        (nwb := stream.read()).add_epoch(300.0, 900.0, ["post", "sleep"])
+        stream.write(nwb)
+    outputs = execute(NAME, spikes_file=str(file), shuffles=40)
+    assert "simulated" in page() and set(table(outputs, "results").task) == {"simulated"}
+    assert set(table(outputs, "events").epoch) == {"post sleep"}
+
+
+@pytest.mark.slow
+def test_the_default_run_finds_what_was_planted(built):
+    values = (
+        built(NAME)["results"].dropna(subset="seed").pivot(index="seed", columns="metric").value
+    )
+    assert len(values) == 5 and (values.detected > 0.8 * values.sweeps).all()
+    assert (values[["right_direction", "right_arms"]].min(axis=1) > 0.85 * values.detected).all()
+    assert values.scrambled_passed.sum() < 0.12 * values.scrambled.sum()
