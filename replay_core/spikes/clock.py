@@ -15,7 +15,7 @@ TICK, BLOCK = 0.25, 20  # seconds in a time bin; and bins in a block. Every othe
 NEAR, FAR = 60, 600  # seconds either way: the shifts that are tried, and those if there is doubt
 MOST_TICKS, MOST_CELLS, MOST_HOURS = 2400, 300, 6
 FAIR, POOR = 0.7, 0.8  # of the error of guessing
-BETTER = 0.85  # a shift must bring the error down to this share, or sharpen the fields as much
+BETTER = 0.85  # of the fields' sharpness at the best shift: with less at no shift, clocks differ
 
 
 def check_overlap(units: Units, track: Track) -> None:
@@ -43,16 +43,17 @@ def errors_by_shift(units: Units, moved: Movement, runs: np.ndarray) -> pd.Serie
     It warns if the clocks seem to differ. The decoder is a coarse one, as it is fitted many times.
     """
     start, stop = moved.times[[0, -1]]
-    apart = [
-        name for name, times in units.items()
-        if len(times) > 50 and not np.ptp(times.searchsorted([start, stop]))
-        and name not in units.observed
-    ]  # fmt: skip
-    if apart:
+    tracked = {
+        name: np.ptp(t.searchsorted([start, stop])) for name, t in units.items() if len(t) > 50
+    }
+    if len(apart := [name for name in tracked if not tracked[name]]) >= max(3, len(units) / 10):
         warn(
             f"{len(apart)} of {len(units)} units ({named(apart)}) fire only outside the track's"
             f" time, {start:,.1f} to {stop:,.1f} s. They may be on another clock, and are not used."
         )
+    covered = within(moved.times, np.array([units.span]))[within(moved.times, units.stated)].mean()
+    if covered < 0.75:
+        warn(f"The spikes span only {covered:.0%} of the track's time. Did their clock restart?")
     names = [name for name in units if name not in units.set_aside]
     search = _Search(units, names[:: len(names) // MOST_CELLS + 1], moved, runs)
     if len(search.ticks) < 4 * BLOCK:
@@ -62,7 +63,8 @@ def errors_by_shift(units: Units, moved: Movement, runs: np.ndarray) -> pd.Serie
         far = np.arange(-FAR / TICK, FAR / TICK + 1)
         errors, gains = search.over(far[(far % 2 == 0) | (abs(far) < NEAR / TICK)])
     best, now, sharpness = errors.idxmin(), errors[0], gains.sum(axis=1)
-    is_clear = errors[best] < BETTER * now or sharpness[0] < BETTER * sharpness[best]
+    # The least of many noisy errors is low by chance, so the fields must be sharper there too.
+    is_clear = sharpness[0] < BETTER * sharpness.loc[best - 0.5 : best + 0.5].max()
     if abs(best) > TICK and is_clear and errors[best] < FAIR * search.guessing:
         warn(
             f"The clocks seem to differ. Running decodes best with {best:+g} s added to the spike"

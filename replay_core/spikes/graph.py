@@ -84,10 +84,8 @@ class Graph:
             offsets = points - self._xy[self._ends[edge, 0]]
             along = (offsets @ move / length).clip(HAIR, length - HAIR)
             gaps = np.linalg.norm(offsets - along[:, None] * move / length, axis=1)
-            places[gaps < least], least = (
-                self._starts[edge] + along[gaps < least],
-                np.fmin(gaps, least),
-            )
+            places[gaps < least] = self._starts[edge] + along[gaps < least]
+            least = np.fmin(gaps, least)
         return places
 
     def points(self, places: np.ndarray) -> np.ndarray:

@@ -66,6 +66,7 @@ def draw_events(table: pd.DataFrame, cells: "Cells", paths: dict[Any, np.ndarray
             below.pcolormesh(*maps.edges, posterior.sum(axis=0).T, cmap="Blues")
             below.plot(*path[:, 1:].T, "o-", color=PATH, markevery=[0] * bool(len(path)))
             below.set(aspect="equal", xlabel="x (m)", ylabel="y (m)" * is_first)
+            below.locator_params(nbins=3)
             above.set(xlabel="Time (ms)")
             continue
         ticks = np.linspace(0, 1000 * (stop - start), len(posterior) + 1)

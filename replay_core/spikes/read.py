@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..science import InputError, checks
-from ..tracking.intervals import intervals_of, shared, within
+from ..tracking.intervals import ALWAYS, intervals_of, shared, within
 from ..tracking.samples import check_size
 from .formats import read_path, read_sorting
 from .formats.request import Request
@@ -41,8 +41,8 @@ def read_spikes(
 
     `keep` is the labels to keep, or "all". By default only noise and artefacts are left out.
     `part` chooses among a source's several sets of units. `group_by` names a table's columns
-    within which units are numbered, or is "nothing". `shift` seconds are added to every time. Spikes
-    outside the intervals `observed` are then dropped, and that time counts as not recorded.
+    within which units are numbered, or is "nothing". `shift` seconds are added to every time.
+    Spikes outside the intervals `observed` are then dropped, and that time counts as not recorded.
 
     Cleaning drops artefacts and duplicates, finds pauses, and sets aside noise and any unit over
     `max_rate` Hz (by default 10, if most are far slower). It warns of each. `clean=False` skips it.
@@ -62,11 +62,15 @@ def read_spikes(
         if not any(map(len, units.values())):
             raise InputError("The file has no spikes.")
         check_size(sum(map(len, units.values())), MOST_SPIKES, "spikes")
-        if keep is not None or not units.is_screened:
+        if keep is not None or not units.screened:
             _choose(units, keep)
         _place_in_time(units, shift, observed)
-        units.is_screened, units.set_aside = not clean, {} if clean else units.set_aside
-        return screened(units, max_rate) if clean else units_of(units)
+        if clean:
+            units.screened, units.set_aside = {}, {}
+            return screened(units, max_rate)
+        units = units_of(units)
+        units.screened = units.outline
+        return units
     except OSError as error:
         raise InputError(f"Cannot read {error.filename or file}: {error.strerror}.") from error
     except InputError as error:
@@ -78,7 +82,9 @@ def _choose(units: Units, keep: Any) -> None:
     known = sorted({*labels.values()})
     kept = [label for label in known if not NOISE.fullmatch(label)]
     if keep is not None:
-        wanted = set(map(checks.letters, checks.listed("keep", keep)))
+        wanted = set(
+            map(checks.letters, ",".join(map(str, checks.listed("keep", keep))).split(","))
+        )
         kept = [label for label in known if {checks.letters(label), "all"} & wanted]
         for label in wanted - {"all", "good", "mua", "noise", "unsorted"}:  # a slip of the finger?
             checks.one_of("label in keep", label, known)
@@ -96,14 +102,15 @@ def _place_in_time(units: Units, shift: float, observed: np.ndarray | None) -> N
     if shift:
         units.update({name: times + shift for name, times in units.items()})
         units.observed = {name: bounds + shift for name, bounds in units.observed.items()}
-        units.recorded, units.notes["Shift"] = units.recorded + shift, f"{shift:+g} s"
+        units.recorded, units.stated = units.recorded + shift, units.stated + shift
+        units.notes["Shift"] = f"{shift:+g} s"
     if observed is not None:
-        units.recorded = shared(units.recorded, observed)
-    if len(units.recorded) != 1 or np.isfinite(units.recorded).any():
+        units.stated = shared(units.stated, observed)
+    if not np.array_equal(units.stated, ALWAYS):
+        units.recorded = shared(units.recorded, units.stated)
         before = sum(map(len, units.values()))
-        units.update(
-            {name: t[~np.isfinite(t) | within(t, units.recorded)] for name, t in units.items()}
-        )
+        for name, times in units.items():
+            units[name] = times[np.isnan(times) | within(times, units.stated)]
         if not (after := sum(map(len, units.values()))):
             raise InputError("No spike lies in the time that was observed. Is it in seconds?")
         units.notes["Dropped: invalid or unobserved time"] = f"{before - after:,} spikes"

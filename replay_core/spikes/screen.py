@@ -8,36 +8,47 @@ from ..science import InputError
 from ..tracking.intervals import ALWAYS, merged, shared
 from .units import Units, named, units_of
 
-TWICE, REFRACTORY, AT_ONCE, AROUND = 0.00025, 0.002, 0.002, 0.025  # seconds
+TWICE, REFRACTORY, AT_ONCE, AROUND = 0.00055, 0.002, 0.002, 0.025  # seconds
 SHORTEST_PAUSE = 5.0  # seconds
 FASTEST, MOST_VIOLATIONS = 10.0, 0.15  # Hz; the share of intervals that are under REFRACTORY
+SPELL = 4  # times the highest mean rate: what a unit may reach in its busiest minute
 
 
 def screened(spikes: Any, max_rate: float | None = None) -> Units:
-    """`spikes` as sound `Units`. Those that have been here before are only checked for form."""
-    units = units_of(spikes, sort=getattr(spikes, "is_screened", False))
-    if units.is_screened:
-        return units
+    """`spikes` as sound `Units`. Those that have been here before, and not edited, pass at once."""
+    units = units_of(spikes, sort=False)
+    if units.outline.items() <= units.screened.items():
+        return units_of(units)
     _check_order(units)
     units = units_of(units)
-    units.is_screened = True
     times, owners = _pooled(units)
     gaps = np.diff(times)
     if ((gaps > 0) & (gaps < 0.75 * AT_ONCE)).any():  # on a coarser clock, ties mean nothing
         struck = _drop_artefacts(units, times)
-        _set_twins_aside(units, owners, (gaps <= 2 * TWICE) & ~struck[1:])
+        _set_twins_aside(units, owners, (gaps <= TWICE) & ~struck[1:])
         _drop_duplicates(units)
-    _find_pauses(units, times, gaps)
+    pauses = _find_pauses(units, times, owners)
     _set_odd_units_aside(units, max_rate)
+    if 0 < len(units.set_aside) < len(units) / 2:  # noise may go on through a pause
+        sound = np.array([name not in units.set_aside for name in units])[owners]
+        pauses = _find_pauses(units, times[sound], owners[sound])
+    if len(pauses):
+        units.caution(
+            "Pauses",
+            f"The cells are silent for {np.diff(pauses).sum():,.0f} s, from"
+            f" {named(f'{a:,.1f} to {b:,.1f}' for a, b in pauses)}. That is taken as not"
+            " recorded: a pause, or the gap to a stray time.",
+        )
+    units.screened = units.outline
     return units
 
 
 def _check_order(units: Units) -> None:
     """What sorting would hide."""
-    if zeros := [name for name, times in units.items() if (times == 0).sum() > 2]:
+    if zeros := [name for name, times in units.items() if ((times == 0) | (times == -1)).sum() > 2]:
         raise InputError(
-            f"The times of unit {named(zeros)} have a run of zeros. That is how a half-downloaded"
-            " or half-written file looks, so copy it again. If the zeros are padding, remove them."
+            f"The times of unit {named(zeros)} have a run of zeros or of -1. That is how a half-downloaded"
+            " or half-written file looks, so copy it again. If that is padding, remove it."
         )
     steps = ((name, np.diff(times)) for name, times in units.items() if len(times) > 20)
     falls = {name: np.mean(each < 0) * (each.min() < -1) for name, each in steps}
@@ -100,31 +111,28 @@ def _drop_duplicates(units: Units) -> None:
     dropped = {}
     for name, times in units.items():
         again = (steps := np.diff(times, prepend=-np.inf)) <= TWICE
-        if again.sum() > 3 + (~again & (steps <= 21 * TWICE)).sum() / 5:
+        if again.sum() > 3 + (~again & (steps <= 9 * TWICE)).sum() / 2:
             units[name], dropped[name] = times[~again], again.sum()
     if dropped:
         units.caution(
             "Duplicates",
-            f"Dropped {sum(dropped.values()):,} duplicate spikes, each within {1000 * TWICE:g} ms"
+            f"Dropped {sum(dropped.values()):,} duplicate spikes, each within half a ms"
             f" of the last, from unit {named(dropped)}.",
         )
 
 
-def _find_pauses(units: Units, times: np.ndarray, gaps: np.ndarray) -> None:
-    """A silence of all units that is far longer than their others was not recorded."""
-    usual = np.quantile(gaps, 0.99) if len(gaps) > 100 else np.inf
-    pauses = np.flatnonzero(gaps > max(SHORTEST_PAUSE, 10 * usual))
+def _find_pauses(units: Units, times: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Leave silences far longer than the others out of `recorded`. Give those that are news."""
+    if len(units) >= 10:  # then one unit that fires alone does not end a silence
+        changes = np.r_[True, owners[1:] != owners[:-1], True]
+        times = times[changes[1:] | changes[:-1]]
+    usual = np.quantile(gaps, 0.99) if len(gaps := np.diff(times)) > 100 else np.inf
+    pauses = np.flatnonzero(gaps > (least := max(SHORTEST_PAUSE, 10 * usual)))
     heard = np.column_stack([times[np.r_[0, pauses + 1]], times[np.r_[pauses, -1]]])
-    stated = shared(units.recorded, merged(*(units.observed.get(name, ALWAYS) for name in units)))
+    stated = shared(units.stated, merged(*(units.observed.get(name, ALWAYS) for name in units)))
     units.recorded = shared(stated, heard + np.array([-1, 1]) * min(usual, SHORTEST_PAUSE))
     news = shared(stated, np.column_stack([times[pauses], times[pauses + 1]]))
-    if len(news := news[np.diff(news)[:, 0] > max(SHORTEST_PAUSE, 10 * usual)]):
-        units.caution(
-            "Pauses",
-            f"No unit fires for {np.diff(news).sum():,.0f} s, from"
-            f" {named(f'{a:,.1f} to {b:,.1f}' for a, b in news)}. That is taken as not recorded:"
-            " a pause, or the gap to a stray time.",
-        )
+    return news[np.diff(news)[:, 0] > least]
 
 
 def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
@@ -133,14 +141,18 @@ def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
         limit = max(least, 4 * np.quantile([*values.values()] or [0], 0.25))
         return {name: value for name, value in values.items() if value > limit}
 
-    names, rates = [name for name, times in units.items() if len(times)], dict[Any, float]()
+    names, rates, astray = [name for name, times in units.items() if len(times)], {}, {}
     for watch, places in units.watches(names):
-        seconds = max(1, np.diff(watch).sum())
-        rates |= {names[place]: len(units[names[place]]) / seconds for place in places}
+        for name, times in ((names[place], units[names[place]]) for place in places):
+            seen = np.diff(times.searchsorted(watch)).sum()
+            busiest = (times[::16].searchsorted(times[::16] + 60) - range(len(times[::16]))).max()
+            rates[name] = max(seen / max(1, np.diff(watch).sum()), 16 * busiest / 60 / SPELL)
+            if seen < len(times) / 2 and name in units.observed:
+                astray[name] = "mostly outside its observed intervals"
+    _set_aside(units, "Unobserved", astray, "their spikes miss their own observed intervals")
     fast = {n: r for n, r in rates.items() if r > max_rate} if max_rate else odd(rates, FASTEST)
-    cause = f"over {max_rate or FASTEST:g} Hz on average, as an interneuron fires (see max_rate)"
-    reasons = {name: f"an interneuron, at {rate:.3g} Hz" for name, rate in fast.items()}
-    _set_aside(units, "Interneurons", reasons, cause)
+    cause = f"as fast as an interneuron, at over {max_rate or FASTEST:g} Hz (see max_rate)"
+    _set_aside(units, "Interneurons", dict.fromkeys(fast, "as fast as an interneuron"), cause)
     names = [name for name in names if len(units[name]) > 50 and name not in units.set_aside]
     noisy = odd({n: np.mean(np.diff(units[n]) < REFRACTORY) for n in names}, MOST_VIOLATIONS)
     reasons = {name: f"noise: {share:.0%} of intervals under 2 ms" for name, share in noisy.items()}

@@ -88,10 +88,8 @@ class Routes:
         length = self.traces[route][0].max()
         ends, band = LINE_ENDS * length, max(2 * self.side, self.graph.length / 50)
         nearness = _bell((self.along[:, [route]] - ends) / band)  # soft, so that there is no tie
-        near, (first, last) = (
-            posterior * abs(self.ways[:, route]) @ nearness,
-            np.meshgrid(ends, ends),
-        )
+        near = posterior * abs(self.ways[:, route]) @ nearness
+        first, last = np.meshgrid(ends, ends)
         allowed = np.copysign(1, slope) * (last - first) > min(
             abs(slope) * np.ptp(bins) / 2, length
         )

@@ -55,6 +55,11 @@ class _Landmarks:
             marks += [point] * all(math.dist(point, mark) > 0.9 * self.spacing for mark in marks)
         self.points, places = np.array(marks) @ [1, 1j], graph.nearest(np.array(marks))
         self.apart = graph.distances(places[:, None], places)
+        # The turn at a dead end looks like wavering, so no turn may count on reaching one.
+        uses = Counter(
+            node for walk in graph.arms.values() for pair in pairwise(walk) for node in pair
+        )
+        self.is_tip = np.isin(self.points, [complex(*graph.nodes[n]) for n in uses if uses[n] == 1])
         self.arms = np.where(np.isin(self.points, np.dot(ends, [1, 1j])), "", graph.arm_at(places))
 
     def turns(self, path: np.ndarray) -> list[tuple[int, int, int]]:
@@ -72,6 +77,7 @@ class _Landmarks:
                 # A step aside and back is noise. Two steps back are a turn.
                 has_wavered = way[-2:-1] == [mark] and not has_wavered
                 way = way[:-1] if has_wavered else [*way, int(mark)]
+        way = [mark for mark, _ in groupby(way) if not self.is_tip[mark]]
         return [turn for turn in zip(way, way[1:], way[2:], strict=False) if turn[0] != turn[2]]
 
 

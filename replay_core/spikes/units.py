@@ -15,6 +15,7 @@ from ..tracking.intervals import ALWAYS, shared
 from ..tracking.samples import listing
 
 MOST_SPIKES = 200_000_000
+LABELS = ("quality", "group", "label", "bc_unitType", "KSLabel")  # columns. The first one counts
 
 
 class Units(dict):
@@ -32,8 +33,13 @@ class Units(dict):
             by_unit.get(name, {})
             for name in ("names", "labels", "observed", "left_out", "set_aside")
         )
-        self.recorded, self.notes = ALWAYS, {"Format": format}
-        self.is_named, self.is_screened = True, False
+        self.recorded = self.stated = ALWAYS  # `stated` is what the file or the user says
+        self.notes, self.is_named = {"Format": format}, True
+        self.screened: dict[Any, tuple] = {}  # each unit's `outline` then, so that an edit shows
+
+    @property
+    def outline(self) -> dict[Any, tuple]:
+        return {name: (len(times), *times[:1], *times[-1:]) for name, times in self.items()}
 
     @property
     def span(self) -> tuple[float, float]:
@@ -101,7 +107,7 @@ def units_of(spikes: Any, sort: bool = True) -> Units:
     units = Units()
     units.is_named = hasattr(spikes, "items")
     for name, cell in spikes.items() if hasattr(spikes, "items") else enumerate(spikes):
-        times = getattr(cell, "t", cell)
+        times = cell.rescale("s") if hasattr(cell, "rescale") else getattr(cell, "t", cell)  # neo's
         if not (type(times) is np.ndarray and times.dtype == float):
             times = floats(f"The spikes of cell {name}", times)
         if not times.ndim or times.squeeze().ndim > 1 or not np.isfinite(times).all():
@@ -118,5 +124,7 @@ def units_of(spikes: Any, sort: bool = True) -> Units:
     if isinstance(spikes, Units):
         vars(units).update({k: v.copy() if type(v) is dict else v for k, v in vars(spikes).items()})
     elif len(support := getattr(spikes, "time_support", ())) > 1:  # one is pynapple's default
-        units.recorded = np.asarray(support)
+        units.recorded = units.stated = np.asarray(support)
+    if "quality" in (about := getattr(spikes, "metadata", {})):
+        units.labels = dict(zip(units, map(str, about["quality"]), strict=True))
     return units

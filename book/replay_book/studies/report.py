@@ -152,7 +152,8 @@ class Report:
             f" bins, where guessing gives {100 * halves.error(guessing=True):.0f} cm."
         )
         if errors is not None and len(errors):
-            text += f" Running decodes best with {errors.idxmin():+g} s added to the spike times."
+            shift = f"{errors.idxmin():+g} s" if errors.idxmin() else "nothing"
+            text += f" Running decodes best with {shift} added to the spike times."
         return text
 
     def about_events(self) -> str:

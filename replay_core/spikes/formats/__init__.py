@@ -9,7 +9,7 @@ from ...science import InputError
 from ...tracking import hdf5
 from ...tracking.samples import listing, refuse_unused
 from ...tracking.tables import text
-from ..units import Units, units_of
+from ..units import LABELS, Units, units_of
 from . import matlab, mclust, neuroscope, nwb, phy, table
 from .request import NoSpikes, Request
 
@@ -30,7 +30,11 @@ _FOREIGN = {
 
 
 def read_path(path: Path, request: Request) -> Units:
-    files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
+    files = (
+        sorted([*path.glob("[!.]*"), *path.glob("sorter_output/*.npy")])
+        if path.is_dir()
+        else [path]
+    )
     if not path.exists():
         raise NoSpikes(f"Cannot read {path}: there is no such file or folder.")
     found = {
@@ -40,7 +44,7 @@ def read_path(path: Path, request: Request) -> Units:
     }
     if len(found) > 1:
         examples = listing(theirs[0].name for theirs in found.values())
-        raise InputError(f"Several sorters wrote here ({examples}). Give each a folder.")
+        raise InputError(f"Several sorters wrote here ({examples}). Give one of those files.")
     if not found and path.is_dir():
         raise InputError(
             "This folder has no spike_times.npy, .res.N or .t files. Give the sorter's own folder,"
@@ -84,7 +88,7 @@ def read_sorting(sorting: Any, request: Request) -> Units:
     segment = int(request.choose(map(str, range(sorting.get_num_segments()))))
     names = np.asarray(sorting.get_unit_ids()).tolist()
     trains = (sorting.get_unit_spike_train(name, segment, return_times=True) for name in names)
-    columns = [name for name in nwb.LABELS if name in sorting.get_property_keys()]
+    columns = [name for name in LABELS if name in sorting.get_property_keys()]
     labels = map(str, sorting.get_property(columns[0])) if columns else []
     labelled = dict(zip(names, labels, strict=False))
     return Units(zip(names, trains, strict=True), "SpikeInterface", labels=labelled)

@@ -14,9 +14,9 @@ from ...tracking import hdf5
 from ...tracking.samples import listing
 from ..units import Units, grouped, named
 from .request import NoSpikes, Request
+from .table import CELL, GROUP
 
-TIMES = ("spiketimes", "spiketime", "times", "time", "timestamps", "st", "t", "ts")
-OWNERS = ("spikeids", "spikeclusters", "clusters", "cluster", "clu", "unitid", "units", "unit")
+TIMES = ("(spike|spk)?times?", "timestamps|spikes", "st|t|ts")  # fields. The first match counts
 Found = tuple[tuple, np.ndarray, dict[str, Any]]  # the way to a unit, its times, and its fields
 
 
@@ -25,33 +25,31 @@ def read(files: list[Path], request: Request) -> Units:
     for way, times, fields in _search(variables, ()):
         source = ".".join(step for step in way if isinstance(step, str)) or "all"
         sets[source].append((tuple(step for step in way if isinstance(step, int)), times, fields))
-    if not sets:
+    # Waveforms and amplitudes lie in cells too, but they do not rise.
+    sources = [name for name in sets if np.mean([_rises(leaf[1]) for leaf in sets[name]]) > 0.5]
+    if not sources:
         raise NoSpikes(
-            "This MATLAB file has no cell array of times, and no struct of units with a field such"
-            f" as `times`. Load it yourself, and pass the arrays. It holds: {listing(variables)}."
+            "This MATLAB file has no cell array of sorted times, and no struct of units with their"
+            f" `times`. Load it yourself, and pass the arrays. It holds: {listing(variables)}."
         )
-    # A part is like `spikes{1}{2}`: a variable, a branch of its cells, or both.
-    parts = [*map(str, checks.listed("part", "" if request.part is None else request.part))]
-    wanted = re.split(r"^\d|[^\w.]", parts[0])[0]
-    likely = [name for name in sets if re.search("spik|spk|unit", name, re.IGNORECASE)]
-    source = Request(None, wanted or None, None).choose(sets, likely[0] if len(likely) == 1 else "")
     units, epochs = Units((), "MATLAB"), set()
-    for part in parts:
+    # A part is like `spikes{1}{2}`: a variable, a branch of its cells, or both.
+    for part in map(str, checks.listed("part", "" if request.part is None else request.part)):
+        wanted = re.split(r"^\d|[^\w.]", part)[0]
+        source = units.notes["Variable"] = Request(None, wanted, None).choose(sources)
         branch = tuple(map(int, re.findall(r"\d+", part.removeprefix(wanted))))
         if not (leaves := [leaf for leaf in sets[source] if leaf[0][: len(branch)] == branch]):
             raise InputError(f"No unit is in part {part}. One is at {list(sets[source][0][0])}.")
         has_ids = len({fields.get("uid") for *_, fields in leaves} - {None}) == len(leaves)
         for way, times, fields in leaves:
-            way = (int(fields["uid"]),) if has_ids else way[len(branch) :]
+            way = (fields["uid"],) if has_ids else way[len(branch) :]
             name = way[0] if len(way) == 1 else "-".join(map(str, way))
             units[name] = np.r_[units.get(name, []), times / (request.rate or 1)]
             epochs.add(way[:-2])
-            if own := [f"{fields[key]:g}" for key in ("shankid", "cluid") if key in fields]:
-                units.names[name] = "-".join(own if "cluid" in fields else [*own, str(name)])
-            if isinstance(label := _field(fields, ("quality", "label", "labels")), str):
+            if "cluid" in fields:
+                units.names[name] = f"{fields.get('shankid', 1)}-{fields['cluid']}"
+            if isinstance(label := _field(fields, "quality|labels?"), str):
                 units.labels[name] = label
-    others = listing(name for name in sets if name != source)
-    units.notes["Variable"] = source + f" (part may also be {others})" * bool(others)
     if len(epochs) > 1:
         units.caution(
             "Nesting",
@@ -69,11 +67,12 @@ def _load(file: Path) -> dict[str, Any]:
         if isinstance(node, dict | h5py.Group):
             return {name: plain(node[name]) for name in node if name[0] not in "_#"}
         if isinstance(node, h5py.Dataset):
-            values = np.empty(0) if "MATLAB_empty" in node.attrs else node[()].T
+            values: Any = np.empty(0) if "MATLAB_empty" in node.attrs else node[()].T
             if hdf5.string(node.attrs.get("MATLAB_class")) == "char":
                 return "".join(map(chr, values.ravel().tolist()))
-            is_cell = h5py.check_ref_dtype(values.dtype)
-            return [plain(root[each]) for each in values.T.flat] if is_cell else values.squeeze()
+            return plain(values)
+        if isinstance(node, h5py.Reference):
+            return plain(root[node])
         if type(node) is not np.ndarray:  # an object, a function or a sparse matrix
             return None
         if names := node.dtype.names:
@@ -81,7 +80,9 @@ def _load(file: Path) -> dict[str, Any]:
             return structs[0] if len(structs) == 1 else structs
         if node.dtype.kind == "U":
             return "".join(node)
-        return [*map(plain, node.T.flat)] if node.dtype == object else node.squeeze()
+        if node.dtype == object and node.squeeze().ndim > 1:  # such as units by epochs
+            return {f"column{n}": plain(column) for n, column in enumerate(node.T, 1)}
+        return [*map(plain, node.flat)] if node.dtype == object else node.squeeze()
 
     with file.open("rb") as stream:
         if h5py.is_hdf5(file):
@@ -99,36 +100,58 @@ def _load(file: Path) -> dict[str, Any]:
 
 def _search(node: Any, way: tuple) -> Iterator[Found]:
     """`way` has the names of fields, and MATLAB's own indices, from 1."""
-    in_a_cell = bool(way) and isinstance(way[-1], int)
     if isinstance(node, list):
         for index, each in enumerate(node, 1):
             yield from _search(each, (*way, index))
     elif isinstance(node, dict):
-        fields = {checks.letters(name): value for name, value in node.items()}
-        times, owners = _field(fields, TIMES), _field(fields, OWNERS)
-        if in_a_cell and str(fields.get("fields")).lower().startswith("time") and "data" in fields:
-            times = np.atleast_2d(fields["data"])[:, :1].ravel()  # a matrix, and its columns' names
-        if isinstance(times, list) and way:  # a field of cells, or an array of structs in v7.3
-            rows = {k: np.atleast_1d(v) if _is_vector(v) else v for k, v in fields.items()}
-            rows = {k: v for k, v in rows.items() if isinstance(v, list) or _is_vector(v)}
-            for index in range(len(times)):
-                own = {k: v[index] for k, v in rows.items() if len(v) == len(times)}
-                yield from _search(own, (*way, index + 1))
-        elif _is_vector(times) and _is_vector(owners) and owners.size == times.size > 1:
-            for owner, theirs in grouped(owners.astype(int), times).items():
-                yield (*way, owner), theirs, {}
-        elif _is_vector(times) and in_a_cell and (times.size or "uid" in fields):
-            facts = {k: v.item() for k, v in fields.items() if _is_vector(v) and v.size == 1}
-            yield way, times.ravel(), {k: v for k, v in fields.items() if type(v) is str} | facts
-        else:
-            for name, value in node.items():
-                yield from _search(value, (*way, name))
-    elif in_a_cell and _is_vector(node) and node.size:
+        yield from _search_struct(node, way)
+    elif _is_vector(node) and node.size and isinstance(way[-1], int):
         yield way, node.ravel(), {}
+    elif np.shape(node)[1:] == (2,) and len(whole := np.flatnonzero(~(node % 1).any(axis=0))) == 1:
+        yield from _search({"unit": node[:, whole[0]], "time": node[:, 1 - whole[0]]}, way)
 
 
-def _field(fields: dict[str, Any], names: tuple[str, ...]) -> Any:
-    return next((fields[name] for name in names if name in fields), None)
+def _search_struct(node: dict, way: tuple) -> Iterator[Found]:
+    fields = {checks.letters(name): value for name, value in node.items()}
+    arrays = {k: v for k, v in fields.items() if isinstance(v, list) or _is_vector(v)}
+    times = _field(arrays, *TIMES)
+    if str(fields.get("fields")).lower().startswith("time") and "data" in fields:
+        times = np.atleast_2d(fields["data"])[:, :1].ravel()  # a matrix, and its columns' names
+    each_spike = {k: v for k, v in arrays.items() if _is_vector(v) and _is_vector(times)}
+    each_spike = {k: v for k, v in each_spike.items() if v.size == times.size > 1}
+    rising = {k: v for k, v in node.items() if _is_vector(v) and v.size > 1 and _rises(v)}
+    if isinstance(times, list) and way:  # a field of cells, or an array of structs in v7.3
+        rows = {k: v if isinstance(v, list) else np.atleast_1d(v) for k, v in arrays.items()}
+        for index in range(len(times)):
+            own = {k: v[index] for k, v in rows.items() if len(v) == len(times)}
+            yield from _search(own, (*way, index + 1))
+    elif (owners := _field(each_spike, CELL, "spikeids")) is not None:
+        groups = _field(each_spike, GROUP)
+        numbers = np.column_stack([owners] if groups is None else [groups, owners]).astype(int)
+        kinds, owners = np.unique(numbers, axis=0, return_inverse=True)
+        for kind, theirs in zip(
+            kinds.tolist(), grouped(owners.ravel(), times).values(), strict=True
+        ):
+            yield (*way, *kind), theirs, {}
+    elif _is_vector(times) and any(isinstance(step, int) for step in way):
+        facts: dict = {k: int(v) for k, v in arrays.items() if k[-2:] == "id" and np.shape(v) == ()}
+        facts |= {k: v for k, v in fields.items() if type(v) is str}
+        if times.size or "uid" in facts:  # an array of one struct has lost its index
+            yield way + (1,) * isinstance(way[-1], str), times.ravel(), facts
+    elif len({times.size for times in rising.values()}) >= max(3, len(node) / 2):  # a field a unit
+        yield from (((*way, n), rising[name], {"uid": name}) for n, name in enumerate(rising))
+    else:
+        for name, value in node.items():
+            yield from _search(value, (*way, name))
+
+
+def _field(fields: dict[str, Any], *patterns: str) -> Any:
+    return next((fields[k] for each in patterns for k in fields if re.fullmatch(each, k)), None)
+
+
+def _rises(times: np.ndarray) -> bool:
+    """Mostly: a clock that restarts is named later."""
+    return bool((times[1:] < times[:-1]).sum() <= len(times) / 4)
 
 
 def _is_vector(node: Any) -> bool:

@@ -9,18 +9,8 @@ from ...science import InputError
 from ...tracking import hdf5
 from ...tracking.intervals import intervals_of, outside
 from ...tracking.samples import listing
-from ..units import Units
+from ..units import LABELS, Units
 from .request import NoSpikes, Request
-
-LABELS = (
-    "quality",
-    "label",
-    "unit_quality",
-    "sorting_quality",
-    "cluster_group",
-    "KSLabel",
-    "ks_label",
-)
 
 
 def read(files: list[Path], request: Request) -> Units:
@@ -47,7 +37,7 @@ def read(files: list[Path], request: Request) -> Units:
                     units.observed[name] = intervals_of("obs_intervals", rows)
         if (invalid := hdf5.get(root, "intervals/invalid_times")) is not None:
             ends = {end: hdf5.floats(invalid, end) / rate for end in ("start_time", "stop_time")}
-            units.recorded = outside(intervals_of("invalid_times", ends))
+            units.stated = outside(intervals_of("invalid_times", ends))
         others = listing(each for each in paths if each != path)
         units.notes["Table"] = path + f" (part may also be {others})" * bool(others)
         return units

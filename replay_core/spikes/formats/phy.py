@@ -1,6 +1,7 @@
 """Phy and Kilosort: a folder with each spike's sample and cluster, and the clusters' labels."""
 
 import re
+from collections import ChainMap
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,10 @@ import pandas as pd
 
 from ...science import InputError
 from ...tracking.samples import check_size
-from ..units import MOST_SPIKES, Units, grouped
+from ..units import LABELS, MOST_SPIKES, Units, grouped
 from .request import Request
 
 FILES = re.compile(r"spike_(times|clusters|templates)\.npy|params\.py|cluster_(group|KSLabel)\.tsv")
-LABELS = ("cluster_group.tsv", "cluster_groups.csv", "cluster_KSLabel.tsv")
 LONGEST_RUN = 500  # of cluster 0, with no other cluster's spike between
 
 
@@ -31,23 +31,28 @@ def read(files: list[Path], request: Request) -> Units:
     stated = re.search(
         r"(?m)^sample_rate *= *(?:[\w.]+\()?(\d[\d_]*\.?\d*(e\+?\d+)?)\)?\s*(#|$)", text
     )
-    if not request.rate and samples.dtype.kind == "f" and (samples % 1).any():
+    if (has_fractions := samples.dtype.kind == "f" and (samples % 1).any()) and not request.rate:
         raise InputError("The times are not whole samples. Give spike_clock_rate: 1 for seconds.")
-    rate = 1 if request.rate == 1 else request.ticks(stated and float(stated[1]), "params.py")
+    in_seconds = request.rate == 1 and has_fractions
+    rate = 1 if in_seconds else request.ticks(stated and float(stated[1]), "params.py")
     units = Units(grouped(clusters, samples / rate), "Phy or Kilosort")
     runs = np.diff(np.flatnonzero(np.r_[True, clusters != 0, True]))
     if runs.max() > max(LONGEST_RUN, 100 * runs.mean()) and (samples[:-1] <= samples[1:]).all():
         raise InputError(f"{clustering.name} has a run of zeros, as a half-downloaded file has.")
-    if table := first(*LABELS):
+    columns: dict[str, dict] = {}
+    for table in sorted(
+        files[0].parent.glob("cluster_*.[tc]sv"), key=lambda t: "info" not in t.name
+    ):
         try:
-            rows = pd.read_csv(table, sep="[\t,]", engine="python", dtype=str).iloc[:, :2].dropna()
-            stated_labels = {int(name): label.strip() for name, label in rows.to_numpy()}
+            rows = pd.read_csv(table, sep="[\t,]", engine="python", index_col=0).replace(
+                "unsorted", None
+            )
         except ValueError as error:
-            raise InputError(
-                f"{table.name} is no table of cluster and label ({error!s:.60})."
-            ) from None
-        units.labels = {name: stated_labels.get(name, "unsorted") for name in units}
-    units.notes |= {"Clock rate": f"{rate:g} Hz", "Labels from": table.name if table else ""}
+            raise InputError(f"{table.name} is no table of clusters: {error!s:.40}") from None
+        columns |= {str(name): column.dropna().map(str).to_dict() for name, column in rows.items()}
+    if found := [columns[name] for name in LABELS if name in columns]:
+        units.labels = {name: ChainMap(*found).get(name, "unsorted") for name in units}
+    units.names, units.notes["Clock rate"] = columns.get("si_unit_id", {}), f"{rate:g} Hz"
     return units
 
 

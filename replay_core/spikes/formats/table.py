@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...science import InputError, checks
 from ...tracking.samples import MOST_BYTES, check_size
@@ -18,12 +19,12 @@ from ..units import Units, grouped
 from .request import NoSpikes, Request
 
 _ID = r"(s|ids?|name|no|num|number|label|index)?"
-_CELL = rf"(spike)?(unit|cell|neuron|cluster|clu){_ID}"
-_GROUP = rf"(tetrode|ntrode|tt|shank|probe){_ID}"  # clusters are numbered within these
+CELL = rf"(spike)?(unit|cell|neuron|cluster|clu){_ID}"
+GROUP = rf"(tetrode|ntrode|tt|shank|probe){_ID}"  # clusters are numbered within these
 _LIKELY = rf"(\w*group|sh|tet|\w*region|\w*area|hemisphere){_ID}"  # and these, if a unit spans them
 _DOUBTFUL = rf"(ch|chan|channel|electrode|session|animal|rat|mouse){_ID}"  # and perhaps these
 _TIME = r"(spike)?(times?|samples?)"
-_LABELS = {"good", "mua", "noise", "unsorted", "artefact", "artifact", "sua", ""}
+_LABELS = {"good", "mua", "noise", "artefact", "artifact"}
 MOST_GROUPS = 1000
 
 
@@ -31,7 +32,7 @@ def read(files: list[Path], request: Request) -> Units:
     request.has_one_part()
     check_size(files[0].stat().st_size, MOST_BYTES, "bytes")
     for table in map(Table.with_units, candidates(lines := text.decode(files[0].read_bytes()))):
-        cells = [c for c in table.columns if _is(_CELL, c)]
+        cells = [c for c in table.columns if _is(CELL, c)]
         clocks = [
             c for c in table.columns
             if c.role == "time" or re.fullmatch(_TIME, checks.letters(c.label))
@@ -40,15 +41,13 @@ def read(files: list[Path], request: Request) -> Units:
             break
     else:
         raise NoSpikes(f"No header names a unit and a time column. It begins {lines[0][:60]!r}.")
-    if len(clocks) > 1:
+    if len(clocks := [c for c in clocks if "sample" not in c.label] or clocks) > 1:
         raise InputError(f"The time may be any of {[c.name for c in clocks]}. Keep one.")
     table, naming = table.without_footer(clocks[0].index)[0], _groups(table, request) + cells
-    early = list(table.early_rows())
-    others = [
-        c for c in table.columns
-        if c.name and c not in clocks + naming
-        and not any(re.search(r"[.,]\d*[1-9]", "".join(row[c.index :][:1])) for row in early)
-    ]  # fmt: skip
+    early = pd.DataFrame(table.early_rows()).reindex(columns=range(len(table.names)))
+    varied = early.nunique() > max(20, len(early) / 2)  # as a row's number or an amplitude is
+    others = [c for c in table.columns if not varied[c.index] or _is(_DOUBTFUL, c)]
+    others = [column for column in others if column not in clocks + naming]
     stamps, *rest = table.cells([column.index for column in clocks + naming + others])
     times = _seconds(stamps, clocks[0], request.rate)
     coded = dict(zip(naming + others, map(_coded, rest), strict=True))
@@ -62,7 +61,7 @@ def read(files: list[Path], request: Request) -> Units:
     for column in others:
         (codes, texts), (owners, firsts) = coded[column], _owners([coded[c] for c in naming])
         changed = stamps.lines[codes != codes[firsts][owners]]
-        is_label = _is("quality|(ks)?label", column) or {t.lower() for t in texts} <= _LABELS
+        is_label = _is("quality|(ks)?label", column) or {t.lower() for t in texts} & _LABELS
         if not len(changed):
             labels = labels or (column if is_label and any(texts) else None)
         elif request.group_by is not None:
@@ -79,7 +78,8 @@ def read(files: list[Path], request: Request) -> Units:
             units.caution(
                 f"Column {column.name}",
                 f"Cells may have been merged: a unit's spikes differ in the column {column.name!r}."
-                f' If units are numbered within it, set group_by={column.name!r}; if not, "nothing".',
+                f" If units are numbered within it, set group_by={column.name!r}, or else"
+                ' "nothing".',
             )
     owners, firsts = _owners([coded[c] for c in naming])
     names = ["-".join(coded[c][1][coded[c][0][row]] for c in naming) for row in firsts]
@@ -99,10 +99,10 @@ def _is(pattern: str, column: Column) -> bool:
 
 def _groups(table: Table, request: Request) -> list[Column]:
     if request.group_by is None:
-        return [column for column in table.columns if _is(_GROUP, column)]
+        return [column for column in table.columns if _is(GROUP, column)]
     given = checks.listed("group_by", request.group_by, low=0)
     names = [checks.one_of("column in group_by", name, [*table.names, "nothing"]) for name in given]
-    return [c for c in table.columns if c.name in names and not _is(_CELL, c)]
+    return [c for c in table.columns if c.name in names and not _is(CELL, c)]
 
 
 def _coded(cells: Cells) -> tuple[np.ndarray, list[str]]:
