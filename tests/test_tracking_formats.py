@@ -387,8 +387,15 @@ def sample(name):
 @pytest.mark.parametrize("share", [0.002, 0.3, 0.999])
 def test_a_cut_file_is_called_cut(read, name, share):
     content, options = sample(name)
+    cut = content[: int(share * len(content)) | 1]
+    if share == 0.999 and name.startswith(("trodes", "nvt")):
+        track, whole = read(cut, **options), read(content, **options)
+        assert "whole ones are read" in track.report()["Cut short"]
+        assert len(track.times) > 0.99 * len(whole.times)
+        np.testing.assert_array_equal(track.positions, whole.positions[: len(track.times)])
+        return
     with pytest.raises(InputError, match="cut short"):
-        read(content[: int(share * len(content)) | 1], **options)
+        read(cut, **options)
 
 
 def damaged(content, rng):
@@ -407,7 +414,7 @@ def damaged(content, rng):
 
 
 @pytest.mark.parametrize("name", [*BINARY, "motive_rigid_body.csv", "sleap_two_animals.csv"])
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*run of zeros:UserWarning")
 def test_damage_gives_a_sound_track_or_an_input_error(read, name):
     (content, options), rng, refused = sample(name), np.random.default_rng(0), 0
     for _ in range(150):

@@ -12,6 +12,7 @@ from ..science import STEPS, InputError, OpenField, Paths, Recipe, checks
 from ..science.tasks.base import register
 from ..science.tasks.fields import BOX
 from ..tracking import Track, read_track
+from ..tracking.track import unbroken
 
 TRAINING_SHARE = 0.8
 LEAST_TRAINING_STEPS = 10 * STEPS
@@ -56,7 +57,9 @@ class Recording(OpenField):
         self._ahead = cuts[np.searchsorted(cuts, index, side="right")] - index - 1
 
         raw = np.column_stack([track.times, track.positions]).astype("<f8")
-        self._checksum = hashlib.sha256(raw.tobytes()).hexdigest()
+        # Only breaks that no gap implies are in the key, so that other tracks keep theirs.
+        breaks = np.flatnonzero(track.joined != unbroken(track.times, track.max_gap)).astype("<i8")
+        self._checksum = hashlib.sha256(raw.tobytes() + breaks.tobytes()).hexdigest()
 
         training, held_out = (len(self._firsts(STEPS, part)) for part in (True, False))
         self._shortfall = ""

@@ -1,6 +1,7 @@
 """Read values as people type them, on the command line or as a notebook's parameters."""
 
 import ast
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -8,6 +9,8 @@ from functools import partial
 from typing import Any
 
 from ..science import ACTIVATIONS, CELLS, LABELS, RECIPES, InputError, checks
+from ..tracking.intervals import intervals_of
+from ..tracking.read import read_intervals
 
 Reader = Callable[[str, Any], Any]
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -99,13 +102,42 @@ def _epochs(name: str, value: Any) -> int | list[int]:
     return stages if len(stages) > 1 or isinstance(value, list) else stages[0]
 
 
-def time_range(name: str, value: Any) -> list[float | None]:
-    """Two ends, of which one may be open: '60,600', '60,' or [None, 600]."""
+def time_range(name: str, value: Any) -> list:
+    """[start, stop], or a list of them: from '60,600', '60,600;900,', lists, or a CSV's path."""
+    if isinstance(value, os.PathLike) or (isinstance(value, str) and _is_path(value)):
+        value = read_intervals(name, value).tolist()
+    elif isinstance(value, dict) or hasattr(value, "columns"):
+        value = intervals_of(name, value, open_ends=True).tolist()
+    elif isinstance(value, str):
+        parts = re.split(
+            r"[\])]\s*[,;]?\s*[\[(]|[;\n]|,(?=\s*[\d.]+-\d)", value.strip(" ;\n") or value
+        )
+        # In '60;600' and '60;' the semicolon is between the two ends.
+        value = parts if re.search(r"[,\s]|\d-", parts[0].strip()) else [value]
+    else:
+        value = _items(name, value)
+        is_pair = (
+            re.search(",", v) if isinstance(v, str) else isinstance(v, Iterable) for v in value
+        )
+        value = value if any(is_pair) else [value]
+    pairs = [_ends(name, each) for each in _items(name, value)]
+    return pairs if len(pairs) > 1 else pairs[0]
+
+
+def _is_path(text: str) -> bool:
+    return os.path.isfile(os.path.expanduser(text)) or bool(re.search(r"\.[A-Za-z]{3}$", text))
+
+
+def _ends(name: str, value: Any) -> list[float | None]:
+    """Two, of which one may be open: '60,600', '60,' or [None, 600]."""
     if isinstance(value, str):
         value = re.split(r"\s*[,;]\s*|\s+|(?<=\d)-", value.strip(" []()"))
     if len(ends := _items(name, value)) != 2:
-        raise InputError(f"{name} must be a start and a stop in seconds, as in 60,600.")
-    is_open = (str(end).lower() in ("", "none", "null") for end in ends)
+        raise InputError(
+            f"{name} must be a start and a stop in seconds, as in 60,600; or several, as in"
+            " 60,600;900,1200."
+        )
+    is_open = (str(end).lower() in ("", "none", "null", "inf", "-inf") for end in ends)
     return [
         None if absent else number(name, end, low=-float("inf"))
         for end, absent in zip(ends, is_open, strict=True)
@@ -142,7 +174,7 @@ READERS: dict[str, Reader] = {
     "recipe": choice(RECIPES),
     "columns": _columns,
     "time_range": time_range,
-    "likelihood_threshold": partial(number, high=1),
+    "likelihood_threshold": number,
     **dict.fromkeys(["leak", "clean"], truth),
     **dict.fromkeys(["pixels_per_metre", "frame_rate", "max_gap"], positive),
     **dict.fromkeys(["device", "length_unit", "body_part", "individual"], text),

@@ -37,7 +37,7 @@ def read_arrays(times: ArrayLike, positions: ArrayLike, format: str, columns: st
             f"times must have shape (n,) and positions (n, 2) or (n,), but got {t.shape} and "
             f"{xy.shape}. {fix}."
         )
-    return Samples(format, columns, t, xy[:, None] if xy.ndim == 1 else xy)
+    return Samples(format, columns, t, xy[:, None] if xy.ndim == 1 else xy, axes_given=True)
 
 
 def floats(what: str, values: ArrayLike) -> np.ndarray:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import clock, faults, refusals, units
-from .picture import OUTSIDE
-from .samples import LIKELY, Samples, listing, refuse_unused
+from . import axes, clock, faults, refusals, units
+from .intervals import within
+from .picture import OUTSIDE, ZEROED
+from .samples import LIKELY, ZEROS, Samples, caution, listing, refuse_unused, step_lengths
 from .track import Track, unbroken
 
 FARTHEST = 1e30  # a value past this is no measurement, and its square would overflow
@@ -20,29 +21,24 @@ class Settings:
     units: str | None
     pixels_per_metre: float | None
     max_gap: float
-    time_range: tuple[float, float] | None
+    time_range: np.ndarray | None  # (n, 2), in order and apart
     clean: bool
     frame_rate: float | None = None
     likelihood_threshold: float | None = None
+    keep_flickers: bool = False
 
 
 class _Sieve:
     """The rows that are left, in seconds and metres, and those that each cause took."""
 
     def __init__(self, samples: Samples, per_second: float, per_metre: float) -> None:
-        self.samples, self.rows = samples, np.arange(len(samples.times))
-        self.all_times = samples.times / per_second
-        self.all_positions = samples.positions / per_metre
+        self.samples, self.per_metre = samples, per_metre
+        self.rows = np.arange(len(samples.times), dtype=np.int32)
+        self.all_times = self.times = samples.times / per_second
+        # Each axis is in one piece, since NumPy is ten times slower across short rows.
+        self.positions = np.divide(samples.positions, per_metre, order="F")
         self.taken: dict[str, np.ndarray] = {}
         self.notes: dict[str, str] = {}
-
-    @property
-    def times(self) -> np.ndarray:
-        return self.all_times[self.rows]
-
-    @property
-    def positions(self) -> np.ndarray:
-        return self.all_positions[self.rows]
 
     @property
     def seen(self) -> np.ndarray:
@@ -52,35 +48,47 @@ class _Sieve:
         if always_report or unusable.any():
             earlier = self.taken.get(cause, self.rows[:0])
             self.taken[cause] = np.sort(np.r_[earlier, self.rows[unusable]])
-            self.rows = self.rows[~unusable]
+        if unusable.any():  # an axis at a time and in place, to spare memory
+            self.rows = self.rows[kept := ~unusable]
+            self.times = self.times[kept]
+            for axis in self.positions.T:
+                axis[: len(self.rows)] = axis[kept]
+            self.positions = self.positions[: len(self.rows)]
+
+    def table(self, rows: np.ndarray) -> np.ndarray:
+        table = np.c_[self.all_times[rows], self.samples.positions[rows] / self.per_metre]
+        return np.where(abs(table) < FARTHEST, table, np.nan)
 
 
 def clean(samples: Samples, notes: dict[str, str], settings: Settings) -> Track:
     """The usable samples in seconds and metres. `notes` opens the track's report."""
     per_metre, length_unit = units.length_scale(samples, settings.units, settings.pixels_per_metre)
     per_second, time_unit = units.time_scale(samples, settings.frame_rate)
+    axes.check_heading(samples, settings.clean)
     sieve = _Sieve(samples, per_second, per_metre)
-    start, stop = settings.time_range or (-np.inf, np.inf)
     sieve.drop("no time", ~(abs(sieve.times) < FARTHEST), always_report=True)
-    outside = (sieve.all_times < start) | (sieve.all_times > stop)
-    # The range is cut in two steps, so that a freeze across its edge is still seen whole.
-    margin = faults.FROZEN_SECONDS + 1
-    sieve.drop(OUTSIDE, (sieve.times < start - margin) | (sieve.times > stop + margin))
+    _drop_zeros(sieve, faults.zeroed_clock(sieve.times), settings.clean, "time")
+    if (wanted := settings.time_range) is not None:
+        # The range is cut in two steps, so that a freeze across its edge is still seen whole.
+        margins = (faults.FROZEN_SECONDS + 1) * np.array([-1, 1])
+        sieve.drop(OUTSIDE, ~within(sieve.times, wanted + margins))
+        outside = ~within(sieve.all_times, wanted) & ~np.isnan(sieve.all_times)
 
     _settle_clock(sieve, settings.clean)
     if settings.frame_rate and not time_unit.startswith("frames"):
         units.check_rate(samples, sieve.times, settings.frame_rate)
     sieve.drop("no position", ~sieve.seen, always_report=True)
     _drop_unlikely(sieve, settings)
-    refusals.check_repeats(samples, sieve.rows, sieve.times)
+    refusals.check_repeats(samples, sieve.rows, sieve.times, sieve.positions)
     sieve.drop("repeated time", np.diff(sieve.times, prepend=np.nan) == 0, always_report=True)
     if settings.clean:
-        _drop_faults(sieve)
-    if outside.any():
-        sieve.rows = sieve.rows[~outside[sieve.rows]]
+        _drop_faults(sieve, settings)
+    if wanted is not None and outside.any():
+        sieve.drop(OUTSIDE, outside[sieve.rows])
         sieve.taken = {cause: rows[~outside[rows]] for cause, rows in sieve.taken.items()}
         sieve.taken[OUTSIDE] = np.flatnonzero(outside)
-    joined = unbroken(sieve.times, settings.max_gap)
+    breaks = np.empty(0) if wanted is None else (wanted[:-1, 1] + wanted[1:, 0]) / 2
+    joined = unbroken(sieve.times, settings.max_gap, breaks)
     alone = ~(np.r_[False, joined] | np.r_[joined, False])[: len(sieve.rows)]
     sieve.drop("alone between gaps", alone, always_report=True)
 
@@ -89,28 +97,40 @@ def clean(samples: Samples, notes: dict[str, str], settings: Settings) -> Track:
     if not settings.clean:
         refusals.check_placeholders(samples, sieve.rows, sieve.positions)
     refusals.check_arena(samples, sieve.rows, per_metre, length_unit)
+    axes.check_line(samples, sieve.positions)
     notes = notes | {"Format": samples.format, "Columns": samples.columns} | samples.notes
     notes |= {"Position units": length_unit, "Time units": time_unit}
     notes |= {"Rows read": f"{len(samples.times):,}"}
     notes |= {f"Dropped: {cause}": f"{count:,}" for cause, count in counts.items()}
     notes |= sieve.notes | _details(sieve, settings)
-    table = np.column_stack([sieve.all_times, sieve.all_positions])
-    table[~(abs(table) < FARTHEST)] = np.nan
-    dropped = {cause: table[rows] for cause, rows in sieve.taken.items() if len(rows)}
-    return Track(sieve.times, sieve.positions, settings.max_gap, notes, dropped)
+    dropped = {cause: sieve.table(rows) for cause, rows in sieve.taken.items() if len(rows)}
+    positions = np.ascontiguousarray(sieve.positions)
+    return Track(sieve.times, positions, settings.max_gap, notes, dropped, breaks=breaks)
+
+
+def _drop_zeros(sieve: _Sieve, wrong: np.ndarray, drop: bool, what: str) -> None:
+    if wrong.any():
+        rows = sieve.rows[wrong]
+        fate = "are dropped" if drop else "clean=True would drop"
+        where = f"{len(rows):,} rows from {sieve.samples.place(rows[0])}"
+        text = f"The {what} is a run of zeros in {where}, which {fate}. {ZEROS}"
+        caution(sieve.notes, f"Zeros for the {what}", text)
+        sieve.drop(ZEROED, wrong & drop)
+        if drop and what == "time":
+            sieve.all_times[rows] = np.nan
 
 
 def _settle_clock(sieve: _Sieve, repair: bool) -> None:
     if repair:
         sieve.drop("stray time", clock.strays(sieve.times))
     refusals.check_order(sieve.samples, sieve.rows)
-    if not repair or sieve.samples.time_unit == "frames":
+    if not repair or sieve.samples.time_unit == "frames" or np.diff(sieve.times).all():
         return
     seen = sieve.seen
     track = sieve.times[seen], sieve.positions[seen]
     rounded = clock.clashes(*track).size and not clock.interleaved(*track)
     if rounded and (tick := clock.tick(sieve.times)) <= clock.COARSEST_TICK:
-        sieve.all_times[sieve.rows] = clock.unrounded(sieve.times, tick)
+        sieve.all_times[sieve.rows] = sieve.times = clock.unrounded(sieve.times, tick)
         sieve.notes["Clock repaired"] = f"times were rounded to {tick:.3g} s, and are spread evenly"
 
 
@@ -120,19 +140,21 @@ def _drop_unlikely(sieve: _Sieve, settings: Settings) -> None:
         if given != LIKELY:  # which released notebooks pass with any file
             refuse_unused("the file has no likelihoods", likelihood_threshold=given)
         return
-    refusals.check_likelihood(sieve.samples, likelihood)
+    refusals.check_likelihood(sieve.samples, likelihood, sieve.notes)
     unused = given == LIKELY and not sieve.samples.threshold  # SLEAP's CSV, as 65ec76b read it
     threshold = sieve.samples.threshold if given is None or unused else given
     # A point with no likelihood was placed by hand. 65ec76b took it for an unlikely one.
-    scores = np.nan_to_num(likelihood[sieve.rows], nan=float(settings.clean)).clip(0)
+    scores = np.nan_to_num(likelihood[sieve.rows], nan=np.inf if settings.clean else 0).clip(0)
     sieve.drop(f"likelihood below {threshold:g}", scores < threshold, always_report=True)
 
 
-def _drop_faults(sieve: _Sieve) -> None:
+def _drop_faults(sieve: _Sieve, settings: Settings) -> None:
     if len(sieve.rows) < refusals.MIN_SAMPLES:
         return
-    raw, least = sieve.samples.positions[sieve.rows], faults.least_leap(sieve.positions)
-    sieve.drop("placeholder", faults.placeholders(sieve.positions, raw, least))
+    least = faults.least_leap(sieve.positions)
+    sieve.drop("placeholder", faults.placeholders(sieve.positions, sieve.per_metre, least))
+    zeroed = faults.zeroed_axis(sieve.positions, sieve.samples.zero / sieve.per_metre)
+    _drop_zeros(sieve, zeroed, True, "position")
 
     def sift(cause: str, find: Callable[..., np.ndarray], *more: float) -> None:
         if len(sieve.rows) > 1:
@@ -147,6 +169,8 @@ def _drop_faults(sieve: _Sieve) -> None:
     sift("jump", faults.bursts, least)
     if sieve.positions.shape[1] > 1:  # along a line, an animal may wait for its lap to restart
         sift("frozen", faults.stale, least)
+    if not settings.keep_flickers:
+        sift("jump", faults.flickers)
 
 
 def _details(sieve: _Sieve, settings: Settings) -> dict[str, str]:
@@ -162,9 +186,9 @@ def _details(sieve: _Sieve, settings: Settings) -> dict[str, str]:
         spells = np.split(times, np.flatnonzero(np.diff(times) > faults.GAP_SECONDS) + 1)
         details["Frozen"] = listing((f"{each[0]:.1f} to {each[-1]:.1f} s" for each in spells), 4)
     times, positions = sieve.times, sieve.positions
-    left = faults.leaps(times, positions, faults.least_leap(positions))
-    speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(times)
-    left &= unbroken(times, settings.max_gap) & (speeds > 2 * faults.BRISK)
+    left = step_lengths(positions) / np.diff(times) > 2 * faults.BRISK
+    if (left := left & unbroken(times, settings.max_gap)).any():
+        left &= faults.leaps(times, positions, faults.least_leap(positions))
     if left.any():
         when = listing((f"{time:.1f} s" for time in times[1:][left]), 4)
         details["Leaps kept"] = f"at {when}: no short jump explains them, so check the picture"

@@ -32,7 +32,8 @@ def strays(times: np.ndarray) -> np.ndarray:
 
 def clashes(times: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """The rows that repeat a time with another position, if there are more than a few."""
-    rows = np.flatnonzero((np.diff(times) == 0) & np.diff(positions, axis=0).any(axis=1)) + 1
+    rows = np.flatnonzero(np.diff(times) == 0) + 1
+    rows = rows[(positions[rows] != positions[rows - 1]).any(axis=1)]
     return rows if len(rows) > max(1, FEW * len(times)) else rows[:0]
 
 

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ..science.checks import InputError
-from .samples import MOST_BYTES, MOST_ROWS, check_size
+from .samples import MOST_BYTES, MOST_ROWS, ZEROS, check_size
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 BEST_COMPRESSION = 2000  # deflate reaches 1,032
@@ -26,7 +26,7 @@ class _CheckedHeaps:
     def readinto(self, buffer: Any) -> int:
         start, data = self.tell(), self.read(len(buffer))
         if data.startswith(b"GCOL\x01\0\0\0") and not self._is_sound(start):
-            raise InputError(f"The HDF5 file is damaged, in the strings at byte {start:,}.")
+            raise InputError(f"The HDF5 file is damaged, in the strings at byte {start:,}. {ZEROS}")
         memoryview(buffer)[: len(data)] = data
         self.seek(start + len(data))
         return len(data)
@@ -57,7 +57,8 @@ def opened(file: BinaryIO) -> Iterator[h5py.Group]:
         if "truncated" in str(error):
             raise InputError("The HDF5 file is cut short. Copy or export it again.") from error
         raise InputError(
-            f"The HDF5 file is damaged, or not laid out as its tool writes it ({error!s:.120})."
+            f"The HDF5 file is damaged, or not laid out as its tool writes it ({error!s:.120}). "
+            + ZEROS
         ) from error
 
 

@@ -22,7 +22,8 @@ def intervals_of(what: str, given: Any, open_ends: bool = False) -> np.ndarray:
         raise InputError(f"{what} must be starts and stops, of shape (n, 2), not {bounds.shape}.")
     bounds = bounds.reshape(-1, 2)
     if open_ends:
-        bounds = np.where(np.equal(np.array(given, object), None).reshape(-1, 2), ALWAYS, bounds)
+        absent = [end is None for end in np.array(given, object).flat]
+        bounds = np.where(np.reshape(absent, (-1, 2)), ALWAYS, bounds)
     for row, (start, stop) in enumerate(bounds):
         if not (start <= stop and (open_ends or np.isfinite(stop - start))):
             raise InputError(f"Row {row} of {what} must start and then stop: {start} to {stop}.")

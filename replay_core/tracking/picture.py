@@ -9,12 +9,13 @@ import numpy as np
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-OUTSIDE = "outside time_range"
+OUTSIDE, ZEROED = "outside time_range", "run of zeros"
 MOST_POINTS = 250_000
 # By a cause, or its first word: Okabe and Ito's colours, each with a shape.
 _LOOKS = {
     "jump": ("#D55E00", "x"),
     "placeholder": ("#CC79A7", "D"),
+    "run": ("#CC79A7", "o"),
     "frozen": ("#E69F00", "s"),
     "likelihood": ("#009E73", "+"),
     "no position": ("#222222", "|"),

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
@@ -16,9 +17,14 @@ from ..science.checks import InputError, explained, number, positive
 from . import clean as cleaner
 from .arrays import RECORDINGS, read_arrays, recording_path
 from .formats import read_samples
+from .intervals import intervals_of, merged
 from .samples import MOST_BYTES, Columns, Request, Samples, refuse_unused
+from .tables import text
+from .tables.numbers import numbers
+from .tables.search import candidates
+from .tables.table import Table
 from .track import Track
-from .units import length_unit
+from .units import PER_SECOND, length_unit
 
 
 @explained
@@ -32,7 +38,7 @@ def read_track(
     individual: str | None = None,
     likelihood_threshold: float | None = None,
     max_gap: float = 0.5,
-    time_range: tuple[float | None, float | None] | None = None,
+    time_range: Any = None,
     columns: Columns | None = None,
     clean: bool = True,
 ) -> Track:
@@ -42,15 +48,16 @@ def read_track(
     m, cm or mm; if left out it comes from the file, or else is metres. Pixels need
     `pixels_per_metre`, and frame numbers `frame_rate`, unless the file states them.
     `likelihood_threshold` is by default 0.9, or 0.5 for SLEAP. Gaps over `max_gap` seconds split
-    the track. `time_range` is (start, stop) in seconds on the file's clock. `columns` maps "time",
-    "x" and "y" to a table's names, or to positions from 0. `clean=False` leaves freezes and jumps
-    in. Raises `InputError` for a doubtful file, or an argument that does not apply to it.
+    the track. `time_range` is (start, stop) in seconds on the file's clock, or several: as pairs,
+    an IntervalSet, TimeIntervals or a DataFrame. `columns` maps "time", "x" and "y" to a table's
+    names, or to positions from 0. `clean=False` leaves freezes and jumps in. Raises `InputError`
+    for a doubtful file, or an argument that does not apply to it.
     """
     settings = _settings(units, pixels_per_metre, max_gap, time_range, clean)
     if frame_rate is not None:
         settings = replace(settings, frame_rate=positive("frame_rate", frame_rate))
     if likelihood_threshold is not None:
-        threshold = number("likelihood_threshold", likelihood_threshold, 0, 1)
+        threshold = number("likelihood_threshold", likelihood_threshold, 0)
         settings = replace(settings, likelihood_threshold=threshold)
     request = Request(individual, body_part, _columns(columns), settings.clean)
     if not isinstance(path, str | os.PathLike) or not str(path).strip():
@@ -58,7 +65,8 @@ def read_track(
     file, name = Path(os.path.expanduser(path)), str(path).lower()
     shipped = name in RECORDINGS and not file.is_file()
     if shipped:
-        file = recording_path(name)
+        # Tanni's has a few flickers, and the networks that ship were trained with them.
+        file, settings = recording_path(name), replace(settings, keep_flickers=True)
     try:
         with np.errstate(all="ignore"):  # a damaged file's numbers overflow before it is refused
             samples = _read(file, request)
@@ -86,7 +94,7 @@ def track_from_arrays(
     units: str = "m",
     pixels_per_metre: float | None = None,
     max_gap: float = 0.5,
-    time_range: tuple[float | None, float | None] | None = None,
+    time_range: Any = None,
     clean: bool = True,
 ) -> Track:
     """Clean `times` (n,) in seconds and `positions` (n, 2), or (n,) along a line.
@@ -96,6 +104,25 @@ def track_from_arrays(
     given = None if units == "m" and pixels_per_metre is not None else units
     settings = _settings(given, pixels_per_metre, max_gap, time_range, clean)
     return cleaner.clean(read_arrays(times, positions, "arrays", "times, positions"), {}, settings)
+
+
+def read_intervals(name: str, path: str | os.PathLike[str]) -> np.ndarray:
+    """The starts and stops in a text table, in seconds. `name` is the argument that gave it."""
+    try:
+        lines = text.decode(Path(os.path.expanduser(path)).read_bytes())
+        for table in map(Table.with_units, candidates(lines)):
+            by_name = {re.sub("^end$", "stop", column.label): column for column in table.columns}
+            if {"start", "stop"} <= set(by_name):
+                ends = [by_name["start"], by_name["stop"]]
+                cells = table.cells([column.index for column in ends])
+                seconds = [
+                    values / PER_SECOND[checks.one_of("unit", unit or end.unit or "s", PER_SECOND)]
+                    for end, (values, unit) in zip(ends, numbers(cells), strict=True)
+                ]
+                return intervals_of("the table", np.column_stack(seconds))
+        raise InputError("No header names the columns start and stop.")
+    except (OSError, InputError) as error:
+        raise InputError(f"Cannot read {name} from {path}: {error}") from None
 
 
 def _read(path: Path, request: Request) -> Samples:
@@ -111,17 +138,26 @@ def _settings(
     if scale is not None:
         refuse_unused("pixels_per_metre sets the scale", units=units)
         scale = positive("pixels_per_metre", scale)
-    if time_range is not None:
-        if len(ends := checks.listed("time_range", time_range, low=0)) != 2:
-            raise InputError(f"time_range must be (start, stop), but got {time_range!r:.60}.")
-        time_range = tuple(
-            open_end if end in (None, open_end) else number("Each end of time_range", end)
-            for end, open_end in zip(ends, (-np.inf, np.inf), strict=True)
-        )
-        if time_range[0] >= time_range[1]:
-            raise InputError(f"time_range must start before it stops, but got {tuple(ends)}.")
+    wanted = None if time_range is None else _time_range(time_range)
     unit = None if units is None else length_unit(units)
-    return cleaner.Settings(unit, scale, positive("max_gap", max_gap), time_range, bool(clean))
+    return cleaner.Settings(unit, scale, positive("max_gap", max_gap), wanted, bool(clean))
+
+
+def _time_range(given: Any) -> np.ndarray:
+    if not (isinstance(given, dict) or hasattr(given, "columns")):
+        given = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+        if all(isinstance(end, str) or not np.iterable(end) for end in given):
+            if len(given) != 2:
+                raise InputError(f"time_range must be (start, stop), or several: {given!r:.60}.")
+            given = [
+                open_end if end in (None, open_end) else number("Each end of time_range", end)
+                for end, open_end in zip(given, (-np.inf, np.inf), strict=True)
+            ]
+            if given[0] >= given[1]:
+                raise InputError(f"time_range must start before it stops, but got {tuple(given)}.")
+    if not len(wanted := merged(intervals_of("time_range", given, open_ends=True))):
+        raise InputError("time_range holds no time. Give None for all of it.")
+    return wanted
 
 
 def _columns(columns: Any) -> Columns | None:

@@ -6,7 +6,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..science.checks import InputError
-from .samples import MOST_ROWS, check_size, choose
+from .samples import MOST_ROWS, ZEROS, check_size, choose, usual_interval
 
 LONGEST_HEADER = 1 << 16
 BLOCK_BYTES = 1 << 24
@@ -14,20 +14,26 @@ BLOCK_BYTES = 1 << 24
 
 def read_fields(
     file: BinaryIO, start: int, stop: int, layout: np.dtype, names: list[str]
-) -> np.ndarray:
-    """The fields `names` of the records between two offsets, as (records, fields) floats."""
+) -> tuple[np.ndarray, dict[str, str]]:
+    """The fields `names` of the whole records between two offsets, as floats; and a note.
+
+    The first field is the clock.
+    """
     count, spare = divmod(stop - start, layout.itemsize)
-    if count < 0 or spare:
-        raise InputError(
-            f"The file is cut short or damaged: it ends within record {max(count, 0) + 1:,}."
-        )
     check_size(count, MOST_ROWS, "records")
     file.seek(start)
-    values, step = np.empty((count, len(names))), max(1, BLOCK_BYTES // layout.itemsize)
+    values, step = np.empty((max(count, 0), len(names))), max(1, BLOCK_BYTES // layout.itemsize)
     for first in range(0, count, step):
         block = np.frombuffer(file.read(min(step, count - first) * layout.itemsize), layout)
         values[first : first + step] = np.column_stack([block[name] for name in names])
-    return values
+    if count >= 0 and not spare:
+        return values, {}
+    where = f"it ends within record {len(values) + 1:,}"
+    # If bytes were lost further up, the records after them are out of step, and so is their clock.
+    last, usual = values[-20:, 0], usual_interval(values[:, 0])
+    if (np.diff(last) < 0).any() or not 0 < usual_interval(last) < 10 * usual:
+        raise InputError(f"The file is cut short or damaged: {where}. {ZEROS}")
+    return values, {"Cut short": f"{where}, so the {count:,} whole ones are read"}
 
 
 def setting(header: str, name: str) -> float:

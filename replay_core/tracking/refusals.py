@@ -4,12 +4,14 @@ import numpy as np
 
 from ..science.checks import InputError
 from . import clock
-from .samples import Samples
+from .picture import ZEROED
+from .samples import ZEROS, Samples, caution, step_lengths, usual_interval
 from .track import unbroken
 from .units import ARENA_METRES, PER_METRE, counts_frames
 
 MIN_SECONDS = 10.0
 MIN_SAMPLES = 20
+HIGHEST_SCORE = 30
 
 
 def check_order(samples: Samples, rows: np.ndarray) -> None:
@@ -25,17 +27,31 @@ def check_order(samples: Samples, rows: np.ndarray) -> None:
         )
 
 
-def check_likelihood(samples: Samples, likelihood: np.ndarray) -> None:
-    # Heat-map scores can pass 1 a little; percentages and lost decimal marks pass it by far.
-    if (high := np.flatnonzero(likelihood > 2)).size:
+def check_likelihood(samples: Samples, likelihood: np.ndarray, notes: dict[str, str]) -> None:
+    """Heat maps pass 1 a little, and RTMPose's scores several times. Percentages pass it by far."""
+    scores = likelihood[np.isfinite(likelihood)]
+    if (top := scores.max(initial=0)) <= 2:
+        return
+    usual = np.median(scores)
+    # A score that has lost its decimal mark is a whole number, far above those that have one.
+    limit = min(100, 2 * scores[scores % 1 > 0].max(initial=max(1, min(usual, 4))))
+    if np.quantile(scores, 0.9) > HIGHEST_SCORE:
+        limit = min(limit, HIGHEST_SCORE)
+    if top > limit:
+        row = np.flatnonzero((likelihood > limit) & np.isfinite(likelihood))[0]
         raise InputError(
-            f"The likelihood at {samples.place(high[0])} is {likelihood[high[0]]:g}, not between "
+            f"The likelihood at {samples.place(row)} is {likelihood[row]:g}, not between "
             "0 and 1. It may be a percentage, or have lost its decimal mark in a spreadsheet."
         )
+    text = f"up to {top:.3g}, with a median of {usual:.3g}: set likelihood_threshold on that scale"
+    notes["Likelihoods"] = text
+    if top > HIGHEST_SCORE:
+        caution(notes, "Likelihoods", f"The likelihoods may be percentages. They are {text}.")
 
 
-def check_repeats(samples: Samples, rows: np.ndarray, times: np.ndarray) -> None:
-    positions = samples.positions[rows]
+def check_repeats(
+    samples: Samples, rows: np.ndarray, times: np.ndarray, positions: np.ndarray
+) -> None:
     if not (clashes := rows[clock.clashes(times, positions)]).size:
         return
     if samples.time_unit == "frames" or clock.interleaved(times, positions):
@@ -66,9 +82,13 @@ def check_enough(
 
 def _more_data(samples: Samples, times: np.ndarray, dropped: dict[str, int], max_gap: float) -> str:
     ticks = np.unique(times[np.isfinite(times)])
-    usual = np.median(np.diff(ticks)) if len(ticks) > 1 else 0
+    usual = usual_interval(ticks)
     worst = max(dropped, key=dropped.__getitem__)
     check = "Check frame_rate" if counts_frames(samples) else "Check the unit of time"
+    if "Cut short" in samples.notes:
+        return f"The file is cut short: {samples.notes['Cut short']}."
+    if dropped.get(ZEROED, 0) > len(times) / 4:
+        return ZEROS
     if len(times) < MIN_SAMPLES:
         return "The recording is empty, or cut short."
     if worst.startswith("outside") and len(ticks):
@@ -92,7 +112,7 @@ def _more_data(samples: Samples, times: np.ndarray, dropped: dict[str, int], max
 
 def check_placeholders(samples: Samples, rows: np.ndarray, positions: np.ndarray) -> None:
     """Without cleaning, a track that leaps to (0, 0) or (-1, -1) and back is not let through."""
-    steps = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+    steps = step_lengths(positions)
     for value in (0, -1):
         there = (samples.positions[rows] == value).all(axis=1)
         leaps, others = steps[there[1:] != there[:-1]], steps[~(there[1:] | there[:-1])]
@@ -105,10 +125,10 @@ def check_placeholders(samples: Samples, rows: np.ndarray, positions: np.ndarray
 
 def check_arena(samples: Samples, rows: np.ndarray, per_metre: float, unit: str) -> None:
     low, high = ARENA_METRES
-    raw = samples.positions[rows]
-    size = np.ptp(raw, axis=0).max()
+    size = max(np.ptp(axis[rows]) for axis in samples.positions.T)
     if low <= size / per_metre <= high:
         return
+    raw = samples.positions[rows]
     bulk = np.ptp(np.quantile(raw, [0.05, 0.95], axis=0), axis=0).max()
     fits = [
         f"units={name!r} gives {size / scale:.3g} m"

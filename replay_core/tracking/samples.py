@@ -1,6 +1,7 @@
 """What a format is asked for, and the raw table that every format gives."""
 
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
@@ -11,6 +12,8 @@ from ..science.checks import InputError, one_of
 MOST_BYTES = 2_000_000_000
 MOST_ROWS = 10_000_000
 LIKELY = 0.9
+ZEROS = "A file that is half downloaded has a run of zeros for what is missing: copy it again."
+DAMAGED = f"damaged. {ZEROS}"
 Columns = Mapping[str, str | int | None]
 
 
@@ -44,11 +47,42 @@ class Samples:
     pixels_per_metre: float | None = None  # likewise
     usually_pixels: bool = False  # the tool writes pixels, though its file does not say so
     doubtful_unit: bool = False  # its writer may have left a default in
+    axes_given: bool = False  # the user, or a name, says what the coordinates are
+    zero: float = 0  # the position that bytes of zero are read as
     notes: dict[str, str] = field(default_factory=dict)  # for the report
 
     def place(self, row: int) -> str:
         """Where the user will find this row."""
         return f"index {row}" if self.lines is None else f"line {self.lines[row]}"
+
+
+def caution(notes: dict[str, str], label: str, text: str) -> None:
+    """What can make a result wrong goes in the report, and is a warning too."""
+    notes[label] = text
+    warnings.warn(text, stacklevel=2)
+
+
+def step_lengths(positions: np.ndarray) -> np.ndarray:
+    squares = np.empty(len(positions[1:]))
+    for first in range(0, len(squares), step := 1 << 15):  # few enough to stay in the cache
+        moves = np.diff(positions[first : first + step + 1].T)
+        squares[first : first + step] = (moves * moves).sum(axis=0)
+    return np.sqrt(squares, out=squares)
+
+
+def usual_interval(times: np.ndarray) -> float:
+    return float(np.median(np.diff(times), overwrite_input=True)) if len(times) > 1 else 0
+
+
+def runs(marks: np.ndarray) -> np.ndarray:
+    """Where each run of True starts, and where it stops."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2).T
+
+
+def marked_rows(count: int, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """The reverse of `runs`."""
+    sizes = np.diff(np.r_[0, np.column_stack([starts, stops]).ravel(), count])
+    return np.repeat(np.arange(len(sizes)) % 2 == 1, sizes)
 
 
 def words(name: object) -> str:
@@ -94,13 +128,3 @@ def check_size(amount: int, limit: int, what: str) -> None:
         raise InputError(
             f"Too large: it has {amount:,} {what}, and the limit is {limit:,}. Save a part of it."
         )
-
-
-def floor_axes(xyz: np.ndarray, up: int) -> list[int]:
-    """The two axes that are not the height, which is `up` unless another is by far the flattest."""
-    if len(seen := xyz[np.isfinite(xyz).all(axis=1)]):
-        spreads = np.ptp(np.quantile(seen, [0.05, 0.95], axis=0), axis=0)
-        # On a narrow track the height may vary more than the width, but far less than the length.
-        if 3 * spreads.min() < np.median(spreads) and 3 * spreads[up] > spreads.max():
-            up = int(spreads.argmin())
-    return [axis for axis in range(3) if axis != up]

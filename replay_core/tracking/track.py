@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..science.checks import LIMITS, InputError, positive
 from . import picture
+from .samples import step_lengths
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,17 +19,24 @@ CLOCK_SLACK = 1e-6
 JUMP_SPEED = 10.0
 """Metres per second above which a step is reported as a likely tracking error."""
 
+SPEED_SECONDS = 0.25
+"""Positions are averaged over this long for the report's speed, so that jitter does not count."""
 
-def unbroken(times: np.ndarray, max_gap: float) -> np.ndarray:
+
+def unbroken(times: np.ndarray, max_gap: float, breaks: ArrayLike = ()) -> np.ndarray:
     """For each pair of neighbouring samples, whether they are close enough to join."""
-    return np.diff(times) <= max_gap + CLOCK_SLACK
+    joined = np.diff(times) <= max_gap + CLOCK_SLACK
+    after = times.searchsorted(breaks)
+    joined[after[(after > 0) & (after < len(times))] - 1] = False
+    return joined
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     """The kept samples: `times` (n,) in seconds, and `positions` (n, 2) or (n, 1) in metres.
 
-    `dropped` has, for each cause, the rows that went: a time, and then a position.
+    `dropped` has, for each cause, the rows that went: a time, and then a position. `breaks` are
+    times that nothing is bridged across: one in each stretch that `time_range` leaves out.
     """
 
     times: np.ndarray
@@ -35,11 +44,17 @@ class Track:
     max_gap: float
     _notes: dict[str, str] = field(default_factory=dict, repr=False)
     dropped: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    breaks: ArrayLike = field(default=(), repr=False, kw_only=True)
+
+    @property
+    def joined(self) -> np.ndarray:
+        """For each pair of neighbouring samples, whether they are in one unbroken stretch."""
+        return unbroken(self.times, self.max_gap, self.breaks)
 
     def segments(self, step: float) -> list[np.ndarray]:
         """The unbroken stretches in time order, as positions resampled every `step` seconds."""
         step = positive("step", step)
-        joined = unbroken(self.times, self.max_gap)
+        joined = self.joined
         if np.diff(self.times)[joined].sum() > step * LIMITS["path steps"]:
             raise InputError(
                 f"A step of {step:g} s resamples this track past the limit of "
@@ -57,25 +72,35 @@ class Track:
 
     def report(self) -> dict[str, str]:
         """What was read, what was dropped and what is left, as label -> short text."""
-        joined = unbroken(self.times, self.max_gap)
+        joined = self.joined
         intervals = np.diff(self.times)[joined]
-        speeds = np.linalg.norm(np.diff(self.positions, axis=0)[joined], axis=1) / intervals
-        usual = np.median(intervals)
+        speeds = step_lengths(self.positions)[joined] / intervals
+        usual, steady = np.median(intervals), self._steady_speeds()
         low, high = self.positions.min(axis=0), self.positions.max(axis=0)
         sides = " × ".join(f"{side:.2f}" for side in high - low)
         ends = (f"{axis} {a:.2f} to {b:.2f}" for axis, a, b in zip("xy", low, high, strict=False))
+        also = ", or outside time_range" if np.size(self.breaks) else ""
         return self._notes | {
             "Rows kept": f"{len(self.times):,}, at {1 / usual:.4g} Hz",
             "Gaps bridged": f"{(intervals > 1.5 * usual).sum():,} (up to {self.max_gap:g} s)",
-            "Splits": f"{(~joined).sum():,} (gaps over {self.max_gap:g} s)",
+            "Splits": f"{(~joined).sum():,} (gaps over {self.max_gap:g} s{also})",
             "Usable duration": f"{intervals.sum():,.1f} s",
             "Arena extent": f"{sides} m ({', '.join(ends)})",
-            "Median speed": f"{np.median(speeds):.3f} m/s",
+            "Median speed": f"{np.median(steady if steady.size else speeds):.3f} m/s",
             "Jumps kept": f"{(speeds > JUMP_SPEED).sum():,} (steps over {JUMP_SPEED:g} m/s)",
         }
 
+    def _steady_speeds(self) -> np.ndarray:
+        opens = np.r_[True, ~self.joined]
+        firsts = np.flatnonzero(opens | (np.diff(self.times // SPEED_SECONDS, prepend=0) != 0))
+        sums = np.add.reduceat(
+            np.column_stack([self.times - self.times[0], self.positions]), firsts
+        )
+        means = sums / np.diff(firsts, append=len(self.times))[:, None]
+        return (step_lengths(means[:, 1:]) / np.diff(means[:, 0]))[~opens[firsts[1:]]]
+
     def plot(self) -> "Figure":
         """The path, and position against the file's clock, with the dropped samples marked."""
-        breaks = np.flatnonzero(~unbroken(self.times, self.max_gap)) + 1
+        breaks = np.flatnonzero(~self.joined) + 1
         kept = np.column_stack([self.times, self.positions])
         return picture.draw(np.insert(kept, breaks, np.nan, axis=0), self.dropped)

@@ -42,6 +42,7 @@ from replay_core.science.running import (
     replay_noise,
     replay_states,
 )
+from replay_core.spikes import read_spikes
 from replay_core.tracking import read_track
 
 from .spikes import scoring
@@ -242,21 +243,52 @@ def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
 
 
 def _tracking(seconds: float) -> None:
-    for hours in (1, 10):
+    camera = partial(read_track, body_part="0", frame_rate=60, pixels_per_metre=100)
+    cases: list[tuple[str, Callable[[], pd.DataFrame], Callable]] = [
+        ("tracking, 1 h at 60 Hz", partial(_faulty_recording, 1), read_track),
+        ("tracking, 10 h at 60 Hz", partial(_faulty_recording, 10), read_track),
+        ("DeepLabCut, 1 h of 8 body parts", _poses, camera),
+        ("2 million spikes, numbered units", partial(_spike_table, ""), read_spikes),
+        ("2 million spikes, named units", partial(_spike_table, "CA1_"), read_spikes),
+    ]
+    for name, make, read in cases:
         with tempfile.TemporaryDirectory() as folder:
-            _faulty_recording(hours).to_csv(path := Path(folder, "rat.csv"), index=False)
-            plain = _median_time(partial(pd.read_csv, path), seconds / 3)
-            ours = _median_time(partial(read_track, path), seconds)
-            tracemalloc.start()
-            dropped = sum(map(len, read_track(path).dropped.values()))
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
+            levels = list(range((table := make()).columns.nlevels))
+            table.to_csv(path := Path(folder, "rat.csv"), index=len(levels) > 1)
+            works = (
+                partial(pd.read_csv, path, header=levels if levels[1:] else 0),
+                partial(read, path),
+            )
+            plain, ours = (_median_time(work, seconds / 3) for work in works)
+            least, peak = map(_peak_bytes, works)
             print(
-                f"tracking, {hours} h at 60 Hz ({path.stat().st_size / 1e6:.0f} MB, {dropped:,}"
-                f" rows dropped): read and cleaned in {ours:.2f} s and {peak / 1e6:.0f} MB:"
-                f" {ours / plain:.0f} times as long as pandas.read_csv alone",
+                f"{name} ({path.stat().st_size / 1e6:.0f} MB): {ours:.2f} s and"
+                f" {peak / 1e6:.0f} MB: {ours / plain:.1f} times as long as pandas.read_csv alone,"
+                f" in {peak / least:.1f} times its memory",
                 flush=True,
             )
+
+
+def _peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _poses() -> pd.DataFrame:
+    xy = _faulty_recording(1).to_numpy()[:, 1:]
+    point = np.column_stack([xy, np.random.default_rng(0).uniform(0.895, 1, len(xy))])
+    levels = {"scorer": ["net"], "bodyparts": [*"01234567"], "coords": ["x", "y", "likelihood"]}
+    columns = pd.MultiIndex.from_product([*levels.values()], names=[*levels])
+    return pd.DataFrame(np.tile(point, 8).astype("f4").astype(float), columns=columns)
+
+
+def _spike_table(prefix: str) -> pd.DataFrame:
+    rng, rows = np.random.default_rng(0), 2_000_000
+    units = rng.choice([f"{prefix}{unit}" for unit in range(100)], rows)
+    return pd.DataFrame({"unit": units, "time": np.sort(rng.uniform(0, 7200, rows)).round(5)})
 
 
 def _faulty_recording(hours: int) -> pd.DataFrame:

@@ -7,8 +7,9 @@ from typing import Any, BinaryIO
 
 from ...science.checks import InputError, letters
 from .. import hdf5
-from ..samples import MOST_BYTES, Request, Samples, check_size, choose, listing
+from ..samples import DAMAGED, MOST_BYTES, ZEROS, Request, Samples, check_size, choose, listing
 from ..tables import text, workbook
+from ..tables.lines import Lines, held
 from ..tables.search import candidates, named_table
 from ..tables.table import SEARCHED_LINES, Table, is_value
 from . import (
@@ -75,9 +76,11 @@ def read_samples(file: BinaryIO, request: Request) -> Samples:
     # Any bytes make UTF-16, but a table in it has digits.
     sample = start.decode(text.encoding(start[:2000]), errors="replace")
     if sum(each < "\t" for each in sample) > 4 and sum(map(str.isdigit, sample)) < len(sample) / 8:
-        raise InputError("This is not a text file, nor a known tracking format; or it is damaged.")
+        raise InputError(
+            f"This is not a text file, nor a known tracking format; or it is {DAMAGED}"
+        )
     check_size(size, MOST_BYTES, "bytes")
-    return _read_sheets({"": text.decode(file.read())}, request)
+    return _read_sheets({"": text.decode(file)}, request)
 
 
 def _read_archive(file: BinaryIO, request: Request) -> Samples:
@@ -91,17 +94,17 @@ def _read_archive(file: BinaryIO, request: Request) -> Samples:
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"The archive is damaged or cut short ({error!s:.80}).") from error
+        raise InputError(f"The archive is damaged or cut short ({error!s:.80}). {ZEROS}") from error
     if "mimetype" in names or "xl/workbook.bin" in names:
         raise InputError("This document is not an .xlsx workbook. Save it as one, or as CSV.")
     raise InputError(f"This is a zip archive of {listing(names, 5)}, and not a tracking file.")
 
 
-def _read_sheets(sheets: dict[str, list[str]], request: Request) -> Samples:
+def _read_sheets(sheets: dict[str, Lines], request: Request) -> Samples:
     """A text file is one sheet. Where several hold a track, `individual` chooses."""
     found = {name: match for name, lines in sheets.items() if (match := _find(lines, request))}
     if not found:
-        raise _no_table(max(sheets.values(), key=len, default=[]), request)
+        raise _no_table(max(sheets.values(), key=len, default=held([])), request)
     name = next(iter(found))
     if len(found) > 1:
         wanted = request.individual
@@ -116,7 +119,7 @@ def _read_sheets(sheets: dict[str, list[str]], request: Request) -> Samples:
     return samples
 
 
-def _find(lines: list[str], request: Request) -> tuple[Any, Table] | None:
+def _find(lines: Lines, request: Request) -> tuple[Any, Table] | None:
     """The format, and its table. A header that leaves no doubt wins over an earlier one."""
     headers = [table for table in candidates(lines) if not all(map(is_value, table.names))]
     for formats in ((deeplabcut, plain), TABLES):
@@ -133,7 +136,7 @@ def _find(lines: list[str], request: Request) -> tuple[Any, Table] | None:
     return None
 
 
-def _no_table(lines: list[str], request: Request) -> InputError:
+def _no_table(lines: Lines, request: Request) -> InputError:
     if not (first := next((line for line in lines if line.strip()), "")):
         return InputError("The file is empty. Export it again.")
     if deeplabcut.resembles(lines):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...science.checks import InputError
 from ..records import LONGEST_HEADER, choose_led, needed, read_fields, setting
-from ..samples import Request, Samples
+from ..samples import ZEROS, Request, Samples
 
 _START, _END = b"data_start", b"\r\ndata_end"
 _FIELDS = ["counter", *(f"{axis}{led}" for led in "1234" for axis in "xy")]
@@ -26,10 +26,12 @@ def read(file: BinaryIO, request: Request) -> Samples:
         raise InputError("This Axona file has no positions, or is cut short. Give the .pos file.")
     tail = file.seek(max(0, file.seek(0, 2) - 64))
     if not found or (end := file.read().rfind(_END)) < 0:
-        raise InputError("The file is cut short or damaged: it has no data_end.")
+        raise InputError(f"The file is cut short or damaged: it has no data_end. {ZEROS}")
     # With two LEDs, the other four values count pixels.
     fields = _FIELDS if "x4,y4" in header else _FIELDS[:5]
-    values = read_fields(file, len(top) + len(_START), tail + end, _LAYOUT, fields)
+    values, cut = read_fields(file, len(top) + len(_START), tail + end, _LAYOUT, fields)
+    if cut:
+        raise InputError("The file is damaged: its records do not end at data_end.")
     if len(values) < (declared := setting(header, "num_pos_samples")):
         raise InputError(f"The file is damaged: it has {len(values):,} of {declared:,.0f} records.")
     leds = values[:, 1:].reshape(len(values), len(fields) // 2, 2)
@@ -38,6 +40,7 @@ def read(file: BinaryIO, request: Request) -> Samples:
     times = np.arange(len(values)) / needed(header, "sample_rate")
     if len(changes := np.flatnonzero(np.diff(values[:, 0]))) and changes[-1] + 2 < len(values):
         times[changes[-1] + 1 :] = np.nan
+    times[~values.any(axis=1) & (times > 0)] = 0  # as in the formats whose records hold the time
     positions, columns = choose_led(leds, request.body_part)
     scale = setting(header, "pixels_per_metre") or None
     return Samples("Axona", columns, times, positions, length_unit="px", pixels_per_metre=scale)

@@ -4,6 +4,7 @@ import pickletools
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 import h5py
 import numpy as np
@@ -21,7 +22,7 @@ def recognises(table: Table) -> bool:
     return next(filter(None, table.lower_names), "") == "coords"
 
 
-def resembles(lines: list[str]) -> bool:
+def resembles(lines: Sequence[str]) -> bool:
     """Whether the first lines keep some trace of DeepLabCut's header."""
     start = "\n".join(lines[:10]).lower()
     return bool(re.search(r'\b(scorer|bodyparts)"? *[,;\t]|\b(x\W+y\W+likelihood\W+){2}', start))
@@ -115,10 +116,8 @@ def _select(labels: Sequence[Label], request: Request) -> tuple[list[int], str]:
 
 def _fill_right(cells: list[str]) -> list[str]:
     """A spreadsheet saves merged cells as one name and then blanks."""
-    filled = cells[:1]
-    for cell in cells[1:]:
-        filled.append(cell or filled[-1])
-    return filled
+    filled = accumulate(cells, lambda last, cell: cell or last, initial="")
+    return list(filled)[1:]
 
 
 def _frames(root: h5py.Group) -> list[h5py.Group]:

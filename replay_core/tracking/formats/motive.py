@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from ...science.checks import InputError
-from ..samples import Request, Samples, choose, floor_axes
+from ..axes import floor_axes
+from ..samples import Request, Samples, choose
 from ..tables.numbers import numbers
 from ..tables.table import Table
 from ..units import SPELLINGS

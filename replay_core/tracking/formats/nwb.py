@@ -1,5 +1,6 @@
 """NWB: a SpatialSeries, or a PoseEstimationSeries of the ndx-pose extension."""
 
+import re
 from dataclasses import replace
 from pathlib import PurePosixPath
 
@@ -8,12 +9,16 @@ import numpy as np
 
 from ...science.checks import InputError
 from .. import hdf5
-from ..samples import LIKELY, Request, Samples, choose, floor_axes, listing, words
+from ..axes import floor_axes, is_heading, names_heading
+from ..samples import DAMAGED, LIKELY, Request, Samples, caution, choose, listing, words
 from ..units import PER_METRE, SPELLINGS
 from . import sleap
 
 _SERIES = ("SpatialSeries", "PoseEstimationSeries")
 _NOT_PLACES = ("CompassDirection", "EyeTracking")
+_X_OR_Y = re.compile(
+    r"(?:(?<![A-Za-z])|(?<=pos)|(?<=[a-z])(?=[XY]))[xyXY](?=[^a-z]|$|pos|loc|coord)"
+)
 
 
 def recognises_hdf5(root: h5py.Group) -> bool:
@@ -21,18 +26,38 @@ def recognises_hdf5(root: h5py.Group) -> bool:
 
 
 def read_hdf5(root: h5py.Group, request: Request) -> Samples:
-    path = _choose(_series(root), request)
-    series = root[str(path)]
-    stored, described = hdf5.dataset(series, "data").attrs, str(path)
-    values = hdf5.floats(series, "data")
-    values = values * _number(stored, "conversion", 1) + _number(stored, "offset", 0)
+    every = _series(root)
+    path = _choose(every, request)
+    samples = _read(root[str(path)], str(path))
+    if partner := _partners(every).get(path):
+        y = _read(root[str(partner)], str(partner))
+        if y.length_unit != samples.length_unit or not np.array_equal(y.times, samples.times, True):
+            raise InputError(f"{path} and {partner.name} differ in time or unit, or are {DAMAGED}")
+        both = np.hstack([samples.positions, y.positions])
+        samples = replace(samples, columns=f"{path} and {partner.name}", positions=both)
+    values, described = samples.positions, samples.columns
+    about = " ".join([path.name, hdf5.string(root[str(path)].attrs.get("description", ""))])
+    if request.columns or values.shape[1] > 2:
+        axes = _axes(values, request, names_heading(about))
+        described += f", columns {' and '.join(map(str, axes))} of {values.shape[1]}"
+        values = values[:, axes]
+    elif (
+        values.shape[1] == 2 and not partner and names_heading(about) and " y " not in words(about)
+    ):
+        caution(
+            samples.notes, "Heading", f"Column 1 is read as y, but may be a heading: {about!r}."
+        )
+    given = bool(request.columns) or (values.shape[1] == 1 and not _X_OR_Y.search(path.name))
+    return replace(samples, columns=described, positions=values, axes_given=given)
+
+
+def _read(series: h5py.Group, path: str) -> Samples:
+    stored = hdf5.dataset(series, "data").attrs
+    offset = _number(stored, "offset", 0)
+    values = hdf5.floats(series, "data") * _number(stored, "conversion", 1) + offset
     if values.ndim not in (1, 2):
         raise InputError(f"{path} has the shape {values.shape}, and not a position for each time.")
     values = values[:, None] if values.ndim == 1 else values
-    if request.columns or values.shape[1] > 2:
-        axes = _axes(values, request)
-        described += f", columns {' and '.join(map(str, axes))} of {values.shape[1]}"
-        values = values[:, axes]
 
     if hdf5.get(series, "timestamps") is not None:
         times = hdf5.floats(series, "timestamps")
@@ -49,18 +74,23 @@ def read_hdf5(root: h5py.Group, request: Request) -> Samples:
         known = hdf5.get(series.parent, "source_software") is not None
         if known and "sleap" in "".join(hdf5.names(series.parent, "source_software")).lower():
             scores, threshold = sleap.usable(scores), sleap.THRESHOLD
-        scores = np.where(np.isnan(scores), 1, scores)
+        scores = np.where(np.isnan(scores), np.inf, scores)  # placed by hand
     spelled = hdf5.string(stored.get("unit", "")).strip()
     unit = SPELLINGS.get(spelled.lower())
     if unit not in (None, "px", *PER_METRE):
         unit = f"unit {spelled!r}"
-    samples = Samples("NWB", described, times, values, "s", unit, scores, threshold=threshold)
-    return replace(samples, doubtful_unit=True)  # it is metres unless someone says otherwise
+    samples = Samples("NWB", path, times, values, "s", unit, scores, threshold=threshold)
+    if "unit" not in stored:  # NWB requires one, so the scale may have gone with it
+        caution(samples.notes, "Unit", f"{path} states no unit. The file may be {DAMAGED}")
+    return replace(samples, zero=offset, doubtful_unit=True)  # metres is the writer's default
 
 
-def _axes(values: np.ndarray, request: Request) -> list:
+def _axes(values: np.ndarray, request: Request, has_heading: bool) -> list:
     if not request.columns:
-        return floor_axes(values, up=2) if values.shape[1] == 3 else [0, 1]
+        places = [i for i, each in enumerate(values.T[:4]) if not is_heading(values[:, 0], each)]
+        if len(places) == values.shape[1] == 3 and not has_heading:
+            return floor_axes(values, up=2)
+        return places[:2] if len(places) > 1 else [0, 1]
     axes = [request.columns[role] for role in "xy" if role in request.columns]
     if "time" in request.columns or not set(axes) <= set(range(values.shape[1])):
         request.refuse(
@@ -78,16 +108,17 @@ def _number(attributes: h5py.AttributeManager, name: str, default: float) -> flo
     return float(hdf5.string(np.ravel(attributes.get(name, default))[0]))
 
 
-def _series(root: h5py.Group) -> list[PurePosixPath]:
-    paths = []
+def _series(root: h5py.Group) -> dict[PurePosixPath, bool]:
+    """Those that may be of positions, and whether each has just one column."""
+    paths = {}
 
     def visit(name: str, node: object) -> None:  # it is led along hard links only
         if isinstance(node, h5py.Group) and _kind(node) in _SERIES:
-            data = node.get("data", getlink=True)
-            unit = node["data"].attrs.get("unit", "") if isinstance(data, h5py.HardLink) else ""
+            is_own = isinstance(node.get("data", getlink=True), h5py.HardLink)
+            unit = node["data"].attrs.get("unit", "") if is_own else ""
             is_angle = hdf5.string(unit).lower().startswith(("rad", "deg"))
             if not is_angle and _kind(node.parent) not in _NOT_PLACES:
-                paths.append(PurePosixPath(name))
+                paths[PurePosixPath(name)] = is_own and node["data"].shape[1:] in ((), (1,))
 
     root.visititems(visit)
     if not paths:
@@ -98,8 +129,30 @@ def _series(root: h5py.Group) -> list[PurePosixPath]:
     return paths
 
 
-def _choose(paths: list[PurePosixPath], request: Request) -> PurePosixPath:
+def _partners(series: dict[PurePosixPath, bool]) -> dict[PurePosixPath, PurePosixPath]:
+    """For each series of x alone, that of y: X and Y, head_x and head_y, or xpos and ypos."""
+    partners = {}
+    for path in filter(series.get, series):
+        other = path.with_name(_X_OR_Y.sub(lambda x: "Y" if x[0].isupper() else "y", path.name))
+        if other != path and series.get(other):
+            partners[path] = other
+    return partners
+
+
+def _choose(series: dict[PurePosixPath, bool], request: Request) -> PurePosixPath:
     """`body_part` is a series' name. `individual` is its container's, or a part of either."""
+    partners = _partners(series)
+    paired = {path.parent for path in partners}
+    # Beside a pair, a series of one column is its y, or a count of pixels or the like.
+    paths = [
+        path
+        for path, is_single in series.items()
+        if path in partners
+        or path.name == request.body_part
+        or not (is_single and (path.parent in paired or names_heading(path.name)))
+    ]
+    if not paths:
+        raise InputError(f"The only series are headings: {listing(map(str, series))}.")
     if (wanted := request.individual) is not None:
         theirs = [path for path in paths if wanted in (path.parent.name, str(path.parent))]
         theirs = theirs or [path for path in paths if words(wanted) in words(path)]

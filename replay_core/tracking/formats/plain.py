@@ -34,7 +34,7 @@ def read(
     table: Table, request: Request, format: str = "table", columns: list[Column] | None = None
 ) -> Samples:
     """The samples below the header. A tool passes `columns` if it knows better than their names."""
-    time, axes, scores, owners, fps, remarks = select(table, request, columns)
+    time, axes, scores, owners, fps, remarks, axes_given = select(table, request, columns)
     measured = axes + scores
     used = [time, *measured] if time else measured
 
@@ -51,23 +51,27 @@ def read(
         times, time_unit = _times(time, *values[time])
     else:
         times, time_unit = np.zeros(len(cells[axes[0]].lines)), "frames"
-    positions = np.column_stack([values[column][0] for column in axes])
+    positions = np.array([values[column][0] for column in axes]).T
+    lines = cells[axes[0]].lines
 
     rows = np.arange(len(times))
     for role, group in owners.items():
         if group:
             names = owner_names([cells[column] for column in group], group)
             rows = rows_of(role, request, names, rows, times, positions, notes)
+    del cells  # their text is as large as the file
+    kept = rows if len(rows) < len(times) else slice(None)  # a slice copies nothing
     return Samples(
         format=format,
         columns=", ".join(column.name for column in used),
-        times=times[rows] if time else np.arange(len(rows), dtype=float),
-        positions=positions[rows],
+        times=times[kept] if time else np.arange(len(rows), dtype=float),
+        positions=positions[kept],
         time_unit=time_unit,
         length_unit=_length_unit(axes, [values[column][1] for column in axes]),
-        likelihood=values[measured[-1]][0][rows] if scores else None,
-        lines=cells[axes[0]].lines[rows],
+        likelihood=values[measured[-1]][0][kept] if scores else None,
+        lines=lines[kept],
         frame_rate=_frame_rate(table, fps),
+        axes_given=axes_given,
         notes=notes,
     )
 

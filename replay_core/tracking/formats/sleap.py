@@ -8,7 +8,7 @@ import numpy as np
 
 from ...science.checks import InputError
 from .. import hdf5
-from ..samples import Request, Samples, choose
+from ..samples import DAMAGED, Request, Samples, choose
 from ..tables.table import Table
 from . import plain
 
@@ -61,6 +61,8 @@ def read_hdf5(root: h5py.Group, request: Request) -> Samples:
     request.refuse("SLEAP's points are chosen by individual and body_part", "columns")
     animals = hdf5.names(root, "track_names") or ["untracked"]
     nodes = hdf5.names(root, "node_names")
+    if not any(nodes):
+        raise InputError(f"Its names are empty, so the file is {DAMAGED}")
     animal = choose("individual", request.individual, animals)
     node = choose("body_part", request.body_part, nodes)
     tracks = hdf5.dataset(root, "tracks")
@@ -80,10 +82,7 @@ def read_hdf5(root: h5py.Group, request: Request) -> Samples:
     if hdf5.get(root, "point_scores") is not None:
         found = hdf5.dataset(root, "point_scores")[tuple(at[name] for name in axes if name != "xy")]
         scores = usable(np.asarray(found, float).reshape(frames.shape))
-    described, positions = (
-        f"x, y and score of {node} of {animal}",
-        np.column_stack(xy).astype(float),
-    )
+    described, positions = f"x, y and score of {node} of {animal}", np.array(xy, float).T
     return Samples(
         "SLEAP", described, frames, positions, "frames", "px", scores, threshold=THRESHOLD
     )

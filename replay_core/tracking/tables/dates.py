@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...science.checks import InputError
+from .lines import held
 from .numbers import Cells, is_missing
 
 DAY = 86_400
@@ -26,20 +27,18 @@ def seconds(column: Cells) -> tuple[np.ndarray, dict[str, str]] | None:
     """If the cells are times: seconds since midnight or, with dates, since the first; and notes."""
     if ":" not in next((cell for cell in column.texts if not is_missing(cell)), ""):
         return None
-    rows = [row for row, cell in enumerate(column.texts) if not is_missing(cell)]
-    column, result = (
-        Cells([column.texts[row].strip() for row in rows], column.lines[rows]),
-        np.full(len(column.texts), np.nan),
-    )
+    present = {row: cell.strip() for row, cell in enumerate(column.texts) if not is_missing(cell)}
+    rows, texts, result = [*present], [*present.values()], np.full(len(column.lines), np.nan)
+    column = Cells(held(texts), column.lines[rows])
     notes: dict[str, str] = {}
-    if re.match(r"\d{4}-", column.texts[0]):  # only ISO 8601 has a reliable time zone
-        texts = [cell.replace(",", ".") for cell in column.texts]
-        stamps = pd.to_datetime(pd.Series(texts), format="ISO8601", utc=True, errors="coerce")
+    if re.match(r"\d{4}-", texts[0]):  # only ISO 8601 has a reliable time zone
+        pointed = pd.Series([cell.replace(",", ".") for cell in texts])
+        stamps = pd.to_datetime(pointed, format="ISO8601", utc=True, errors="coerce")
         if stamps.notna().all():
             result[rows] = (stamps - stamps[0]) / pd.Timedelta(seconds=1)
             return result, notes
-    if re.match(r"\d+ days? ", column.texts[0]):  # as pandas writes a duration
-        spans = pd.to_timedelta(pd.Series(column.texts), errors="coerce")
+    if re.match(r"\d+ days? ", texts[0]):  # as pandas writes a duration
+        spans = pd.to_timedelta(pd.Series(texts), errors="coerce")
         if spans.notna().all():
             result[rows] = spans.dt.total_seconds()
             return result, notes

@@ -1,13 +1,20 @@
 """Cells as numbers."""
 
+import io
 import re
 import unicodedata
-from typing import NamedTuple
+from collections import defaultdict
+from contextlib import suppress
+from itertools import count, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ...progress import progress
 from ...science.checks import InputError
 from ..units import SPELLINGS
+from .lines import Lines
 
 NUMBER = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 # After the words come a spreadsheet's errors in any language, and the NaN of C on Windows.
@@ -22,12 +29,16 @@ _GROUPING = re.compile(
     r"[ '.,](?<=\d.)(?=\d{3}(?!\d))(?:(?<=[ '])|(?<=,)(?=[\d,]+\.)|(?<=\.)(?=[\d.]+,))"
 )
 _NO_THOUSANDS = re.compile(r"[.,](?:(?!\d{3}(?!\d))|(?<=\d\d.)|(?<![1-9].))")
+_AS_FLOAT_DOES: dict[str, Any] = {"skip_blank_lines": False}
+# Until 3.1 pandas could miss the nearest float unless asked, and a network's key is made of these.
+if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+    _AS_FLOAT_DOES["float_precision"] = "round_trip"
 
 
 class Cells(NamedTuple):
     """One column's text, and the line of each cell."""
 
-    texts: list[str]
+    texts: Lines
     lines: np.ndarray
 
     def at(self, row: int) -> str:
@@ -35,8 +46,10 @@ class Cells(NamedTuple):
 
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Each row's place in a list of the different texts, and that list."""
-        places: dict[str, int] = {}
-        return np.array([places.setdefault(t, len(places)) for t in self.texts], int), [*places]
+        places: dict[str, int] = defaultdict(count().__next__)
+        return np.fromiter(map(places.__getitem__, self.texts), np.int32, len(self.lines)), [
+            *places
+        ]
 
 
 def is_missing(cell: str) -> bool:
@@ -58,10 +71,9 @@ def numbers(columns: list[Cells]) -> list[tuple[np.ndarray, str | None]]:
     marks: dict[str, str] = {}
     results = []
     for column in columns:
-        text = ungrouped(typed := "\n".join(column.texts))
-        as_typed = text is typed and "," not in text
-        cells = column.texts if as_typed else text.replace(",", ".").split("\n")
-        results.append(_floats(cells, column))
+        blocks = {first: ungrouped(block) for first, block in column.texts.blocks()}
+        results.append(_floats(blocks, column))
+        text = "\n".join(blocks.values())
         for mark, pattern in _MARKS.items():
             if mark in text and (found := pattern.search(text)):
                 where = column.at(text.count("\n", 0, found.start()))
@@ -80,25 +92,40 @@ def numbers(columns: list[Cells]) -> list[tuple[np.ndarray, str | None]]:
     return results
 
 
-def _floats(cells: list[str], column: Cells) -> tuple[np.ndarray, str | None]:
+def _at_once(block: str, out: np.ndarray) -> bool:
+    """By pandas, if the cells are so plain that it cannot read them otherwise than `float` does."""
+    data = (block.replace("\n ", "\n").lstrip(" ") if " " in block else block).encode() + b"\n"
+    if not data.translate(None, b"0123456789+-.eE\nnaNA"):
+        with suppress(ValueError):
+            read = pd.read_csv(io.BytesIO(data), names=[0], dtype=float, **_AS_FLOAT_DOES)
+            out[:] = read.to_numpy().reshape(out.shape)
+            return True
+    return False
+
+
+def _floats(blocks: dict[int, str], column: Cells) -> tuple[np.ndarray, str | None]:
+    """`blocks` has the column's text, by the row that each block starts at."""
     units: dict[str, int] = {}
-    values = []
-    for cell in cells:
-        try:
-            values.append(float(cell))
-        except ValueError:
-            if is_missing(cell):
-                values.append(np.nan)
-                continue
-            typed = WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell).strip())
-            if not typed or typed[2].lower() not in SPELLINGS:
-                raise InputError(
-                    f"{column.at(len(values))} is not a number. Correct it, or empty the cell."
-                ) from None
-            units.setdefault(SPELLINGS[typed[2].lower()], len(values))
-            values.append(float(typed[1]))
+    values = np.empty(len(column.lines))
+    for start, stop in progress(pairwise([*blocks, len(values)]), "Reading", len(blocks)):
+        if _at_once(block := blocks[start].replace(",", "."), values[start:stop]):
+            continue
+        for row, cell in enumerate(block.split("\n"), start):
+            try:
+                values[row] = float(cell)
+            except ValueError:
+                if is_missing(cell):
+                    values[row] = np.nan
+                    continue
+                typed = WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", cell).strip())
+                if not typed or typed[2].lower() not in SPELLINGS:
+                    raise InputError(
+                        f"{column.at(row)} is not a number. Correct it, or empty the cell."
+                    ) from None
+                units.setdefault(SPELLINGS[typed[2].lower()], row)
+                values[row] = float(typed[1])
     if len(units) > 1:
         first, second = map(column.at, list(units.values())[:2])
         raise InputError(f"One column has two units: {first}, and {second}. Use one.")
-    array = np.array(values, float)
-    return np.where(np.isfinite(array), array, np.nan), next(iter(units), None)
+    values[np.isinf(values)] = np.nan
+    return values, next(iter(units), None)

@@ -7,12 +7,13 @@ from dataclasses import replace
 from ...science.checks import letters
 from ..samples import Columns
 from . import text
+from .lines import Lines
 from .table import SEARCHED_LINES, Table, is_value
 
 WIDEST = 20_000  # columns
 
 
-def candidates(lines: list[str]) -> Iterator[Table]:
+def candidates(lines: Lines) -> Iterator[Table]:
     """Each way to take an early line for the header."""
     # Spaces come last, or a title such as "time x y of rat 3" would pass for the header.
     for delimiters in (text.DELIMITERS[:-1], " "):

@@ -5,11 +5,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...science.checks import InputError, letters
-from ..samples import Request, choose, listing, words
+from ..axes import AS_A_LINE, names_heading
+from ..samples import Request, caution, choose, listing, words
+from ..units import SPELLINGS
 from .columns import Column
 from .table import Table
 
 _WANTED = 'Set columns={"time": ..., "x": ..., "y": ...}'
+_LINE = re.compile(r" (lin|linear\w*|line|1 d|along|dist|distance) ")
 
 
 class Selection(NamedTuple):
@@ -19,6 +22,7 @@ class Selection(NamedTuple):
     owners: dict[str, list[Column]]  # those that say whose each row is, by the argument
     fps: list[Column]
     notes: dict[str, str]
+    axes_given: bool
 
 
 def select(table: Table, request: Request, columns: list[Column] | None) -> Selection:
@@ -49,15 +53,26 @@ def select(table: Table, request: Request, columns: list[Column] | None) -> Sele
         if len(axes) == 1 and len(next(table.early_rows(), [])) > len(named):
             raise InputError(f"A column has no name, and may be y. {_WANTED}, by position from 0.")
     scores = [column for column in _with("likelihood", free) if column.label == label]
-    notes = {}
+    notes: dict[str, str] = {}
+    given = "x" in chosen or axes[0].role == "line" or bool(_LINE.search(words(axes[0].name)))
+    if len(axes) == 2 and names_heading(axes[1].name) and not request.body_part:
+        caution(notes, "Heading", f"Column {axes[1].name!r} is read as y, but names a heading.")
     if not time and "time" not in chosen:
         notes["Clock"] = 'Each row is a frame. A column can be the clock: columns={"time": ...}.'
     if len(axes) == 1:
         notes["Coordinates"] = "one, so the track is a line"
+        # A body part, its likelihood and a heading come from a camera, which sees a plane.
+        signs = [c.name for c in free if c.role == "likelihood" or names_heading(c.name)]
+        signs = [name for name in signs if words(name) != " direction "]  # that of a lap
+        signs += [axes[0].name] if label and label not in SPELLINGS else []
+        if signs and not given:
+            text = f"The y column may have been lost: there is {signs[0]!r}, but no y. {AS_A_LINE}"
+            caution(notes, "Coordinates", text)
+            given = True  # once is enough
     elif "x" not in chosen and any(" z " in words(column.name) for column in free):
         notes["Coordinates"] = 'z is left out. If y is the height, set columns={"x": ..., "y": ...}'
     scores = [_only("likelihood", scores)] if scores else []
-    return Selection(time, axes, scores, owners, _with("fps", free), notes)
+    return Selection(time, axes, scores, owners, _with("fps", free), notes, given)
 
 
 def _named(role: str, name: str | int, names: list[str], columns: list[Column]) -> Column:
@@ -92,6 +107,9 @@ def _clock(columns: list[Column]) -> Column | None:
 
 def _axes(columns: list[Column], request: Request) -> list[Column]:
     """The x and y of the wanted body part. Plain x and y win over, say, `speed_x`."""
+    every = listing(column.name for column in columns)
+    if request.body_part is None:  # a heading may be given as a vector
+        columns = [c for c in columns if not (c.role in ("x", "y") and names_heading(c.name))]
     xs = _with("x", columns) or _with("line", columns)
     labels = [column.label for column in xs]
     if not any(labels):
@@ -105,7 +123,5 @@ def _axes(columns: list[Column], request: Request) -> list[Column]:
         c.role == "y" or re.search(r"^ [yz]| z |^ pos\w* \d", words(c.name)) for c in columns
     )
     if not xs or (not ys and any(second_axis)):
-        raise InputError(
-            f"No x and y columns match. {_WANTED}, from: {listing(c.name for c in columns)}."
-        )
+        raise InputError(f"No x and y columns match. {_WANTED}, from: {every}.")
     return [_only(role, group) for role, group in zip("xy", (xs, ys), strict=True) if group]

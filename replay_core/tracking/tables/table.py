@@ -6,15 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice, pairwise
-from operator import itemgetter
 
 import numpy as np
 
-from ...progress import progress
 from ...science.checks import InputError
 from ..units import SPELLINGS
 from . import text
 from .columns import Column, parse
+from .lines import Lines
 from .numbers import NUMBER, WITH_UNIT, Cells, is_missing, ungrouped
 
 SEARCHED_LINES = 200
@@ -30,11 +29,12 @@ _SUMMARY = re.compile(
 class Table:
     """`lines[header]` has the `names`, and the rows start at `lines[first]`."""
 
-    lines: list[str]
+    lines: Lines
     delimiter: str
     names: list[str]
     header: int
     first: int
+    stop: int | None = None  # the footer's first line
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -57,7 +57,8 @@ class Table:
         return [(self.row(index) + [""] * width)[:width] for index in range(self.header)]
 
     def early_rows(self) -> Iterator[list[str]]:
-        return filter(None, map(self.row, range(self.first, self.first + SEARCHED_LINES)))
+        rows = range(self.first, self.stop or len(self.lines))[:SEARCHED_LINES]
+        return filter(None, map(self.row, rows))
 
     def heads_data(self) -> bool:
         """False for a title such as "Time, x, y of rat 3": the real header lies below it."""
@@ -79,7 +80,7 @@ class Table:
 
     def without_footer(self, numeric: int) -> tuple["Table", dict[str, str]]:
         """The table without rows of totals, and a note. Column `numeric` has no words in it."""
-        end = stop = len(self.lines)
+        end = stop = self.stop or len(self.lines)
         filled = (i for i in range(end - 1, self.first, -1) if self.lines[i].strip(text.DELIMITERS))
         rows = [(i, row) for i in islice(filled, MOST_FOOTER_LINES + 1) if (row := self.row(i))]
         for (index, row), (_, above) in pairwise(rows):
@@ -92,41 +93,54 @@ class Table:
         if stop == end:
             return self, {}
         note = f"from line {stop + 1}, which is no sample: {self.lines[stop][:40]!r}"
-        return replace(self, lines=self.lines[:stop]), {"Skipped": note}
+        return replace(self, stop=stop), {"Skipped": note}
 
     def cells(self, used: list[int], keep_empty: bool = False) -> list[Cells]:
         """The text of the `used` columns. A row with none is left out, unless `keep_empty`."""
-        delimiter, width = self.delimiter, len(self.names)
-        top = self.header if self.header >= 0 else self.first
+        top = self.lines[self.header if self.header >= 0 else self.first]
         # With the unnamed columns at the header's end. A decimal comma would make a row longer.
-        whole = width if delimiter == " " else self.lines[top].count(delimiter) + 1
-        widths = width, whole
-        pick = itemgetter(*used) if len(used) > 1 else itemgetter(slice(used[0], used[0] + 1))
-        flat: list[str] = []
-        numbers = []
-        body = islice(self.lines, self.first, None)
-        bar = progress(body, "Reading", max(0, len(self.lines) - self.first))
-        for number, line in enumerate(bar, self.first + 1):
+        whole = len(self.names) if self.delimiter == " " else top.count(self.delimiter) + 1
+        width = max(len(self.names), whole)
+        blocks, numbers, starts = [], [np.arange(0)], [0]
+        for first, block in self.lines.blocks(self.first, self.stop):
+            block = block.rstrip("\n")
+            if picked := text.even_columns(block, self.delimiter, width, used):
+                lines = first + 1 + np.arange(picked[0].count("\n") + 1)
+            else:
+                rows = dict(self._rows(block, first, used, whole, keep_empty))
+                picked = list(map("\n".join, zip(*rows.values(), strict=True)))
+                lines = np.array(list(rows))
+            if len(lines):
+                blocks.append(picked)
+                numbers.append(lines)
+                starts.append(starts[-1] + len(lines))
+        lines = np.concatenate(numbers, dtype=np.int32)
+        columns = np.array(blocks, object).reshape(-1, len(used)).T
+        return [Cells(Lines(list(column).__getitem__, starts), lines) for column in columns]
+
+    def _rows(
+        self, block: str, first: int, used: list[int], whole: int, keep_empty: bool
+    ) -> Iterator[tuple[int, list[str]]]:
+        """Line by line, so that a message can name the one that is wrong."""
+        width = len(self.names)
+        for number, line in enumerate(block.split("\n"), first + 1):
             if not line.strip(" ") or line.startswith(("# ", "##")):
                 continue
             try:
-                row = text.cells(line, delimiter)
+                row = text.cells(line, self.delimiter)
             except csv.Error:
                 raise InputError(
                     f"A quote opens on line {number} and does not close. Remove it."
                 ) from None
-            if len(row) not in widths and self._ragged(row, width):
+            if len(row) not in (width, whole) and self._ragged(row, width):
                 raise InputError(
                     f"The cells on line {number} do not match the {width} "
                     f"{'names in the header' if self.header >= 0 else 'of the first row'}. It is "
                     "cut short, a column has no name, or commas are also decimal marks."
                 )
-            picked = pick(row if len(row) >= width else row + [""] * width)
+            picked = [row[index] if index < len(row) else "" for index in used]
             if keep_empty or "".join(picked).strip():
-                flat += picked
-                numbers.append(number)
-        lines = np.array(numbers, int)
-        return [Cells(flat[index :: len(used)], lines) for index in range(len(used))]
+                yield number, picked
 
     def _ragged(self, row: list[str], width: int) -> bool:
         if len(row) < width:  # between spaces, an empty cell shifts its neighbours

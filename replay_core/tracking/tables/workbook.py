@@ -11,6 +11,7 @@ from ...progress import progress
 from ...science.checks import InputError
 from ..samples import MOST_BYTES, check_size
 from . import text
+from .lines import Lines, held
 
 MOST_CELLS = 30_000_000
 SPARSEST = 1_000_000  # cells that a sheet may span beyond its size in bytes
@@ -19,7 +20,7 @@ _COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d+)""")
 _AWKWARD = str.maketrans('\t\r\n"', "   '")
 
 
-def sheets(file: BinaryIO, archive: ZipFile) -> dict[str, list[str]]:
+def sheets(file: BinaryIO, archive: ZipFile) -> dict[str, Lines]:
     _check_size(archive)
     file.seek(0)
     try:
@@ -32,9 +33,9 @@ def sheets(file: BinaryIO, archive: ZipFile) -> dict[str, list[str]]:
         raise InputError(f"The workbook is damaged: {error!s:.100}.") from error
 
 
-def _lines(rows: list[list]) -> list[str]:
+def _lines(rows: list[list]) -> Lines:
     bar = progress(rows, "Reading", len(rows))
-    return [text.plain("\t".join(map(_text, row))) for row in bar]
+    return held([text.plain("\t".join(map(_text, row))) for row in bar])
 
 
 def _text(value: object) -> str:
