@@ -74,7 +74,7 @@ def test_the_limit_on_rows_can_be_raised():
 
 
 def test_a_row_takes_little_memory(tmp_path):
-    times, xy = rat(300, 500)
+    times, xy = rat(600, 500)
     np.savetxt(path := tmp_path / "rat.csv", np.c_[times, xy], "%.5f", ",", header="t,x,y")
     tracemalloc.start()
     try:

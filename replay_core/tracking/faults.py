@@ -20,7 +20,7 @@ MOST_SKIPPED = 300  # pieces in a row
 MARKS = (0, -1, 255, 1023, -999, 9999, -9999, 32767, -32768, 65535)
 MOST_PLACEHOLDERS = 8
 LEAST_ZEROS = 10  # rows
-LEAST_FLICKER, FLICKER_SPEED = 0.06, 0.5  # m and m/s
+LEAST_FLICKER, FLICKER_SPEED = 0.07, 0.5  # m and m/s
 
 
 def least_leap(positions: np.ndarray) -> float:
