@@ -11,7 +11,7 @@ FILE_FLAGS = {
     "individual": "which animal",
     "body_part": "which body part or LED",
     "columns": "by name or position from 0, such as time=0,x=1,y=2",
-    "time_range": "seconds on the file's clock, such as 60,600",
+    "time_range": "seconds on the file's clock, such as 60,600 or 60,600;900,1200",
     "likelihood_threshold": "drop points with a lower likelihood or score",
     "max_gap": "seconds; a longer gap splits the track",
     "clean": "false keeps freezes and jumps",

@@ -7,11 +7,12 @@ import numpy as np
 from ..science import InputError, checks
 from ..tracking import Track
 from ..tracking.intervals import intervals_of, outside, shared
+from ..tracking.samples import warn
 from .clock import check_overlap
 from .motion import movement, spells
 from .screen import screened
 from .shuffles import LEAST_CELLS
-from .units import Units, warn
+from .units import Units
 
 TICK, SMOOTHING, SHORTEST, LONGEST = 0.005, 0.015, 0.1, 0.75  # seconds
 MOST_HOURS = 72

@@ -7,8 +7,9 @@ from ..machine import one_thread
 from ..science import InputError
 from ..tracking import Track
 from ..tracking.intervals import within
+from ..tracking.samples import warn
 from .motion import INTERVAL, Movement
-from .units import Units, named, warn
+from .units import Units, named
 
 LEAST_OVERLAP = 0.1  # of the track's samples
 TICK, BLOCK = 0.25, 20  # seconds in a time bin; and bins in a block. Every other block is held out

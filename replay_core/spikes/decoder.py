@@ -6,8 +6,9 @@ import numpy as np
 
 from ..science import InputError, checks
 from ..tracking.intervals import intervals_of, within
+from ..tracking.samples import warn
 from .maps import RateMaps
-from .units import Units, named, units_of, warn
+from .units import Units, named, units_of
 
 BIN_SECONDS = 0.02
 SILENCE = 10  # seconds before the first spike, and after the last, that may be decoded

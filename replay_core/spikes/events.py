@@ -10,13 +10,13 @@ from ..machine import one_thread
 from ..progress import progress
 from ..science import InputError, checks, numpy_stream
 from ..tracking.intervals import intervals_of, within
+from ..tracking.samples import warn
 from . import pictures
 from .decoder import BIN_SECONDS, Cells
 from .maps import RateMaps
 from .screen import screened
 from .sequences import LEAST_BINS
 from .shuffles import LEAST_CELLS, Test
-from .units import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

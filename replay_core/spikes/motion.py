@@ -8,9 +8,8 @@ import numpy as np
 from ..generative.session import SMOOTHING, least_speed
 from ..science import InputError, checks
 from ..tracking import Track
-from ..tracking.track import unbroken
+from ..tracking.samples import warn
 from .graph import Graph
-from .units import warn
 
 INTERVAL = 0.02  # seconds between resampled positions
 WIDEST = 0.25  # of its length: the width of a track that counts as straight
@@ -47,7 +46,7 @@ def movement(track: Track) -> Movement:
 
     checks.instance("track", track, Track, A_TRACK)
     flat, times, moves = getattr(track, "flat", track), [], []
-    starts = flat.times[np.r_[True, ~unbroken(flat.times, flat.max_gap)]]
+    starts = flat.times[np.r_[True, ~flat.joined]]
     for start, path in zip(starts, stretches := flat.segments(INTERVAL), strict=True):
         smooth = gaussian_filter1d(path, SMOOTHING / INTERVAL, axis=0, mode="nearest")
         moves.append(np.diff(smooth, axis=0, append=smooth[-1:]))
@@ -112,5 +111,6 @@ def _on_maze(track: Track, graph: Any) -> MazeTrack:
     if on.mean() < 0.95:
         warn(f"{problem} They are dropped.")
     notes = track._notes | {"Dropped: off the maze": f"{np.sum(~on):,}"}
-    flat = Track(track.times[on], track.positions[on], track.max_gap, notes)
-    return MazeTrack(flat.times, places[on, None], track.max_gap, graph=graph, flat=flat)
+    flat = replace(track, times=track.times[on], positions=track.positions[on], _notes=notes)
+    line = flat.times, places[on, None], track.max_gap
+    return MazeTrack(*line, breaks=track.breaks, graph=graph, flat=flat)

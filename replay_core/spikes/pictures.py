@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..tracking.picture import new_figure
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -13,12 +15,6 @@ if TYPE_CHECKING:
 
 PATH = "#D55E00"
 MOST_MAPS = 24
-
-
-def new_figure(width: float, height: float) -> "Figure":
-    from matplotlib.figure import Figure
-
-    return Figure((width, height), dpi=140, layout="constrained")
 
 
 def draw_maps(maps: "RateMaps") -> "Figure":

@@ -47,8 +47,8 @@ def _check_order(units: Units) -> None:
     """What sorting would hide."""
     if zeros := [name for name, times in units.items() if ((times == 0) | (times == -1)).sum() > 2]:
         raise InputError(
-            f"The times of unit {named(zeros)} have a run of zeros or of -1. That is how a half-downloaded"
-            " or half-written file looks, so copy it again. If that is padding, remove it."
+            f"The times of unit {named(zeros)} have a run of zeros or of -1. That is how a"
+            " half-downloaded file looks, so copy it again. If that is padding, remove it."
         )
     steps = ((name, np.diff(times)) for name, times in units.items() if len(times) > 20)
     falls = {name: np.mean(each < 0) * (each.min() < -1) for name, each in steps}

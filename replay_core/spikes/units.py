@@ -1,10 +1,7 @@
 """Spikes in the forms that people have them, as one checked mapping from unit to times."""
 
-import inspect
-import warnings
 from collections import Counter
 from collections.abc import Iterable
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -12,7 +9,7 @@ import numpy as np
 from ..science import InputError
 from ..tracking.arrays import floats
 from ..tracking.intervals import ALWAYS, shared
-from ..tracking.samples import listing
+from ..tracking.samples import caution, listing
 
 MOST_SPIKES = 200_000_000
 LABELS = ("quality", "group", "label", "bc_unitType", "KSLabel")  # columns. The first one counts
@@ -69,15 +66,7 @@ class Units(dict):
         return {label: text for label, text in (self.notes | found).items() if text}
 
     def caution(self, title: str, message: str) -> None:
-        self.notes[title] = message
-        warn(message)
-
-
-def warn(message: str) -> None:
-    """Warn at the user's own line."""
-    frames = (each.frame.f_globals.get("__name__", "") for each in inspect.stack(0))
-    ours = takewhile(lambda name: name.startswith(("replay_core.", "contextlib")), frames)
-    warnings.warn(message, stacklevel=len([*ours]) + 1)
+        caution(self.notes, title, message)
 
 
 def named(names: Iterable[Any]) -> str:

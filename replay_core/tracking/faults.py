@@ -59,9 +59,7 @@ def placeholders(positions: np.ndarray, per_metre: float, least: float) -> np.nd
     marked = (ends.real == ends.imag) & np.isin(ends.real, np.divide(MARKS, per_metre))
     for index in np.lexsort([-counts, ~marked])[:MOST_PLACEHOLDERS]:
         there = (positions[:, 0] == ends[index].real) & (positions[:, -1] == ends[index].imag)
-        if (
-            np.count_nonzero(there) < 3 and not marked[index]
-        ):  # too few to be leapt to and from five times
+        if np.count_nonzero(there) < 3 and not marked[index]:  # too few for five leaps
             continue
         there = there[~found]
         edges = np.flatnonzero(there[1:] != there[:-1])

@@ -75,7 +75,7 @@ def get(group: h5py.Group, path: str, depth: int = 0) -> Any:
     return node
 
 
-def dataset(group: h5py.Group, path: str) -> h5py.Dataset:
+def dataset(group: h5py.Group, path: str, most_rows: int = MOST_ROWS) -> h5py.Dataset:
     """The dataset at `path`, if it is safe to read."""
     if not isinstance(data := get(group, path), h5py.Dataset):
         raise InputError(f"The file is incomplete: {group.name} has no dataset {path}.")
@@ -88,7 +88,7 @@ def dataset(group: h5py.Group, path: str) -> h5py.Dataset:
                 f"{data.name} is compressed by {string(name) or code}, which h5py cannot unpack. "
                 "Save the file with gzip, or as CSV."
             )
-    check_size(max(data.shape or [0]), MOST_ROWS, f"rows in {data.name}")
+    check_size(max(data.shape or [0]), most_rows, f"rows in {data.name}")
     size = data.dtype.itemsize * max(
         np.prod(each or 0, dtype=float) for each in (data.shape, data.chunks)
     )
@@ -98,8 +98,8 @@ def dataset(group: h5py.Group, path: str) -> h5py.Dataset:
     return data
 
 
-def floats(group: h5py.Group, path: str) -> np.ndarray:
-    data = dataset(group, path)
+def floats(group: h5py.Group, path: str, most_rows: int = MOST_ROWS) -> np.ndarray:
+    data = dataset(group, path, most_rows)
     check_size(8 * data.size, MOST_BYTES, f"bytes in {data.name}")
     return np.asarray(data[()], float)
 

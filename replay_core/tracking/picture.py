@@ -27,6 +27,15 @@ _LOOKS = {
 }
 
 
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure  # slow to import
+
+    figure = Figure((width, height), dpi=140, layout="constrained")
+    # A notebook shows a plain figure only once pyplot has started.
+    figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
 def _png(figure: "Figure") -> bytes:
     figure.savefig(buffer := io.BytesIO(), format="png")
     return buffer.getvalue()
@@ -39,13 +48,9 @@ def thinned(rows: np.ndarray, most: int) -> np.ndarray:
 
 def draw(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> "Figure":
     """Rows are a time and a position. A dropped one that lies out of view is drawn on the edge."""
-    from matplotlib.figure import Figure  # slow to import
-
     names = ["Time (s)", "x (m)", "y (m)"][: kept.shape[1]]
     low, high = _view(kept, dropped)
-    figure = Figure((6.2, 6.4 if len(names) == 3 else 3.2), dpi=140, layout="constrained")
-    # A notebook shows a plain figure only once pyplot has started.
-    figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
+    figure = new_figure(6.2, 6.4 if len(names) == 3 else 3.2)
     pairs = [(1, 2), (0, 1), (0, 2)] if len(names) == 3 else [(0, 1)]
     heights = [2.6, 1, 1][: len(pairs)]
     panels = [*figure.subplots(len(pairs), squeeze=False, height_ratios=heights).flat]

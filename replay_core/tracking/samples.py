@@ -1,9 +1,11 @@
 """What a format is asked for, and the raw table that every format gives."""
 
+import inspect
 import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -59,7 +61,14 @@ class Samples:
 def caution(notes: dict[str, str], label: str, text: str) -> None:
     """What can make a result wrong goes in the report, and is a warning too."""
     notes[label] = text
-    warnings.warn(text, stacklevel=2)
+    warn(text)
+
+
+def warn(text: str) -> None:
+    """At the user's own line."""
+    frames = (each.frame.f_globals.get("__name__", "") for each in inspect.stack(0))
+    ours = takewhile(lambda name: name.startswith(("replay_core.", "contextlib")), frames)
+    warnings.warn(text, stacklevel=len([*ours]) + 1)
 
 
 def step_lengths(positions: np.ndarray) -> np.ndarray:

@@ -45,6 +45,7 @@ from replay_core.science.running import (
 from replay_core.spikes import read_spikes
 from replay_core.tracking import read_track
 
+from .scale import scale
 from .spikes import scoring
 from .waits import waits
 
@@ -312,4 +313,5 @@ PARTS: dict[str, Callable] = {
     "generative": _generative,
     "tracking": _tracking,
     "spikes": scoring,
+    "scale": scale,
 }

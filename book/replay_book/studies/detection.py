@@ -10,7 +10,6 @@ from replay_core import spikes
 from replay_core.experiments.sweep import Sweep
 from replay_core.science import Dynamics
 from replay_core.spikes.decoder import BIN_SECONDS
-from replay_core.tracking.track import unbroken
 
 from . import stack
 from .decoding import Case, Protocol, maps_of
@@ -69,7 +68,7 @@ def views(sweep: Sweep, protocol: Protocol, n_cells: int) -> tuple[list[View], s
     sessions = {name: protocol.session(model, how, n_cells) for name, how in pair(sweep).items()}
     last = list(sessions.values())[-1]
     track, maps = last.track, maps_of(last)
-    end = int(np.argmin(unbroken(track.times, track.max_gap)))
+    end = int(np.argmin(track.joined))
     run = track.times[None, [0, end]], RUNNING_BIN, [track.positions[: end + 1]]
     return [View("Awake running", last.spikes, maps, *run)] + [
         View(f"Replay, {name}", each.spikes, maps, each.events[:SHOWN], truth=each.paths)

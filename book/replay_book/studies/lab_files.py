@@ -11,6 +11,7 @@ import pandas as pd
 
 from replay_core import InputError, spikes
 from replay_core.tracking import hdf5
+from replay_core.tracking.arrays import RECORDINGS
 from replay_core.tracking.intervals import SPELLINGS, intervals_of
 
 
@@ -54,6 +55,11 @@ def is_simulated(*files: str | None) -> bool:
             if says and hdf5.names(root, "session_description")[0].lower().startswith("simulated"):
                 return True
     return False
+
+
+def task_name(file: str) -> str:
+    """It is in the name of a network's file, so every chapter must give a recording the same."""
+    return file if file in RECORDINGS else "simulated_data" if is_simulated(file) else "your_data"
 
 
 def read_maze(file: str) -> spikes.Graph:

@@ -6,27 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...science import InputError
-from ...tracking import hdf5
-from ...tracking.samples import listing, refuse_unused
-from ...tracking.tables import text
+from ...tracking import foreign, hdf5
+from ...tracking.samples import ZEROS, listing, refuse_unused
 from ..units import LABELS, Units, units_of
 from . import matlab, mclust, neuroscope, nwb, phy, table
 from .request import NoSpikes, Request
 
 FOLDERS = (phy, neuroscope, mclust)  # FILES matches the names of theirs; read(files, request)
-_FOREIGN = {
-    (b"\x93NUMPY",): "a NumPy .npy file",
-    (b"PK\x03\x04",): "a zip archive, such as a workbook or an .npz file",
-    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed file",
-    (b"PAR1", b"ARROW1"): "a Parquet or Feather file",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle",
-    (b"######## Neuralynx",): "a Neuralynx file",
-    (b"PLEX", b"\xfePL2", b"NEX1", b"NEX5"): "a Plexon or NeuroExplorer file",
-    (b"NEURALEV", b"BREVENTS"): "a Blackrock file",
-    (b"<Start settings>",): "a Trodes file",
-    (b"trial_date",): "an Axona file",
-    (bytes(512),): "a run of zeros at its start, as a half-downloaded file is",
-}
 
 
 def read_path(path: Path, request: Request) -> Units:
@@ -58,19 +44,17 @@ def read_path(path: Path, request: Request) -> Units:
 
 def _format_of(path: Path) -> Any:
     with path.open("rb") as stream:
-        start = stream.read(2000)
+        start = stream.read(1 << 15)
     signatures = {hdf5.SIGNATURE: nwb, b"MATLAB 5": matlab, b"MATLAB 7": matlab}
     for signature, format in (signatures | {mclust.SIGNATURE: mclust}).items():
         if start.startswith(signature):
             return format
-    kind = next((kind for starts, kind in _FOREIGN.items() if start.startswith(starts)), "")
-    # Any bytes make UTF-16, but a table in it has digits.
-    sample = start.rstrip(b"\0").decode(text.encoding(start.rstrip(b"\0")), errors="replace")
-    is_text = min(sample, default="0") >= "\t" or sum(map(str.isdigit, sample)) > len(sample) / 8
-    if kind or not is_text:
+    if not any(start[:512]) and start:
+        raise InputError(f"The file starts with a run of zeros. {ZEROS}")
+    if (kind := foreign.kind_of(start)) or not foreign.is_text(start.rstrip(b"\0")):
         raise NoSpikes(
-            f"This is {kind or 'a binary file of an unknown kind'}: neither NWB nor text, nor a"
-            " sorter's output. Load it yourself, or with SpikeInterface, and pass what you get."
+            f"This is {kind or 'a binary file of an unknown kind'}. It is neither NWB nor text, nor"
+            " a sorter's output. Load it yourself or with SpikeInterface, and pass what you get."
         )
     return table
 

@@ -12,7 +12,7 @@ import numpy as np
 from ...science import InputError, checks
 from ...tracking import hdf5
 from ...tracking.samples import listing
-from ..units import Units, grouped, named
+from ..units import MOST_SPIKES, Units, grouped, named
 from .request import NoSpikes, Request
 from .table import CELL, GROUP
 
@@ -90,7 +90,7 @@ def _load(file: Path) -> dict[str, Any]:
                 paths: list[str] = []
                 root.visit_links(paths.append)
                 for path in (p for p in paths if isinstance(hdf5.get(root, p), h5py.Dataset)):
-                    hdf5.dataset(root, path)  # which refuses what is not safe to read
+                    hdf5.dataset(root, path, MOST_SPIKES)  # which refuses what is not safe to read
                 return plain(root)
         try:
             return plain(loadmat(stream))

@@ -9,7 +9,7 @@ from ...science import InputError
 from ...tracking import hdf5
 from ...tracking.intervals import intervals_of, outside
 from ...tracking.samples import listing
-from ..units import LABELS, Units
+from ..units import LABELS, MOST_SPIKES, Units
 from .request import NoSpikes, Request
 
 
@@ -44,7 +44,8 @@ def read(files: list[Path], request: Request) -> Units:
 
 
 def _rows(table: h5py.Group, column: str, rate: float) -> list[np.ndarray]:
-    values, ends = hdf5.floats(table, column), hdf5.floats(table, f"{column}_index").astype(int)
+    values = hdf5.floats(table, column, MOST_SPIKES)
+    ends = hdf5.floats(table, f"{column}_index").astype(int)
     if (np.diff(ends) < 0).any() or ends.max(initial=0) != len(values):
         raise InputError(
             f"The index of {column} does not fit it. It may have a run of zeros, as a"

@@ -11,11 +11,12 @@ from ...science import InputError, checks
 from ...tracking.samples import MOST_BYTES, check_size
 from ...tracking.tables import text
 from ...tracking.tables.columns import Column
+from ...tracking.tables.lines import Lines
 from ...tracking.tables.numbers import Cells, is_missing, numbers
 from ...tracking.tables.search import candidates
 from ...tracking.tables.table import Table
 from ...tracking.units import PER_SECOND
-from ..units import Units, grouped
+from ..units import MOST_SPIKES, Units, grouped
 from .request import NoSpikes, Request
 
 _ID = r"(s|ids?|name|no|num|number|label|index)?"
@@ -31,7 +32,12 @@ MOST_GROUPS = 1000
 def read(files: list[Path], request: Request) -> Units:
     request.has_one_part()
     check_size(files[0].stat().st_size, MOST_BYTES, "bytes")
-    for table in map(Table.with_units, candidates(lines := text.decode(files[0].read_bytes()))):
+    with files[0].open("rb") as stream:
+        return _read(text.decode(stream, MOST_SPIKES), request)
+
+
+def _read(lines: Lines, request: Request) -> Units:
+    for table in map(Table.with_units, candidates(lines)):
         cells = [c for c in table.columns if _is(CELL, c)]
         clocks = [
             c for c in table.columns

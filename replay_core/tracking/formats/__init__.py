@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, BinaryIO
 
 from ...science.checks import InputError, letters
-from .. import hdf5
+from .. import foreign, hdf5
 from ..samples import DAMAGED, MOST_BYTES, ZEROS, Request, Samples, check_size, choose, listing
 from ..tables import text, workbook
 from ..tables.lines import Lines, held
@@ -35,20 +35,7 @@ HDF5 = (nwb, sleap, deeplabcut)  # recognises_hdf5(root), read_hdf5(root, reques
 # recognises(table), read(table, request)
 TABLES = (deeplabcut, sleap, ethovision, motive, trex, animalta, idtracker, eztrack, bonsai, plain)
 
-_TRACK_IT = "Give the file of positions that your tracker made from it."
 _AS_ARRAYS = "Load it yourself, and pass the arrays to track_from_arrays."
-_FOREIGN = {
-    (b"\xd0\xcf\x11\xe0",): "an old or encrypted Office file. Save it as .xlsx, with no password.",
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!"): "compressed. Unpack it first.",
-    (b"RIFF", b"\x1aE\xdf\xa3", b"ftyp"): f"a video or a sound. {_TRACK_IT}",
-    (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"%PDF"): "a picture or a document.",
-    (b"MATLAB 5", b"MATLAB 7"): f"a MATLAB file. {_AS_ARRAYS}",
-    (b"\x93NUMPY",): f"a NumPy .npy file. {_AS_ARRAYS}",
-    (b"PAR1",): f"a Parquet file. {_AS_ARRAYS}",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
-        "a pickle, which is never opened, as it can run code. Give the tracker's .h5 or CSV."
-    ),
-}
 
 
 def read_samples(file: BinaryIO, request: Request) -> Samples:
@@ -70,12 +57,9 @@ def read_samples(file: BinaryIO, request: Request) -> Samples:
             return format.read(file, request)
     if start.startswith(b"PK\x03\x04"):
         return _read_archive(file, request)
-    for signatures, kind in _FOREIGN.items():
-        if is_binary and (start.startswith(signatures) or start[4:8] in signatures):
-            raise InputError(f"This is {kind}")
-    # Any bytes make UTF-16, but a table in it has digits.
-    sample = start.decode(text.encoding(start[:2000]), errors="replace")
-    if sum(each < "\t" for each in sample) > 4 and sum(map(str.isdigit, sample)) < len(sample) / 8:
+    if kind := foreign.kind_of(start):
+        raise InputError(f"This is {kind}." + f" {_AS_ARRAYS}" * kind.endswith("file"))
+    if not foreign.is_text(start):
         raise InputError(
             f"This is not a text file, nor a known tracking format; or it is {DAMAGED}"
         )

@@ -47,9 +47,8 @@ class Cells(NamedTuple):
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Each row's place in a list of the different texts, and that list."""
         places: dict[str, int] = defaultdict(count().__next__)
-        return np.fromiter(map(places.__getitem__, self.texts), np.int32, len(self.lines)), [
-            *places
-        ]
+        codes = np.fromiter(map(places.__getitem__, self.texts), np.int32, len(self.lines))
+        return codes, [*places]
 
 
 def is_missing(cell: str) -> bool:
