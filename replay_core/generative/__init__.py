@@ -6,4 +6,5 @@ a replay that has been sped up.
 """
 
 from . import clock, measures
+from .mazes import MazeRuns
 from .task import Runs

@@ -123,12 +123,18 @@ class Runs(Task):
     ) -> Paths:
         if (steps, training) not in self._windows:
             runs = self.split.training if training else self.split.held_out
-            self._windows[steps, training] = np.concatenate(runs), _firsts(runs, steps)
+            positions, firsts = np.concatenate(runs), _firsts(runs, steps)
+            firsts = firsts if training else self._test_firsts(positions, firsts)
+            self._windows[steps, training] = positions, firsts
         positions, firsts = self._windows[steps, training]
         if not len(firsts):
             raise InputError(f"{self.name!r} has no unbroken run of {steps:,} steps.")
         windows = rng.choice(firsts, (n_paths, 1)) + np.arange(steps + 1)
         return Paths(positions[windows], np.zeros(n_paths, int))
+
+    def _test_firsts(self, positions: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+        """Those of `firsts` at which a held-out path, and so a replay, may begin."""
+        return firsts
 
     @cached_property
     def _windows(self) -> dict[tuple[int, bool], tuple[np.ndarray, np.ndarray]]:

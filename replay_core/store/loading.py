@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..generative import Runs
+from ..generative import MazeRuns, Runs
 from ..released.formats import describe_version_1
 from ..science import (
     CELLS,
@@ -44,7 +44,7 @@ def describe(model: Model, recipe: Recipe) -> dict[str, Any]:
     if description["recipe"]["architecture"].pop("own_cell"):
         description["own_cell"] = True
     description["step_seconds"] = task.step_seconds
-    if type(task) is not Maze and not _same(task, _built_in(task.name, recipe)):
+    if type(task) not in (Maze, MazeRuns) and not _same(task, _built_in(task.name, recipe)):
         starts = running.awake_paths(model, task.default_paths, 1)
         description["starts"] = [starts.positions[:, 0].tolist(), starts.routes.tolist()]
     return description
@@ -132,6 +132,8 @@ def load(path: Path, task: Task | None, cell: Any = None) -> TrainedModel:
         task = next(filter(fits, filter(None, (_built_in(each, recipe) for each in names))), None)
         if task is None and stored["task"].keys() >= TMAZE.identity().keys():
             task = Maze(name, **{key: stored["task"][key] for key in TMAZE.identity()})
+        elif task is None and (routes := stored["task"].get("runs", {}).get("routes")):
+            task = _as_trained(Maze(name, routes), recipe)
     if task is not None and "definition" in stored:
         now = keys.origin(task, recipe, stored["seed"]).get("definition")
         if now != stored["definition"]:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,10 +118,7 @@ class Task(ABC):
         return self
 
     def _runs(self) -> "Task":
-        raise InputError(
-            "The generative recipe needs a Recording or an AgentWalk, such as 'tanni' or"
-            f" 'ratinabox_unbiased'. {self.name!r} is neither."
-        )
+        return simulated_runs(self)
 
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "leaky_relu", True, self.noise)
@@ -142,6 +139,15 @@ class Task(ABC):
                 " shapes (n_paths, steps + 1, dimensions) and (n_paths,)."
             )
         return paths
+
+
+@singledispatch
+def simulated_runs(task: Task) -> Task:
+    """An animal's running, for a task that has none. `generative` registers that of a `Maze`."""
+    raise InputError(
+        "The generative recipe needs a Recording, an AgentWalk or a Maze, such as 'tanni',"
+        f" 'ratinabox_unbiased' or 'tmaze'. {task.name!r} is none of these."
+    )
 
 
 LABELS: dict[str, str] = {}
