@@ -12,9 +12,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from .experiments import given
-from .experiments.design import Design
-from .experiments.runner import ensure_trained
+from .experiments import given, plans, runner
 from .experiments.sweep import AWAKE, TOO_FEW_PATHS, Sweep
 from .experiments.table import tidy
 from .experiments.workers import Workers
@@ -58,7 +56,7 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     task = get_task(task).for_recipe(training.get("recipe", "default"))
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
     _warn_if_meagre([task])
-    ensure_trained([spec], Workers(1))
+    runner.ensure_trained([spec], Workers(1))
     return spec.load()
 
 
@@ -208,8 +206,8 @@ def measure(
                 f"{label!r} cannot be a label: the awake paths have the label 'awake'."
             )
     labelled = {"awake": AWAKE} | {name: checked_dynamics(each) for name, each in dynamics.items()}
-    plans = given.plan(models, lambda _: filter(None, labelled.values()), n_paths, steps)
-    sweeps = given.fill(plans, metrics or {}, plain=True)
+    sweeps = given.plan(models, lambda _: filter(None, labelled.values()), n_paths, steps)
+    given.fill(sweeps, metrics or {}, plain=True)
     _warn_of_too_few_paths(sweeps)
     return tidy(
         [
@@ -248,31 +246,34 @@ def run(
     In place of `tasks` it takes networks from `train`, `load` or `wrap`. They are measured as they
     are now, in this process, and without the cache.
     """
-    grid = frictions, adaptation_strengths, adaptation_tau, reading, step_size, rule
-    chosen = checks.listed("tasks", tasks, "seeds", low=0)
-    design = Design((), seeds, *grid, n_paths, steps, training, Workers(workers, scheduler))
+    chosen, pool = checks.listed("tasks", tasks, "seeds", low=0), Workers(workers, scheduler)
+    each_seed, frictions = plans.listed("seeds", seeds), plans.listed("frictions", frictions)
+    axes = frictions, plans.listed("adaptation_strengths", adaptation_strengths), adaptation_tau
+
+    def grid(task: Task) -> list[Dynamics]:
+        return plans.grid(task, *axes, reading, step_size=step_size, rule=rule)
+
     sweeps: Sequence[Sweep]
     if any(isinstance(each, Model) for each in chosen):
-        if (
-            unused := ["seeds"] * (seeds is not _SEEDS)
-            + ["scheduler"] * bool(scheduler)
-            + [*training]
-        ):
+        unused = ["seeds"] * (seeds is not _SEEDS) + ["scheduler"] * bool(scheduler) + [*training]
+        if unused:
             raise InputError(
                 f"These networks are trained already and run here, so drop {unused[0]}."
             )
-        sweeps = given.fill(given.plan(chosen, design.grid, n_paths, steps), {}, plain=False)
+        sweeps = given.plan(chosen, grid, n_paths, steps)
+        given.fill(sweeps, {}, plain=False)
     else:
-        plans = [design.plan(task, design.grid(task)) for task in map(get_task, chosen)]
-        _warn_if_meagre([plan.task for plan in plans])
-        _warn_of_namesakes(plans)
-        sweeps = design.fill(plans)
+        named, sizes = map(get_task, chosen), (n_paths, steps)
+        sweeps = [plans.plan(task, grid(task), each_seed, sizes, **training) for task in named]
+        _warn_if_meagre([sweep.task for sweep in sweeps])
+        _warn_of_namesakes(sweeps)
+        runner.fill(sweeps, pool)
     _warn_of_too_few_paths(sweeps)
     return tidy([row for sweep in sweeps for row in sweep.rows()])
 
 
-def _warn_of_namesakes(plans: list[Sweep]) -> None:
-    for one, other in combinations(plans, 2):
+def _warn_of_namesakes(sweeps: Sequence[Sweep]) -> None:
+    for one, other in combinations(sweeps, 2):
         if one.task.name == other.task.name and one.spec(0).origin != other.spec(0).origin:
             cause = f"Two different tasks are named {one.task.name!r}"
             warnings.warn(f"{cause}, so the table cannot tell their rows apart.", stacklevel=4)

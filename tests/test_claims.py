@@ -8,10 +8,8 @@ from scipy import stats
 
 from replay_book.claims import clock_law, gather, report, theory_evidence
 from replay_book.claims.rule import judge
-from replay_book.studies import clocks, rats
-from replay_core.experiments.design import Design
-from replay_core.experiments.evidence import HIGHER, LOWER, verdicts
-from replay_core.experiments.shipped import (
+from replay_book.design import Design
+from replay_book.shipped import (
     CLOCK_TASKS,
     FEW_SEEDS,
     MAZES,
@@ -19,6 +17,8 @@ from replay_core.experiments.shipped import (
     RICHER_RATS,
     TIME_CONSTANTS,
 )
+from replay_book.studies import clocks, rats
+from replay_core.experiments.evidence import HIGHER, LOWER, verdicts
 from replay_core.experiments.sweep import AWAKE
 from replay_core.science import get_task
 

@@ -11,8 +11,8 @@ from scipy import stats
 
 import replay_core as rc
 from replay_book.claims import gather, report
+from replay_book.design import Design
 from replay_core.experiments import evidence
-from replay_core.experiments.design import Design
 from replay_core.science import get_task
 
 

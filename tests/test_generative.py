@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replay_core as rc
-from replay_book.studies import fit
+from replay_book.design import Design
+from replay_book.shipped import runs_of
+from replay_book.studies import fit, speed_up
 from replay_core.behaviour import junction
-from replay_core.experiments.design import Design
-from replay_core.experiments.shipped import runs_of
 from replay_core.experiments.workers import Workers
 from replay_core.fast import make_trainer
 from replay_core.fast.generative import FusedGenerativeTrainer
-from replay_core.generative import clock, measures
+from replay_core.generative import measures
 from replay_core.generative.scores import Territory, energy_score
 from replay_core.generative.trainer import GenerativeTrainer
 from replay_core.science import Model, make_recipe
@@ -105,10 +105,10 @@ def test_displacements_of_a_straight_run_and_of_a_random_walk(step):
 def test_a_planted_speed_up_is_found_and_is_on_route_unless_it_runs_backward(factor):
     task = runs_of("junction_maze").refined(40)
     paths = task.sample(40, np.random.default_rng(0), 4000).positions[:, ::factor]
-    assert clock.compression_of(task, paths) == pytest.approx(factor, rel=0.03)
+    assert speed_up.compression_of(task, paths) == pytest.approx(factor, rel=0.03)
     step = factor * task.step_seconds
-    assert clock.share_on_route(task, paths, step) > 0.95
-    assert clock.share_on_route(task, paths[:, ::-1], step) < 0.05
+    assert speed_up.share_on_route(task, paths, step) > 0.95
+    assert speed_up.share_on_route(task, paths[:, ::-1], step) < 0.05
 
 
 @pytest.mark.parametrize(
@@ -178,9 +178,9 @@ def test_in_a_maze_replay_keeps_to_the_arms_and_turns_as_the_animal_does(seed):
     x, y = abs(paths[..., 0]), paths[..., 1]
     off_arm = np.min([x, abs(x - 0.6), abs(y), abs(y - 1)], axis=0)
     assert np.mean(off_arm < 0.05) > 0.98
-    animal = junction.left_share(model.task.split.training)
+    animal = fit.left_share(model.task.split.training)
     assert animal == pytest.approx(junction.LEFT_SHARE, abs=0.07)
-    assert junction.left_share(paths) == pytest.approx(animal, abs=0.1)
+    assert fit.left_share(paths) == pytest.approx(animal, abs=0.1)
 
 
 def test_replays_from_one_start_part_and_every_dynamics_applies():

@@ -11,8 +11,8 @@ import pytest
 from conftest import ROOT, build_book, contents, install, run
 
 import replay_core as rc
+from replay_book.shipped import shipped_specs
 from replay_core.cli import main
-from replay_core.experiments.shipped import shipped_specs
 
 
 def test_the_api_reference_covers_the_public_names():
@@ -83,7 +83,7 @@ def test_train_makes_shipped_networks_again_and_compares(empty_store, capsys, mo
     # Another processor draws other noise, which can leave a T-maze network on its plateau.
     quick = [spec for spec in shipped_specs() if spec.recipe.optimiser == "soap"]
     leaky = [spec for spec in quick if spec.recipe.architecture.cell == "leaky"]
-    monkeypatch.setattr("replay_core.cli.train.shipped_specs", lambda: leaky)
+    monkeypatch.setattr("replay_book.retrain.shipped_specs", lambda: leaky)
     assert main(["train", "triangle", "--shipped", "--seeds", "2"]) == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines() if "-seed2-" in line]
     assert len(rows) == len(list(empty_store.glob("retrained/*/*.safetensors"))) == 2

@@ -8,9 +8,9 @@ import pytest
 import torch
 
 import replay_core as rc
+from replay_book.design import Design
 from replay_book.studies.jacobians import linearise
 from replay_book.theory.linear import growth
-from replay_core.experiments.design import Design
 from replay_core.experiments.workers import Workers
 from replay_core.science import Dynamics, get_task
 from replay_core.science.dynamics import RULES

@@ -13,7 +13,7 @@ import torch
 from conftest import run
 
 import replay_core as rc
-from replay_core.experiments.shipped import shipped_specs
+from replay_book.shipped import shipped_specs
 from replay_core.science import get_task, make_recipe
 from replay_core.store import files
 from replay_core.store.networks import SHIPPED, NetworkSpec

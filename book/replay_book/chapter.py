@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Iterable, MutableMapping, Sequence
 from dataclasses import fields
 from importlib.metadata import version
+from inspect import getfullargspec
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +15,23 @@ import torch
 from IPython.display import HTML, Image, Markdown, display
 from threadpoolctl import threadpool_limits
 
-from replay_core.experiments.design import Design
-from replay_core.experiments.shipped import VERDICT_SEEDS
-from replay_core.experiments.sweep import TOO_FEW_PATHS, Sweep
+from replay_core.experiments.sweep import TOO_FEW_PATHS
 from replay_core.experiments.table import OPTIONAL, tidy
 from replay_core.experiments.workers import Workers
 from replay_core.progress import SITE_BUILD, progress, reporting_to
-from replay_core.science import Dynamics, InputError, Model, Task, get_task
-from replay_core.science.training.settings import SETTINGS
+from replay_core.science import Dynamics, InputError, Model, Task, get_task, make_recipe
 from replay_core.store import fingerprint
 from replay_core.store.networks import SHIPPED
 
+from .design import Design
 from .markup import folded, table_html
 from .outputs import Outputs, as_csv
 from .parameters import read_parameters
 from .plots.style import Plot
+from .shipped import VERDICT_SEEDS
+from .sweep import Sweep
 
+SETTINGS = getfullargspec(make_recipe).kwonlyargs
 NOT_APPLICABLE = "*There is nothing to show here with this run's settings.*"
 
 

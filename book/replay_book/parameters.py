@@ -7,10 +7,11 @@ from typing import Any
 
 from replay_core.cli import readers
 from replay_core.cli.readers import Reader, choice, count, list_of, number, positive
-from replay_core.released import as_the_notebook_meant
 from replay_core.science import CELLS, LABELS, READINGS, STEPS, InputError, checks
 from replay_core.science.dynamics import RULES
 from replay_core.spikes.shuffles import MOST_SHUFFLES
+
+from .released import as_the_notebook_meant
 
 
 def _time_constant(name: str, value: Any) -> int:

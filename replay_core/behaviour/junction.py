@@ -28,13 +28,3 @@ def _simulated(name: str) -> Recording:
 
 
 register("junction_maze", "Junction maze", _simulated)
-
-
-def left_share(paths: np.ndarray | list[np.ndarray]) -> float:
-    """Of the times that paths go from the stem to an outer arm, the share that go left."""
-    turns = []
-    for x in (path[:, 0] for path in paths):
-        places = np.sign(x).astype(int) * (abs(x) > 0.5)
-        places = places[(abs(x) > 0.5) | (abs(x) < 0.1)]
-        turns += list(places[1:][(places[:-1] == 0) & (places[1:] != 0)])
-    return float(np.mean(np.equal(turns, -1))) if turns else np.nan

@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, a pipe has no Greek letters
         sys.stdout.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
-    home = "replay_book" if options.command == "bench" else __name__
+    home = "replay_book" if options.command in ("bench", "init") else __name__
     try:
         getattr(import_module(f"{home}.{options.command}"), options.command)(options)
     except KeyboardInterrupt:

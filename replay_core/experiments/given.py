@@ -9,8 +9,8 @@ from ..progress import progress
 from ..science import Dynamics, InputError, Model, Task, checks
 from ..science.metrics import metrics_of
 from ..store.networks import TrainedModel
-from .design import size
 from .measure import Bench
+from .plans import size
 from .sweep import AWAKE, Sweep
 from .table import network_columns
 
@@ -61,9 +61,7 @@ def plan(
     return sweeps
 
 
-def fill(
-    sweeps: list[GivenSweep], own_metrics: Mapping[str, Callable], plain: bool
-) -> list[GivenSweep]:
+def fill(sweeps: list[GivenSweep], own_metrics: Mapping[str, Callable], plain: bool) -> None:
     for name, function in own_metrics.items():
         checks.instance("A metric's name", name, str, "text")
         checks.callable_as(f"{name}(positions)", function, 0)
@@ -75,4 +73,3 @@ def fill(
             if setting is AWAKE:
                 bench = Bench(model, sweep.n_paths, sweep.steps, own_metrics, plain)
             sweep.measured[model.seed, setting] = bench.measure(setting)
-    return sweeps

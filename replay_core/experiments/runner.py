@@ -80,8 +80,8 @@ def cached_or_measured(
     return [found[repr(each.key)] or {} for each in wanted]
 
 
-def fill(sweeps: list[Sweep], workers: Workers) -> list[Sweep]:
-    """Fill in the measurements of `sweeps`, and return them."""
+def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
+    """Fill in the measurements of `sweeps`."""
     prepare(sweeps, workers)
     wanted = [
         Wanted(sweep, seed, (sweep.n_paths, sweep.steps), setting, sweep.key(seed, setting))
@@ -92,7 +92,6 @@ def fill(sweeps: list[Sweep], workers: Workers) -> list[Sweep]:
     found = cached_or_measured(_measure, wanted, workers, "Replays")
     for each, measurement in zip(wanted, found, strict=True):
         each.sweep.measured[each.seed, each.case] = measurement
-    return sweeps
 
 
 def _train_remotely(spec: NetworkSpec, afresh: bool) -> bytes:

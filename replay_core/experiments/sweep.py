@@ -12,7 +12,7 @@ from ..science import Dynamics, Paths, Recipe, Task, label
 from ..science.metrics import Trial, metrics_of
 from ..store import cache, keys
 from ..store.fingerprint import is_ours
-from ..store.networks import NetworkSpec, TrainedModel
+from ..store.networks import NetworkSpec
 from .measure import Measurement
 from .table import network_columns
 
@@ -44,20 +44,6 @@ class Sweep:
     def label(self) -> str:
         return label(self.task)
 
-    @property
-    def frictions(self) -> list[float]:
-        return sorted({setting.friction for setting in self.settings}, reverse=True)
-
-    @property
-    def strengths(self) -> list[float]:
-        return sorted({setting.adaptation_strength for setting in self.settings})
-
-    def at(self, friction: float | None = None, strength: float | None = None) -> Dynamics:
-        """A point of a friction x strength grid; by default the most friction, least strength."""
-        friction = self.frictions[0] if friction is None else friction
-        strength = self.strengths[0] if strength is None else strength
-        return replace(self.settings[0], friction=friction, adaptation_strength=strength)
-
     def spec(self, seed: int) -> NetworkSpec:
         return self._specs.setdefault(seed, NetworkSpec(self.task, self.recipe, seed))
 
@@ -66,11 +52,8 @@ class Sweep:
         """No key can speak for a user's cell, code or metric, so their results are never kept."""
         code = type(self.task.code(2, np.random.default_rng(0)))
         measures = (metric.measure for metric in metrics_of(self.task).values())
-        return all(map(is_ours, [keys.cell_class(self.task, self.recipe), code, *measures]))
-
-    def model(self, seed: int | None = None) -> TrainedModel:
-        """The network of `seed`, or of the first seed."""
-        return self.spec(self.seeds[0] if seed is None else seed).load()
+        unkeyed = set(measures) - set(self.task.measures)  # what a task holds is in its fingerprint
+        return all(map(is_ours, [keys.cell_class(self.task, self.recipe), code, *unkeyed]))
 
     def key(self, seed: int, setting: Dynamics | None) -> list:
         """What a measurement depends on."""
@@ -89,28 +72,12 @@ class Sweep:
     def measurements(self, setting: Dynamics | None) -> list[Measurement]:
         return [self.measured[seed, setting] for seed in self.seeds]
 
-    def per_seed(self, metric: str, setting: Dynamics | None) -> np.ndarray:
-        """One value a seed: NaN where the replay failed, or the metric is undefined."""
-        return np.array([self._summary(setting, seed).get(metric, np.nan) for seed in self.seeds])
-
     def pooled(self, metric: str, setting: Dynamics | None) -> float:
         return self._summary(setting, None).get(metric, np.nan)
-
-    def change(self, metric: str, setting: Dynamics | None, base: Dynamics | None = AWAKE) -> float:
-        """The pooled metric's change from `base`, in per cent."""
-        before = self.pooled(metric, base)
-        return 100 * (self.pooled(metric, setting) / before - 1) if before else np.nan
 
     def gather(self, name: str, setting: Dynamics | None) -> list[np.ndarray]:
         """A raw array from each seed whose replay did not fail."""
         return [m[name] for m in self.measurements(setting) if name in m]
-
-    def failures(self, setting: Dynamics | None) -> str:
-        """Such as '2/5 diverged'; empty if no seed's replay failed."""
-        counts = {
-            flag: int(np.nansum(self.per_seed(flag, setting))) for flag in ("diverged", "silent")
-        }
-        return ", ".join(f"{n}/{len(self.seeds)} {flag}" for flag, n in counts.items() if n)
 
     @property
     def identity(self) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """An animal's running as a task, with the step and the scale taken from the data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -49,7 +49,7 @@ class Runs(Task):
     `identity` tells those stretches from any others.
     """
 
-    measures: Sequence[str] = ("paths", "roaming", "movement")
+    measures: Sequence[str | Callable] = ("paths", "roaming", "movement")
     masking, n_routes, default_paths = 1, 1, 40
     horizon, longest = 10 * WINDOW, STEPS
     units, noise = 64, 0.05

@@ -7,18 +7,19 @@ import sys
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 _BOOK = ("claims", "plots", "site", "studies", "theory")
 _SCIENCE = ("checks", "dynamics", "randomness", "running", "tasks")
 MOVED = {  # the first match counts
     "paper.book": "replay_book",  # efbe76c
     "paper": "replay_book",
+    "experiments.design": "replay_book.design",
+    "experiments.shipped": "replay_book.shipped",
     "book": "replay_book",  # 65ec76b
     "tasks.agents": "replay_core.behaviour.agents",
     "tasks.recordings": "replay_core.behaviour.recordings",
     "experiments.decoding": "replay_book.studies.decoding",
-    "studies.design": "replay_core.experiments.design",
+    "studies.design": "replay_book.design",
     **{name: f"replay_book.{name}" for name in _BOOK},
     **{name: f"replay_core.science.{name}" for name in _SCIENCE},
 }
@@ -50,10 +51,3 @@ class _Forwarder:
 
 
 sys.meta_path.insert(0, _Forwarder())
-
-
-def as_the_notebook_meant(parameters: dict[str, Any]) -> dict[str, Any]:
-    """65ec76b's notebook has no `clean`, and never meant its threshold of 0.9 for SLEAP."""
-    if "clean" not in parameters and parameters.get("likelihood_threshold") == 0.9:
-        return parameters | {"likelihood_threshold": None}
-    return parameters

@@ -56,7 +56,8 @@ def running(task: object, cell: type | None = None) -> str:
         import_module(name.rstrip("."))
     ours = [sys.modules[name] for name in sorted(sys.modules) if _watched(name)]
     kernels = import_module("replay_core.fast.cache").SOURCE  # imported late, so perhaps newer
-    in_memory = describe([ours, task, cell], type(task), cell)
+    own_metrics = filter(callable, getattr(task, "measures", ()))
+    in_memory = describe([ours, task, cell], type(task), cell, *own_metrics)
     return digest([installed(), kernels, fast.switched_on(), in_memory])
 
 
@@ -77,14 +78,14 @@ def _watched(module: str) -> bool:
     return f"{module}.".startswith(WATCHED)
 
 
-def describe(value: Any, *owners: type | None, lasting: bool = False) -> str:
+def describe(value: Any, *owners: Any, lasting: bool = False) -> str:
     """A digest of `value` and all that it refers to, the same in any process with the same value.
 
     It reads our watched code, a user's, and that of the packages that the `owners` come from. A
     library's is only named. So is ours, if the digest must be `lasting` from release to release.
     """
-    homes = (kind.__module__ for owner in owners if owner for kind in owner.__mro__)
-    packages = {"__main__", *(home.partition(".")[0] for home in homes)} - {"torch"}
+    homes = (home for owner in owners if owner for home in getattr(owner, "__mro__", [owner]))
+    packages = {"__main__", *(home.__module__.partition(".")[0] for home in homes)} - {"torch"}
     known: dict[int, tuple[Any, str]] = {}  # holds each value, so that its id is not used again
 
     def follows(module: str) -> bool:

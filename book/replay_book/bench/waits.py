@@ -10,9 +10,10 @@ from tempfile import TemporaryDirectory
 
 import psutil
 
-from replay_core.experiments.design import Design
 from replay_core.science import InputError, get_task, make_recipe
 from replay_core.store.fingerprint import PACKAGE
+
+from ..design import Design
 
 RATS, SEEDS = ["rat_biased", "rat_unbiased"], [0, 1]
 TRAIN = "print(', loss %.3f' % rc.train({!r}, 100, recipe={!r}).losses[-100:].mean(), end='')"

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from replay_core.experiments.design import Design
 from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
-from replay_core.experiments.sweep import AWAKE, Sweep
 
+from ..design import Design
 from ..studies import others
+from ..sweep import AWAKE, Sweep
 from .catalogue import contrast
 from .empirical import within_networks
 from .pairing import ANY_READING

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from replay_core.experiments.design import Design
 from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics
 
+from ..design import Design
 from ..studies import others
 from ..studies.compression import COMPRESSION, FAITHFUL, FAITHFUL_SHARE
 from ..studies.others import RULE_NAMES
+from ..sweep import AWAKE, Sweep
 from .catalogue import MEASURES, REACH
 from .pairing import ANY_READING, over_range, paired
 from .rule import Claim, Evidence

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from replay_core.experiments.design import Design
 from replay_core.experiments.evidence import log_ratio
-from replay_core.experiments.shipped import VERDICT_SEEDS, default_seeds, unmasked
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics, Task
 
+from ..design import Design
+from ..shipped import VERDICT_SEEDS, default_seeds, unmasked
 from ..studies.grids import baseline
 from ..studies.learning import stage_losses
+from ..sweep import AWAKE, Sweep
 from . import catalogue
 from .catalogue import Contrast
 from .pairing import ANY_READING, Case, over_range, paired

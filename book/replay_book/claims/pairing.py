@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from replay_core.experiments.evidence import counted_against, log_ratio
-from replay_core.experiments.sweep import Sweep
 from replay_core.science import Dynamics
 
 from ..studies.grids import strength_label
+from ..sweep import Sweep
 from .catalogue import REACH
 from .rule import Claim, Evidence
 

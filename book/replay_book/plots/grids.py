@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.metrics import survival
 from replay_core.science import STEPS, Dynamics
 
 from ..studies import stack
 from ..studies.grids import corner_kind, corner_label, corners, strength_label, with_metric
+from ..sweep import AWAKE, Sweep
 from .style import (
     GREY,
     INK,

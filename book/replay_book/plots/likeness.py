@@ -6,12 +6,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from replay_core.experiments.sweep import Sweep
 from replay_core.generative import Runs, measures
 from replay_core.science import STEPS, Dynamics, Paths
 from replay_core.science.running import replay_from
 
 from ..studies import fit, stack
+from ..sweep import Sweep
 from .paths import arena, draw_path, row_height
 from .style import BLUE, COLOURS, INK, REFERENCE, Plot, legend_below, note, panels
 

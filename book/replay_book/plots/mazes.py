@@ -8,7 +8,6 @@ import torch
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.fast import for_shared_noise
 from replay_core.metrics import regions_visited
 from replay_core.science import STEPS, Dynamics, Maze, Paths, masked_inputs, numpy_stream
@@ -17,6 +16,7 @@ from replay_core.science.tasks.mazes import TMAZE
 
 from ..studies import stack
 from ..studies.grids import corner_kind, corner_label, heading
+from ..sweep import AWAKE, Sweep
 from .paths import arena, corner_panels, few_paths, path_rows, row_height, setting_title
 from .style import BLUE, GREY, INK, ORANGE, SETTING_COLOURS, Plot, legend_below, note, panels
 

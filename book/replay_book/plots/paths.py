@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Rectangle
 
 from replay_core.api import replay
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import STEPS, Dynamics, Paths, Task
 from replay_core.science.running import awake_paths, fresh_paths
 from replay_core.science.running import track as run_awake
@@ -17,6 +16,7 @@ from replay_core.store.networks import TrainedModel
 
 from ..studies import stack
 from ..studies.grids import corner_name, corners, setting_label
+from ..sweep import AWAKE, Sweep
 from .style import BLUE, COLOURS, GREY, INK, ORANGE, Plot, legend_below, note, panels
 
 MOST_SEEDS = 5

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from replay_core.experiments.sweep import Sweep
 from replay_core.metrics import regions
 from replay_core.science import Maze
 
 from ..studies import stack
 from ..studies.grids import corner_name, corners, setting_label, with_metric
+from ..sweep import Sweep
 from .grids import per_corner
 from .paths import MOST_SEEDS, few_paths, paths_at_corners
 from .style import COLOURS, Plot, legend_below, note, panels

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from replay_core.api import train
-from replay_core.experiments.shipped import MAZES, default_seeds, runs_of
 from replay_core.generative.measures import displacements
 from replay_core.metrics import first_arrival
 from replay_core.science import NEGATIVE_SLOPES, READINGS, Maze, get_task, label
@@ -16,6 +15,7 @@ from replay_core.science.running import awake_paths
 from replay_core.store.networks import TrainedModel
 
 from ..plots.style import COLOURS
+from ..shipped import MAZES, default_seeds, runs_of
 
 N_PATHS, N_ROAMERS, LAG = 36, 6, 5
 

@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.design import Design
-from replay_core.experiments.shipped import runs_of
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.experiments.workers import Workers
 from replay_core.generative import Runs
 from replay_core.science import STEPS, Dynamics
 
+from ..design import Design
+from ..shipped import runs_of
+from ..sweep import AWAKE, Sweep
 from ..theory.linear import growth
-from . import stack
+from . import speed_up, stack
 from .fit import PLAIN, TOLERANCE, median_and_range
 from .others import RULE_NAMES
 
@@ -46,7 +46,7 @@ def speeding(speed: float) -> dict[tuple[str, str], Dynamics]:
 def refined(names: Sequence[str], time_constants: Sequence[int]) -> list[Runs]:
     tasks = [runs.refined(each) for runs in map(runs_of, names) for each in sorted(time_constants)]
     for task in tasks:
-        task.measures = ("clock",)
+        task.measures = speed_up.MEASURES
     return tasks
 
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics, Task
 
+from ..sweep import AWAKE, Sweep
 from ..theory.linear import compressed_time, critical_friction
 from . import stack
 from .jacobians import linearise

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from replay_core import spikes
-from replay_core.experiments.sweep import Sweep
 from replay_core.science import Dynamics
 from replay_core.spikes.decoder import BIN_SECONDS
 
+from ..sweep import Sweep
 from . import stack
 from .decoding import Case, Protocol, maps_of
 from .fit import median_and_range

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import torch
 
-from replay_core.experiments.sweep import Sweep
 from replay_core.science import torch_stream
 from replay_core.science.running import awake_paths, awake_states
 from replay_core.store.networks import TrainedModel
 
+from ..sweep import Sweep
 from ..theory.scores import gaussian_score
 from . import stack
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from replay_core.api import replay
-from replay_core.behaviour import AgentWalk, Recording, junction
-from replay_core.experiments.design import Design
-from replay_core.experiments.sweep import AWAKE, Sweep
+from replay_core.behaviour import AgentWalk, Recording
 from replay_core.generative import Runs, measures
 from replay_core.science import Dynamics, Task
 
+from ..design import Design
+from ..sweep import AWAKE, Sweep
 from . import stack
 
 PLAIN = Dynamics()
@@ -161,11 +161,21 @@ def by_recipe(runs: Runs, sweeps: dict[str, Sweep]) -> pd.DataFrame:
     return stack(rows)
 
 
+def left_share(paths: np.ndarray | list[np.ndarray]) -> float:
+    """Of the times that paths go from the stem to an outer arm, the share that go left."""
+    turns = []
+    for x in (path[:, 0] for path in paths):
+        places = np.sign(x).astype(int) * (abs(x) > 0.5)
+        places = places[(abs(x) > 0.5) | (abs(x) < 0.1)]
+        turns += list(places[1:][(places[:-1] == 0) & (places[1:] != 0)])
+    return float(np.mean(np.equal(turns, -1))) if turns else np.nan
+
+
 def branches(sweep: Sweep) -> str:
     """For the junction maze."""
     assert isinstance(sweep.task, Runs)
-    animal = junction.left_share(sweep.task.split.training)
-    shares = np.array([junction.left_share(paths) for _, paths in replays(sweep)])
+    animal = left_share(sweep.task.split.training)
+    shares = np.array([left_share(paths) for _, paths in replays(sweep)])
     return (
         f"The share of turns to the left is {animal:.2f} in the training runs, and"
         f" {median_and_range(shares)} in replay."

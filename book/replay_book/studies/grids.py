@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.metrics import restricted_mean
 from replay_core.science import FAST_DIVISOR, STEPS, Dynamics
 
+from ..sweep import AWAKE, Sweep
 from . import stack
 from .fit import median_and_range
 

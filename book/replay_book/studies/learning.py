@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from replay_core.experiments.measure import FINAL_EPOCHS
-from replay_core.experiments.sweep import AWAKE, Sweep
 
+from ..sweep import AWAKE, Sweep
 from . import stack
 
 CURVE_POINTS = 200

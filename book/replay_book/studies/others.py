@@ -6,12 +6,12 @@ from itertools import chain, islice, product
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.design import Design
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics, Task
 from replay_core.science.dynamics import RULES
 from replay_core.science.running import awake_paths, replay_states
 
+from ..design import Design
+from ..sweep import AWAKE, Sweep
 from ..theory.linear import growth
 from . import stack
 from .compression import FRICTION, default_frictions, speed_and_fidelity

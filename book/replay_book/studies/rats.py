@@ -7,11 +7,11 @@ import pandas as pd
 
 from replay_core.behaviour import Recording
 from replay_core.experiments.measure import ERROR_PATHS
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics, Paths, get_task, masked_inputs, numpy_stream
 from replay_core.science.running import awake_paths, fresh_paths
 from replay_core.store.networks import TrainedModel
 
+from ..sweep import AWAKE, Sweep
 from . import stack
 
 AUTHORS_PATHS = 200

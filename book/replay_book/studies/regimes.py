@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.sweep import AWAKE, Sweep
 from replay_core.science import Dynamics, Maze, simulate
 
+from ..sweep import AWAKE, Sweep
 from ..theory.linear import growth
 from . import stack
 from .jacobians import Linearisation, linearise

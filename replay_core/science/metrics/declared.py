@@ -32,8 +32,8 @@ class Trial:
 
 class Metric(NamedTuple):
     measure: Callable[[Trial], Any]
-    pool: Callable[[list[np.ndarray], int], dict[str, float]] | None
-    on_pooled_paths: bool
+    pool: Callable[[list[np.ndarray], int], dict[str, float]] | None = None
+    on_pooled_paths: bool = False
 
 
 METRICS: dict[str, dict[str, Metric]] = {}
@@ -58,4 +58,7 @@ def metric(
 
 
 def metrics_of(task: Task) -> dict[str, Metric]:
-    return {name: each for group in task.measures for name, each in METRICS[group].items()}
+    found: dict[str, Metric] = {}
+    for each in task.measures:
+        found |= METRICS[each] if isinstance(each, str) else {each.__name__: Metric(each)}
+    return found

@@ -54,7 +54,7 @@ class Task(ABC):
     name: str
     space = Space()
     grid = Grid()
-    measures: Sequence[str] = ("paths", "roaming")  # the groups of metrics that apply
+    measures: Sequence[str | Callable] = ("paths", "roaming")  # groups of metrics, or single ones
     family = "unbiased"  # which of the paper's claims are about it: mazes, biased or unbiased
     masking = 3  # the usual final k
     horizon = 400  # steps of a long replay

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from inspect import getfullargspec
 from typing import Any
 
 import torch
@@ -63,6 +62,3 @@ def cell_fields(cell: str | type[Network]) -> dict[str, Any]:
         )
     checks.callable_as("step(state, noise, displacement)", cell.step, None, 0, 0, 0)
     return {"cell": cell.__name__, "own_cell": cell}
-
-
-SETTINGS = getfullargspec(make_recipe).kwonlyargs

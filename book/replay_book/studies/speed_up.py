@@ -5,9 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from ..science.metrics.declared import metric
-from .measures import LAGS, AnyPaths, displacements, exponent, on_track, paths_of
-from .task import Runs
+from replay_core.generative import Runs
+from replay_core.generative.measures import (
+    LAGS,
+    AnyPaths,
+    displacements,
+    exponent,
+    on_track,
+    paths_of,
+)
 
 PIECE = tuple(np.linspace(0, 4, 9))  # seconds: the moments at which two pieces of path are compared
 LEASH = 0.075  # arenas
@@ -65,19 +71,17 @@ def _slowed(trial: Any) -> tuple[AnyPaths, float]:
     return paths_of(trial), trial.value("compression") * trial.task.step_seconds
 
 
-@metric("clock")
 def compression(trial: Any) -> float:
     return 1.0 if trial.awake else compression_of(trial.task, trial.positions)
 
 
-@metric("clock")
 def slowed_exponent(trial: Any) -> float:
     return exponent(trial.task, *_slowed(trial))
 
 
-@metric("clock")
 def on_route(trial: Any) -> float:
     return share_on_route(trial.task, *_slowed(trial))
 
 
-metric("clock")(on_track)
+MEASURES = compression, slowed_exponent, on_route, on_track
+"""For a task's `measures`. The cache's key then covers them, and all that they use."""

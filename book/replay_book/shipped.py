@@ -3,26 +3,21 @@
 from itertools import product
 from typing import Any
 
-from ..generative import Runs
-from ..science import Task, get_task, make_recipe
-from ..store.networks import NetworkSpec
+from replay_core.experiments.plans import (
+    HEADINGS,
+    MAZES,
+    RATS,
+    RECORDED_RATS,
+    RICHER_RATS,
+    default_seeds,
+)
+from replay_core.generative import Runs
+from replay_core.science import get_task, make_recipe
+from replay_core.store.networks import NetworkSpec
 
-MAZES = ("tmaze", "triangle")
-RATS = ("rat_biased", "rat_unbiased")
-RICHER_RATS = ("ratinabox_biased", "ratinabox_unbiased", "tanni")
-HEADINGS = ("head_direction", "head_direction_biased")
 VERDICT_SEEDS = range(20)
-RECORDED_RATS = ("tanni", "sargolini")
 CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
 FEW_SEEDS = range(3)
-
-
-def default_seeds(task: Task) -> range:
-    if isinstance(task, Runs):
-        return range(5) if task.name in RECORDED_RATS else FEW_SEEDS
-    return range(
-        5 if task.name in MAZES + RATS + HEADINGS else 3 if task.name in RICHER_RATS else 1
-    )
 
 
 def unmasked(epochs: tuple[int, ...]) -> dict[str, Any]:

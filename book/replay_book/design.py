@@ -1,0 +1,64 @@
+"""A reader's choices for one run of a chapter. What they leave open comes from the task."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from replay_core.experiments import plans, runner
+from replay_core.experiments.workers import Workers
+from replay_core.science import Dynamics, InputError, Maze, Task
+
+from .sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Design:
+    tasks: Sequence[Task] = ()
+    seeds: Any = None
+    frictions: Any = None
+    adaptation_strengths: Any = None
+    adaptation_tau: float | None = None
+    reading: str = "fast"
+    step_size: float = 1.0
+    rule: str = "heavy_ball"
+    n_paths: int | None = None
+    steps: int | None = None
+    training: dict[str, Any] = field(default_factory=dict)
+    workers: Workers = field(default_factory=Workers)
+
+    def __post_init__(self) -> None:
+        for name in ("seeds", "frictions", "adaptation_strengths"):
+            object.__setattr__(self, name, plans.listed(name, getattr(self, name)))
+
+    @property
+    def own_adaptation(self) -> bool:
+        """Whether the user has set adaptation, so that the named readings no longer apply."""
+        return self.adaptation_strengths is not None or self.adaptation_tau is not None
+
+    def grid(self, task: Task, reading: str | None = None) -> list[Dynamics]:
+        """Every friction with every strength."""
+        axes = self.frictions, self.adaptation_strengths, self.adaptation_tau
+        reading = reading or self.reading
+        return plans.grid(task, *axes, reading, step_size=self.step_size, rule=self.rule)
+
+    def plan(
+        self,
+        task: Task,
+        settings: Iterable[Dynamics],
+        usual_seeds: Sequence[int] | None = None,
+        usual_paths: int | None = None,
+        **training: Any,
+    ) -> Sweep:
+        """An empty sweep. Whatever can be refused is refused here, before any work."""
+        sizes = usual_paths if self.n_paths is None else self.n_paths, self.steps
+        p = plans.plan(task, settings, self.seeds or usual_seeds, sizes, **self.training | training)
+        if isinstance(task, Maze) and p.recipe.scoring:
+            raise InputError(
+                f"The chapters measure {task.name!r} along cued routes, and the generative recipe"
+                " gives no cue. Choose another recipe, or call replay_core.run."
+            )
+        return Sweep(p.task, p.recipe, p.seeds, p.settings, p.n_paths, p.steps)
+
+    def fill(self, sweeps: Iterable[Sweep]) -> list[Sweep]:
+        runner.fill(sweeps := list(sweeps), self.workers)
+        return sweeps

@@ -1,0 +1,52 @@
+"""`replay-core train --shipped`: train the shipped networks again, and compare."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from replay_core.experiments.measure import position_error
+from replay_core.experiments.runner import ensure_trained
+from replay_core.experiments.workers import Workers
+from replay_core.machine import one_thread
+from replay_core.science import InputError
+from replay_core.store import files, fingerprint
+from replay_core.store.networks import SHIPPED, TrainedModel, from_record
+
+from .shipped import shipped_specs
+
+
+def retrain(names: list[str], seeds: list[int] | None, workers: Workers, into: Path | None) -> None:
+    specs = [spec for spec in shipped_specs() if not names or spec.task.name in names]
+    specs = [spec for spec in specs if seeds is None or spec.seed in seeds]
+    folder = into or files.home() / "retrained" / fingerprint.installed()
+    if not specs:
+        raise InputError("No shipped network has those tasks and seeds.")
+    if fingerprint.PACKAGE.resolve() in [folder.resolve(), *folder.resolve().parents]:
+        raise InputError("--into must be outside the package's own folder.")
+    ensure_trained(specs, workers, folder)
+    rows = []
+    for spec in specs:
+        ours = from_record(spec, files.read(folder / spec.path.name))
+        row = {"network": spec.name, "error": _error(ours), "shipped error": np.nan}
+        row["weights"] = "not shipped"
+        if spec.path.parent == SHIPPED:
+            theirs = spec.load()
+            pairs = zip(ours.network.parameters(), theirs.network.parameters(), strict=True)
+            gap = max(float((one - other).abs().max()) for one, other in pairs)
+            row["shipped error"] = _error(theirs)
+            row["weights"] = f"differ by up to {gap:.1g}" if gap else "identical"
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    print(table.to_string(index=False, float_format="{:.4f}".format))
+    same = (table.weights == "identical").sum()
+    print(
+        f"\n{same} of {len(table)} are identical to the shipped ones. The new ones are in {folder}"
+    )
+    if same < len(table):
+        print("Another processor rounds differently, and training amplifies that: compare errors.")
+
+
+def _error(model: TrainedModel) -> float:
+    with one_thread():
+        return position_error(model)

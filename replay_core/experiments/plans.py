@@ -1,0 +1,63 @@
+"""From a user's choices to an empty sweep. What they leave open comes from the task."""
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+from typing import Any
+
+from ..generative import Runs
+from ..science import STEPS, Dynamics, Task, checks, make_recipe, running
+from .sweep import Sweep
+
+MAZES = ("tmaze", "triangle")
+RATS = ("rat_biased", "rat_unbiased")
+RICHER_RATS = ("ratinabox_biased", "ratinabox_unbiased", "tanni")
+HEADINGS = ("head_direction", "head_direction_biased")
+RECORDED_RATS = ("tanni", "sargolini")
+
+
+def default_seeds(task: Task) -> range:
+    """Those of a built-in task's shipped networks."""
+    if isinstance(task, Runs):
+        return range(5 if task.name in RECORDED_RATS else 3)
+    if task.name in MAZES + RATS + HEADINGS:
+        return range(5)
+    return range(3 if task.name in RICHER_RATS else 1)
+
+
+def size(task: Task, n_paths: int | None, steps: int | None, least: int = STEPS) -> tuple[int, int]:
+    """How many paths to measure, and how many steps: the task's own numbers, or checked ones."""
+    n_paths = max(task.default_paths, 2 * task.n_routes) if n_paths is None else n_paths
+    n_paths = checks.count(f"n_paths for {task.name}", n_paths, 2 * task.n_routes, "paths")
+    steps = checks.count("steps", task.horizon if steps is None else steps, least, "steps")
+    running.check_size(n_paths, steps)
+    return n_paths, steps
+
+
+def listed(name: str, given: Any) -> list | None:
+    """The seeds, or one axis of a grid. None stays None."""
+    limit = "seeds" if name == "seeds" else "grid points"
+    return None if given is None else checks.listed(name, given, limit)
+
+
+def grid(
+    task: Task, frictions: Any, strengths: Any, tau: float | None, reading: str, **shared: Any
+) -> list[Dynamics]:
+    """Every friction with every strength, each with the `shared` settings."""
+    usual_strengths, usual_tau = task.grid.adaptation(reading)
+    frictions, strengths = frictions or task.grid.frictions, strengths or usual_strengths
+    checks.count("The grid's size", len(frictions) * len(strengths), limit="grid points")
+    tau = usual_tau if tau is None else tau
+    return [Dynamics(*pair, tau, **shared) for pair in product(frictions, strengths)]
+
+
+def plan(
+    task: Task, settings: Iterable[Dynamics], seeds: Sequence | None, sizes: tuple, **training: Any
+) -> Sweep:
+    """`sizes` are `n_paths` and `steps`. Whatever can be refused is, here, before any work."""
+    settings = tuple(dict.fromkeys(settings))
+    task = task.for_recipe(training.get("recipe", "default"))
+    checks.count("The grid's size", len(settings), 0, "grid points")
+    seeds = [checks.count("seed", seed, 0) for seed in seeds or default_seeds(task)]
+    n_paths, steps = size(task, *sizes)
+    recipe = make_recipe(task, **training)
+    return Sweep(task, recipe, tuple(dict.fromkeys(seeds)), settings, n_paths, steps)
