@@ -23,13 +23,11 @@ class MazeRuns(Runs):
         self.starts, rng = np.unique(maze.starts, axis=0), np.random.default_rng(0)
         laps = list(map(_lap, maze.routes, maze.reach_radii))
         rounds = round(DISTANCE * maze.size / sum(distances_along(lap)[-1] for lap in laps)) or 1
-        order, spacing = rng.permutation(rounds * len(laps)) % len(laps), STRIDE / FRAMES
-        stretches = []
+        order = [laps[n % len(laps)] for n in rng.permutation(rounds * len(laps))]
+        stretches, spacing = [], STRIDE / FRAMES * maze.size
         for start in self.starts:
-            own = [laps[n] for n in order if np.array_equal(laps[n][0], start)]
-            path = np.vstack(
-                [evenly(lap, spacing * maze.size * rng.uniform(*PACES)) for lap in own]
-            )
+            own = (lap for lap in order if np.array_equal(lap[0], start))
+            path = np.vstack([evenly(lap, spacing * rng.uniform(*PACES)) for lap in own])
             stretches.append(rng.normal(path, JITTER * maze.size))
         # The key has what the laps are made from, as their last bits depend on the processor.
         identity = {"routes": maze.routes, "laps": [DISTANCE, FRAMES, *PACES, JITTER]}
@@ -40,6 +38,7 @@ class MazeRuns(Runs):
         return super().identity()
 
     def _test_firsts(self, positions: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+        """Replay begins where the routes do."""
         gaps = np.linalg.norm(positions[firsts, None] - self.starts, axis=-1).min(axis=1)
         return firsts[gaps <= gaps.min(initial=np.inf) + STRIDE * self.size]
 

@@ -33,7 +33,7 @@ class Model:
 
     @property
     def step_seconds(self) -> float | None:
-        """The length of a step in the behaviour that it learned. A maze has none."""
+        """The length of a step in the behaviour that it learned. A cued maze has none."""
         return self.task.step_seconds
 
     @property

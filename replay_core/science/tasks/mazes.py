@@ -27,6 +27,8 @@ class Maze(Task):
 
     A route may be a loop, which ends at or near its start. On a loop, or any route that comes by
     its goal early, a path has arrived only once it has passed the waypoints in order.
+
+    `recipe="generative"` uses the routes alone. Its network is not told which one to take.
     """
 
     name: str
