@@ -19,19 +19,8 @@ from .experiments.workers import Workers
 from .generative import Runs
 from .generative.measures import caution
 from .machine import one_thread
-from .science import (
-    Dynamics,
-    InputError,
-    Model,
-    Network,
-    Paths,
-    Task,
-    checks,
-    get_task,
-    make_recipe,
-    running,
-)
-from .science.dynamics import checked_dynamics
+from .science import InputError, Model, Network, Paths, Task, checks, get_task, make_recipe, running
+from .science.dynamics import Dynamics, checked_dynamics
 from .science.randomness import seeded_for_mechanisms
 from .science.starts import first_positions
 from .science.wrapped import wrapped
@@ -51,7 +40,8 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     "layer_norm" or your own subclass of `Network`), `activation` ("relu" or "tanh"), `leak`,
     `units`, `noise`, `masking` (the final k), `epochs` (a total, or one count for each k), `device`
     and `recipe`. That is "default", "quick", "reference" for the authors' own through autograd, or
-    "generative" for replay that moves as the animal of a `Recording` or an `AgentWalk` does.
+    "generative" for replay that moves as the animal of a `Recording` or an `AgentWalk` does, or
+    that chooses among the routes of a `Maze` with no cue.
     """
     task = get_task(task).for_recipe(training.get("recipe", "default"))
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
@@ -170,9 +160,8 @@ def _beginning(
     model: Model, n_paths: Any, steps: Any, starts: Any, routes: Any
 ) -> tuple[Paths, int]:
     checks.instance("model", model, Model, _A_MODEL)
-    running.check_size(
-        1 if n_paths is None else n_paths, steps := model.task.horizon if steps is None else steps
-    )
+    steps = model.task.horizon if steps is None else steps
+    running.check_size(1 if n_paths is None else n_paths, steps)
     first = first_positions(model, n_paths, starts, routes)
     running.check_size(len(first.routes), steps)
     return first, steps

@@ -12,8 +12,8 @@ from scipy import stats
 import replay_core as rc
 from replay_book.design import Design
 from replay_book.shipped import runs_of
-from replay_book.studies import fit, speed_up
-from replay_core.behaviour import junction
+from replay_book.studies import clocks, fit, speed_up
+from replay_core.behaviour import simulated
 from replay_core.experiments.workers import Workers
 from replay_core.fast import make_trainer
 from replay_core.fast.generative import FusedGenerativeTrainer
@@ -21,6 +21,7 @@ from replay_core.generative import measures
 from replay_core.generative.scores import Territory, energy_score
 from replay_core.generative.trainer import GenerativeTrainer
 from replay_core.science import Model, make_recipe
+from replay_core.science.tasks.mazes import TRIANGLE
 from replay_core.store.networks import NetworkSpec
 
 RAT = rc.read_track("sargolini")
@@ -179,7 +180,7 @@ def test_in_a_maze_replay_keeps_to_the_arms_and_turns_as_the_animal_does(seed):
     off_arm = np.min([x, abs(x - 0.6), abs(y), abs(y - 1)], axis=0)
     assert np.mean(off_arm < 0.05) > 0.98
     animal = fit.left_share(model.task.split.training)
-    assert animal == pytest.approx(junction.LEFT_SHARE, abs=0.07)
+    assert animal == pytest.approx(simulated.LEFT_SHARE, abs=0.07)
     assert fit.left_share(paths) == pytest.approx(animal, abs=0.1)
 
 
@@ -212,6 +213,64 @@ def test_an_agents_walk_trains_by_the_recipe(monkeypatch):
     monkeypatch.setattr("replay_core.behaviour.agents.BANK_STEPS", 12_000)
     model = rc.train(rc.AgentWalk("box"), **TINY)
     assert 0.05 < model.step_seconds < 0.2 and rc.replay(model, steps=5).positions.shape[2] == 2
+
+
+PLUS = rc.Maze("plus", [[(0, -1), (0, 0), end] for end in [(-1, 0), (1, 0), (0, 1), (0, 1)]])
+RING = rc.Maze("ring", [[(0, 0), (0, 90), (90, 90), (90, 0), (0, 0)]])
+
+
+def test_a_mazes_animal_takes_the_routes_in_their_shares_and_loops_one_way():
+    x, y = PLUS.for_recipe("generative").running.positions.T
+    arms = np.array([np.sum(x < -0.5), np.sum(x > 0.5), np.sum(y > 0.5)])
+    assert arms / arms.sum() == pytest.approx([0.25, 0.25, 0.5], abs=0.02)
+    assert np.minimum(abs(x), abs(y)).max() < 0.1
+    x, y = RING.for_recipe("generative").running.positions.T - 45
+    assert np.mean(np.diff(np.unwrap(np.arctan2(y, x))) < 0) > 0.9
+
+
+def test_a_t_mazes_replay_takes_both_arms_with_no_cue():
+    model = rc.train("tmaze", recipe="generative", epochs=1500)
+    x, y = rc.replay(model, starts=(0, 0), n_paths=400, steps=40).positions.T
+    assert not model.landmarks.numel() and np.mean(np.minimum(abs(x), abs(y - 1)) < 0.1) > 0.95
+    assert np.mean(x[-1] < -0.5) > 0.25 and np.mean(x[-1] > 0.5) > 0.25
+
+
+@pytest.mark.parametrize("maze", [PLUS, RING, rc.Maze("tmaze", [[(0, 0), (1, 0)]]), TRIANGLE])
+@pytest.mark.filterwarnings("error:.*too (short|still)")
+def test_a_maze_is_replayed_measured_and_opened_again(maze, empty_store):
+    model = rc.train(maze, **TINY)
+    (path,) = empty_store.glob("networks/*.safetensors")
+    paths = rc.replay(model, steps=5).positions
+    first = model.task.sample(40, np.random.default_rng(0)).positions[:, :1]
+    assert np.linalg.norm(first - maze.starts, axis=-1).min(axis=1).max() < 0.06 * maze.size
+    for opened in (rc.load(path), rc.load(path, maze)):
+        np.testing.assert_array_equal(rc.replay(opened, steps=5).positions, paths)
+    session = rc.spikes.simulate_session(rc.load(path), n_cells=3, n_events=2, awake_seconds=20)
+    assert len(session.events) == 2
+    table = rc.run(maze, 0, frictions=1, adaptation_strengths=0, n_paths=4, steps=100, **TINY)
+    assert "on_track" in set(table.metric) and set(table.recipe) == {"generative"}
+    assert list(empty_store.glob("networks/*.safetensors")) == [path]
+
+
+def test_a_mazes_key_has_no_computed_number_and_the_chapters_refuse_it():
+    task = PLUS.for_recipe("generative")
+    origin = NetworkSpec(task, make_recipe(task), 0).origin
+    assert "behaviour" not in origin and origin["task"]["runs"]["step"] == 0.1
+    with pytest.raises(rc.InputError, match="gives no cue"):
+        Design(training=TINY).plan(PLUS, [fit.PLAIN])
+
+
+def test_the_books_measures_of_a_speed_up_are_cached_under_their_code(empty_store, monkeypatch):
+    def on_route():
+        design = Design(seeds=0, n_paths=4, steps=100, workers=Workers(1))
+        (task,) = clocks.refined(["junction_maze"], [2])
+        (sweep,) = design.fill([design.plan(task, [fit.PLAIN])])
+        return sweep.pooled("on_route", fit.PLAIN), len(list(empty_store.glob("cache/*/*")))
+
+    share, stored = first = on_route()
+    assert share > 0 and stored == 2 and on_route() == first
+    monkeypatch.setattr(speed_up, "LEASH", 0)
+    assert on_route() == (0, 4)
 
 
 def test_an_interrupted_run_resumes_to_the_same_weights(empty_store, monkeypatch):
@@ -256,8 +315,8 @@ def test_too_little_to_learn_from_is_a_warning_and_in_the_verdict(positions, war
 
 
 def test_what_has_no_running_is_refused_with_its_cause():
-    with pytest.raises(rc.InputError, match=r"needs a Recording or an AgentWalk.*'tmaze'"):
-        rc.run("tmaze", recipe="generative")
+    with pytest.raises(rc.InputError, match=r"needs a Recording, an AgentWalk or.*'rat_biased'"):
+        rc.run("rat_biased", recipe="generative")
     still = np.r_[RAT.positions[:300], RAT.positions[300] + 0 * JITTER]
     with pytest.raises(rc.InputError, match=r"Too little running: 'rat' runs for \d of its 606 s,"):
         rc.train(recording(still, step=0.1), recipe="generative")

@@ -108,6 +108,8 @@ def test_no_shipped_network_was_replaced():
 IMPORTED = {
     "book.chapter": "Chapter",
     "claims": "gather report theory_evidence",
+    "experiments.design": "Design",
+    "experiments.shipped": "FEW_SEEDS runs_of",
     "plots": "curves overview track",
     "running": "Setting",
     "site": "setup",

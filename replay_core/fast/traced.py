@@ -94,10 +94,5 @@ class _Loop(torch.autograd.Function):
             passed = [[np.concatenate(each) for each in zip(*passed, strict=True)]]
         parts = zip(*(step.gradients(fixed, each) for each in passed), strict=True)
         totals = [carried, *map(sum, parts)]
-        return (
-            None,
-            None,
-            None,
-            None,
-            *(torch.tensor(np.array(each, order="C")).to(direct) for each in totals),
-        )
+        gradients = (torch.tensor(np.array(each, order="C")).to(direct) for each in totals)
+        return *[None] * 4, *gradients

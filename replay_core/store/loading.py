@@ -11,25 +11,13 @@ import torch
 
 from ..generative import MazeRuns, Runs
 from ..released.formats import describe_version_1
-from ..science import (
-    CELLS,
-    LABELS,
-    STEPS,
-    Architecture,
-    InputError,
-    Maze,
-    Model,
-    Paths,
-    Recipe,
-    Task,
-    checks,
-    get_task,
-    running,
-)  # fmt: skip
+from ..science import InputError, Model, checks, running
+from ..science.cells import CELLS, Architecture
 from ..science.codes import CODES, Code
-from ..science.recipe import Tuning
+from ..science.recipe import STEPS, Recipe, Tuning
 from ..science.spaces import Ring, Space
-from ..science.tasks.mazes import TMAZE
+from ..science.tasks.base import LABELS, Paths, Task, get_task
+from ..science.tasks.mazes import TMAZE, Maze
 from ..science.training.settings import cell_fields
 from . import files, keys
 from .networks import TrainedModel, assemble

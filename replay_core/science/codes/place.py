@@ -31,10 +31,8 @@ class PlaceCells(Population):
         """Least squares, by damped Gauss-Newton steps from the mean of the top three cells."""
         activity = activity.detach().nan_to_num(0, 0, 0).to(self.landmarks)
         positions = self.landmarks[activity.topk(3).indices].mean(dim=-2)
-        (errors, steps), going = (
-            self._error_and_step(positions, activity),
-            torch.arange(len(activity)),
-        )
+        errors, steps = self._error_and_step(positions, activity)
+        going = torch.arange(len(activity))
         for _ in range(MOST_STEPS):
             lengths = steps[going].norm(dim=-1) / self.width
             last = going[lengths <= LAST_STEP]
