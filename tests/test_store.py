@@ -135,7 +135,8 @@ def test_a_newer_format_is_refused_by_name(empty_store, monkeypatch):
 def test_a_full_disk_gives_a_clear_error_and_harms_nothing(empty_store):
     resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
     kept = rc.train("tmaze", **TINY).checksum
-    command = [sys.executable, "-c", "from replay_core.cli import main; exit(main())", "train"]
+    # -B, or the limit would also cut short a .pyc file, which later imports then fail on.
+    command = [sys.executable, "-Bc", "from replay_core.cli import main; exit(main())", "train"]
     result = run(
         *command, "tmaze", "--seeds", "1", "--epochs", "3", "--recipe", "reference",
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000)), check=False,
