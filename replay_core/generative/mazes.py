@@ -7,7 +7,7 @@ import numpy as np
 from ..science import Maze
 from ..science.metrics.distances import distances_along, evenly
 from ..science.tasks.base import simulated_runs
-from .task import STRIDE, Runs
+from .task import SCORING, STRIDE, Runs
 
 DISTANCE = 300  # arenas that the animal covers in all
 STEP, FRAMES = 0.1, 5  # a maze has no clock, so a stride takes this many seconds, and frames
@@ -18,6 +18,8 @@ JITTER = 0.02  # arenas in each frame, of which smoothing leaves a sway of a qua
 @simulated_runs.register(Maze)
 class MazeRuns(Runs):
     """Laps from each start, with every route equally often and in a random order."""
+
+    scoring = SCORING | {"straying": 1}  # at the usual weight, replay may never try some arm
 
     def __init__(self, maze: Maze) -> None:
         self.starts, rng = np.unique(maze.starts, axis=0), np.random.default_rng(0)

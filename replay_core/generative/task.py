@@ -52,7 +52,7 @@ class Runs(Task):
     measures: Sequence[str | Callable] = ("paths", "roaming", "movement")
     masking, n_routes, default_paths = 1, 1, 40
     horizon, longest = 10 * WINDOW, STEPS
-    units, noise = 64, 0.05
+    units, noise, scoring = 64, 0.05, SCORING
 
     def __init__(
         self,
@@ -152,9 +152,9 @@ class Runs(Task):
         rates = {"input.weight": 3, "encoder.weight": 3, "readout.weight": 0.3, "noise_gain": 10}
         rates |= {"readout.bias": 0.3, "waking.weight": 3}
         tuning = Tuning(0, restart=False, longest_move=2, scales=scales, rates=rates)
-        ours = Recipe(network, (6000,), 32, 4e-3, "soap", "fused", "cpu", tuning, SCORING)
+        ours = Recipe(network, (6000,), 32, 4e-3, "soap", "fused", "cpu", tuning, self.scoring)
         # A control: the same, but for the terms that reward a spread of futures.
-        mean_error = replace(ours, scoring=SCORING | {"spread": 0, "occupancy": 0})
+        mean_error = replace(ours, scoring=self.scoring | {"spread": 0, "occupancy": 0})
         return {"default": ours, "generative": ours, "mean_error": mean_error}
 
 
