@@ -30,7 +30,7 @@ TRAINING_FLAGS = {
     "noise": "size of the network's noise",
     "masking": "the final k",
     "epochs": "a total, or one count for each k, such as 4000,1000,1000",
-    "recipe": "default, quick, reference for the authors' own, or generative for an animal",
+    "recipe": "default, quick, reference for the authors' own, or generative for an animal or maze",
     "device": "a torch device, such as cuda",
 }
 BENCHMARKS = (

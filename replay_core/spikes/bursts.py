@@ -49,7 +49,7 @@ def find_events(spikes: Any, track: Track, *, rest: Any = (), threshold: float =
 
     counts, share = np.zeros((2, len(ticks)), np.float32)
     for watch, places in units.watches(names):
-        fired = _ticks(np.concatenate([units[names[place]] for place in places]))
+        fired = _ticks(np.sort(np.concatenate([units[names[place]] for place in places])))
         at, seen = ticks.searchsorted(fired).clip(max=len(ticks) - 1), marked(watch)
         counts += seen * np.bincount(at[ticks[at] == fired], minlength=len(ticks))
         share += seen * np.float32(len(places) / len(names))

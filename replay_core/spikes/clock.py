@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..machine import one_thread
+from ..progress import progress
 from ..science import InputError
 from ..tracking import Track
 from ..tracking.intervals import within
@@ -119,7 +120,7 @@ class _Search:
         held, errors, gains = np.arange(len(self.ticks)) // BLOCK % 2 == 1, [], []
         visits = self.visits[:, ~held], self.visits[:, held]
         seen, shares = visits[0].sum(axis=1, keepdims=True), self.visits.mean(axis=1, keepdims=True)
-        for shift in shifts.astype(int):
+        for shift in progress(shifts.astype(int), "Checking the clocks", len(shifts)):
             early, late = (self.counts[self.ticks[part] - shift] for part in (~held, held))
             fired = visits[0] @ early
             rates = (fired + early.mean(axis=0) + 1e-3) / (seen + 1)  # with one visit's prior

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..progress import Bar
 from ..science import InputError
 from ..tracking.intervals import ALWAYS, merged, shared
 from .units import Units, named, units_of
@@ -21,17 +22,21 @@ def screened(spikes: Any, max_rate: float | None = None) -> Units:
         return units_of(units)
     _check_order(units)
     units = units_of(units)
+    bar = Bar("Checking the spikes", 3)
     times, owners = _pooled(units)
+    bar.update()
     gaps = np.diff(times)
     if ((gaps > 0) & (gaps < 0.75 * AT_ONCE)).any():  # on a coarser clock, ties mean nothing
         struck = _drop_artefacts(units, times)
         _set_twins_aside(units, owners, (gaps <= TWICE) & ~struck[1:])
         _drop_duplicates(units)
+    bar.update()
     pauses = _find_pauses(units, times, owners)
     _set_odd_units_aside(units, max_rate)
     if 0 < len(units.set_aside) < len(units) / 2:  # noise may go on through a pause
         sound = np.array([name not in units.set_aside for name in units])[owners]
         pauses = _find_pauses(units, times[sound], owners[sound])
+    bar.close()
     if len(pauses):
         units.caution(
             "Pauses",

@@ -82,7 +82,8 @@ def grouped(owners: np.ndarray, times: np.ndarray) -> dict[Any, np.ndarray]:
     if len(owners) != len(times):
         raise InputError(f"There are {len(times):,} spike times, but {len(owners):,} unit numbers.")
     names, counts = np.unique(owners, return_counts=True)
-    parts = np.split(times[owners.argsort(kind="stable")], counts.cumsum()[:-1])
+    small = owners.astype(np.uint16) if np.array_equal(names, names.astype(np.uint16)) else owners
+    parts = np.split(times[small.argsort(kind="stable")], counts.cumsum()[:-1])  # a radix sort
     return dict(zip(names.tolist(), parts, strict=False))
 
 

@@ -246,8 +246,10 @@ def _whole_run(task: Task, recipe: Recipe, share: float) -> tuple[float, str]:
 def _tracking(seconds: float) -> None:
     camera = partial(read_track, body_part="0", frame_rate=60, pixels_per_metre=100)
     cases: list[tuple[str, Callable[[], pd.DataFrame], Callable]] = [
-        ("tracking, 1 h at 60 Hz", partial(_faulty_recording, 1), read_track),
-        ("tracking, 10 h at 60 Hz", partial(_faulty_recording, 10), read_track),
+        ("clean tracking, 1 h at 60 Hz", partial(_recording, 1, False), read_track),
+        ("clean tracking, 10 h", partial(_recording, 10, False), read_track),
+        ("faulty tracking, 1 h", partial(_recording, 1), read_track),
+        ("faulty tracking, 10 h", partial(_recording, 10), read_track),
         ("DeepLabCut, 1 h of 8 body parts", _poses, camera),
         ("2 million spikes, numbered units", partial(_spike_table, ""), read_spikes),
         ("2 million spikes, named units", partial(_spike_table, "CA1_"), read_spikes),
@@ -279,7 +281,7 @@ def _peak_bytes(work: Callable[[], object]) -> int:
 
 
 def _poses() -> pd.DataFrame:
-    xy = _faulty_recording(1).to_numpy()[:, 1:]
+    xy = _recording(1).to_numpy()[:, 1:]
     point = np.column_stack([xy, np.random.default_rng(0).uniform(0.895, 1, len(xy))])
     levels = {"scorer": ["net"], "bodyparts": [*"01234567"], "coords": ["x", "y", "likelihood"]}
     columns = pd.MultiIndex.from_product([*levels.values()], names=[*levels])
@@ -292,15 +294,16 @@ def _spike_table(prefix: str) -> pd.DataFrame:
     return pd.DataFrame({"unit": units, "time": np.sort(rng.uniform(0, 7200, rows)).round(5)})
 
 
-def _faulty_recording(hours: int) -> pd.DataFrame:
+def _recording(hours: int, faults: bool = True) -> pd.DataFrame:
     """Sargolini's rat, to and fro. Of the rows, 1 % each are jumps, placeholders and frozen."""
     rat, rng, rows = read_track("sargolini"), np.random.default_rng(0), 216_000 * hours
     times, length = np.arange(rows) / 60, rat.times[-1]
     there = length - abs(times % (2 * length) - length)
     xy = 100 * np.column_stack([np.interp(there, rat.times, axis) for axis in rat.positions.T])
-    xy[rng.integers(rows, size=rows // 100)] = rng.uniform(0, 100, (rows // 100, 2))
-    xy[rng.integers(rows, size=rows // 100)] = 1023
-    xy[-rows // 100 :] = xy[-rows // 100]
+    if faults:
+        xy[rng.integers(rows, size=rows // 100)] = rng.uniform(0, 100, (rows // 100, 2))
+        xy[rng.integers(rows, size=rows // 100)] = 1023
+        xy[-rows // 100 :] = xy[-rows // 100]
     return pd.DataFrame({"time": times, "x_cm": xy[:, 0], "y_cm": xy[:, 1]}).round(4)
 
 

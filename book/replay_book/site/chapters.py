@@ -26,6 +26,7 @@ LONGEST = (
     "spikes_and_decoding", "compression_limits", "synaptic_plasticity", "tanh_networks",
     "exploration", "other_networks", "generative_replay", "index", "place_cells",
     "underdamped_replay", "adaptation_regimes", "from_scratch", "real_rats", "score_analysis",
+    "recording_report",
 )  # fmt: skip
 END_WORKERS = "import loky; loky.get_reusable_executor(reuse=True).shutdown()"
 _log = logging.getLogger(__name__)

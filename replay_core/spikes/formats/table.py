@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...science import InputError, checks
 from ...tracking.samples import MOST_BYTES, check_size
@@ -50,9 +49,10 @@ def _read(lines: Lines, request: Request) -> Units:
     if len(clocks := [c for c in clocks if "sample" not in c.label] or clocks) > 1:
         raise InputError(f"The time may be any of {[c.name for c in clocks]}. Keep one.")
     table, naming = table.without_footer(clocks[0].index)[0], _groups(table, request) + cells
-    early = pd.DataFrame(table.early_rows()).reindex(columns=range(len(table.names)))
-    varied = early.nunique() > max(20, len(early) / 2)  # as a row's number or an amplitude is
-    others = [c for c in table.columns if not varied[c.index] or _is(_DOUBTFUL, c)]
+    early = list(table.early_rows())
+    kinds = [len({"".join(row[c.index :][:1]) for row in early}) for c in table.columns]
+    most = max(20, len(early) / 2)  # with more, it is such as a row's number or an amplitude
+    others = [c for c in table.columns if kinds[c.index] <= most or _is(_DOUBTFUL, c)]
     others = [column for column in others if column not in clocks + naming]
     stamps, *rest = table.cells([column.index for column in clocks + naming + others])
     times = _seconds(stamps, clocks[0], request.rate)

@@ -29,6 +29,8 @@ _GROUPING = re.compile(
     r"[ '.,](?<=\d.)(?=\d{3}(?!\d))(?:(?<=[ '])|(?<=,)(?=[\d,]+\.)|(?<=\.)(?=[\d.]+,))"
 )
 _NO_THOUSANDS = re.compile(r"[.,](?:(?!\d{3}(?!\d))|(?<=\d\d.)|(?<![1-9].))")
+_AS_TEXT: dict[str, Any] = {"names": [0], "sep": "\x1a", "quoting": 3, "dtype": object}
+_AS_TEXT |= {"na_filter": False, "skip_blank_lines": False}
 _AS_FLOAT_DOES: dict[str, Any] = {"skip_blank_lines": False}
 # Until 3.1 pandas could miss the nearest float unless asked, and a network's key is made of these.
 if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
@@ -47,8 +49,11 @@ class Cells(NamedTuple):
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """Each row's place in a list of the different texts, and that list."""
         places: dict[str, int] = defaultdict(count().__next__)
-        codes = np.fromiter(map(places.__getitem__, self.texts), np.int32, len(self.lines))
-        return codes, [*places]
+        codes = [np.empty(0, np.int32)]
+        for _, block in self.texts.blocks():  # pandas makes no string for each row
+            rows, texts = pd.read_csv(io.BytesIO(f"{block}\n".encode()), **_AS_TEXT)[0].factorize()
+            codes.append(np.array([places[text] for text in texts], np.int32)[rows])
+        return np.concatenate(codes), [*places]
 
 
 def is_missing(cell: str) -> bool:

@@ -106,12 +106,13 @@ def even_columns(block: str, delimiter: str, width: int, used: list[int]) -> lis
         return None
     columns = np.arange(width, dtype=np.min_scalar_type(width))
     owners = np.repeat(np.tile(columns, len(ends) // width), sizes)
-    return [raw[owners == index][:-1].tobytes().decode().replace('"', "") for index in used]
+    texts = [str(raw[owners == index][:-1], "utf-8") for index in used]
+    return [each.replace('"', "") for each in texts] if '"' in block else texts
 
 
 def plain(text: str) -> str:
     for typeset, typed in _TYPESET.items():
-        text = text.replace(typeset, typed)
+        text = text.replace(typeset, typed) if typeset in text else text
     return text
 
 
