@@ -78,8 +78,8 @@ class Chapter:
         inputs = {key: value for key, value in given.items() if key.endswith("_file")}
         self._outputs = Outputs(self.folder, inputs.values(), self.say)
         # The notebook writes this one itself.
-        simulates = name == "spikes_and_decoding" and "spikes_file" not in given
-        if simulates and self._outputs.is_an_input("simulated.nwb"):
+        simulates = "spikes_file" in self.parameters and "spikes_file" not in given
+        if simulates and name != "recording_report" and self._outputs.is_an_input("simulated.nwb"):
             raise InputError(
                 "This chapter writes simulated.nwb, which is your trajectory_file. Choose another"
                 " output_dir."

@@ -63,7 +63,7 @@ def _read(lines: Lines, request: Request) -> Units:
     for line in stamps.lines[lost][:1]:
         raise InputError(f"A time or a unit is missing on line {line}: {lines[line - 1]!r:.60}")
 
-    units, labels = Units((), "table"), None
+    units, labels, few = Units((), "table"), None, min(MOST_GROUPS, len(times) / 2)
     for column in others:
         (codes, texts), (owners, firsts) = coded[column], _owners([coded[c] for c in naming])
         changed = stamps.lines[codes != codes[firsts][owners]]
@@ -80,7 +80,7 @@ def _read(lines: Lines, request: Request) -> Units:
         elif _is(_LIKELY, column):
             naming.insert(len(naming) - len(cells), column)
         # A trial or a state lasts a while. Groups of cells take turns from spike to spike.
-        elif len(texts) < MOST_GROUPS and np.mean(np.diff(codes[times.argsort()]) != 0) > 0.05:
+        elif len(texts) < few and np.mean(np.diff(codes[times.argsort()]) != 0) > 0.05:
             units.caution(
                 f"Column {column.name}",
                 f"Cells may have been merged: a unit's spikes differ in the column {column.name!r}."
