@@ -94,8 +94,8 @@ def _choose(units: Units, keep: Any) -> None:
         units.left_out[name] = labels[name]
         del units[name]
     if keep is None and units.left_out:
-        count = f"{len(units.left_out):,} of {len(labels):,} units"
-        units.caution("Left out", f"Left out {count} ({tally(units.left_out.values())}); see keep.")
+        count = f"{len(units.left_out)} of {len(labels)} units ({tally(units.left_out.values())})"
+        units.caution("Left out", f"Left out {count}. To choose by label, set keep.")
 
 
 def _place_in_time(units: Units, shift: float, observed: np.ndarray | None) -> None:

@@ -156,7 +156,9 @@ def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
                 astray[name] = "mostly outside its observed intervals"
     _set_aside(units, "Unobserved", astray, "their spikes miss their own observed intervals")
     fast = {n: r for n, r in rates.items() if r > max_rate} if max_rate else odd(rates, FASTEST)
-    cause = f"as fast as an interneuron, at over {max_rate or FASTEST:g} Hz (see max_rate)"
+    cause = (
+        f"as fast as an interneuron, at over {max_rate or FASTEST:g} Hz. To keep, raise max_rate"
+    )
     _set_aside(units, "Interneurons", dict.fromkeys(fast, "as fast as an interneuron"), cause)
     names = [name for name in names if len(units[name]) > 50 and name not in units.set_aside]
     noisy = odd({n: np.mean(np.diff(units[n]) < REFRACTORY) for n in names}, MOST_VIOLATIONS)

@@ -138,9 +138,9 @@ class Report:
         used = self.cells().query("used")
         stable = share(int((used.stability > 0.5).sum()), len(used))
         return (
-            f"The median of the {len(used):,} cells used peaks at {used.peak_rate.median():.1f} Hz,"
-            f" and carries {used.information.median():.2f} bits a spike. {stable} have a stability"
-            " over 0.5."
+            f"Among the {len(used):,} cells used, the median peak is {used.peak_rate.median():.1f}"
+            f" Hz, and the median information {used.information.median():.2f} bits a spike."
+            f" {stable} have a stability over 0.5."
         )
 
     def about_decoding(self) -> str:
