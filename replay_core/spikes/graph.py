@@ -27,11 +27,11 @@ class Graph:
     def __init__(self, nodes: Any, edges: Any) -> None:
         from scipy.sparse.csgraph import shortest_path  # slow to import
 
-        self._xy = floats("nodes", list(nodes.values()) if isinstance(nodes, Mapping) else nodes)
-        if self._xy.shape[1:] != (2,) or not np.isfinite(self._xy).all():
+        self.xy = floats("nodes", list(nodes.values()) if isinstance(nodes, Mapping) else nodes)
+        if self.xy.shape[1:] != (2,) or not np.isfinite(self.xy).all():
             raise InputError(f"nodes must have a finite (x, y) for each node: {nodes!r:.60}.")
-        names = list(nodes if isinstance(nodes, Mapping) else range(len(self._xy)))
-        self.nodes = dict(zip(names, self._xy, strict=True))
+        names = list(nodes if isinstance(nodes, Mapping) else range(len(self.xy)))
+        self.nodes = dict(zip(names, self.xy, strict=True))
         walks = edges.values() if isinstance(edges, Mapping) else edges
         walks = [checks.listed("an edge", each, low=2) for each in checks.listed("edges", walks)]
         titles = edges if isinstance(edges, Mapping) else ("-".join(map(str, w)) for w in walks)
@@ -40,7 +40,7 @@ class Graph:
         self.arms = dict(zip(map(str, titles), walks, strict=True))
         pairs = [pair for walk in walks for pair in pairwise(map(names.index, walk))]
         self._ends, steps = np.array(pairs), [len(walk) - 1 for walk in walks]
-        self._moves = np.diff(self._xy[self._ends], axis=1)[:, 0]
+        self._moves = np.diff(self.xy[self._ends], axis=1)[:, 0]
         self._lengths = np.linalg.norm(self._moves, axis=1)
         if len(set(map(frozenset, pairs))) < len(pairs) or not self._lengths.all():
             raise InputError("Each edge must join two different places, and be given once.")
@@ -81,7 +81,7 @@ class Graph:
         """The place on the maze that is nearest to each of the (n, 2) `points`."""
         places, least = np.full(len(points), np.nan), np.full(len(points), np.inf)
         for edge, (move, length) in enumerate(zip(self._moves, self._lengths, strict=True)):
-            offsets = points - self._xy[self._ends[edge, 0]]
+            offsets = points - self.xy[self._ends[edge, 0]]
             along = (offsets @ move / length).clip(HAIR, length - HAIR)
             gaps = np.linalg.norm(offsets - along[:, None] * move / length, axis=1)
             places[gaps < least] = self._starts[edge] + along[gaps < least]
@@ -91,7 +91,7 @@ class Graph:
     def points(self, places: np.ndarray) -> np.ndarray:
         """The x and y of each place."""
         edges, along = self._located(places)
-        return self._xy[self._ends[edges, 0]] + along[..., None] * self.tangents(places)
+        return self.xy[self._ends[edges, 0]] + along[..., None] * self.tangents(places)
 
     def tangents(self, places: np.ndarray) -> np.ndarray:
         return (self._moves / self._lengths[:, None])[self._located(places)[0]]

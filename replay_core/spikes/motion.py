@@ -96,7 +96,7 @@ def _on_maze(track: Track, graph: Any) -> MazeTrack:
     checks.instance("graph", graph, Graph, "a Graph")
     if track.positions.shape[1] != 2:
         raise InputError("A graph needs a track with x and y, and this one has one coordinate.")
-    places, nodes = graph.nearest(track.positions), np.array(list(graph.nodes.values()))
+    places, nodes = graph.nearest(track.positions), graph.xy
     gaps = np.linalg.norm(graph.points(places) - track.positions, axis=1)
     on = gaps <= FARTHEST * min(np.ptp(each, axis=0).max() for each in (nodes, track.positions))
     boxes = (

@@ -47,7 +47,7 @@ class _Landmarks:
     """Points along a maze. A turn is three that a path passes in a row, even if in a line."""
 
     def __init__(self, graph: Graph) -> None:
-        nodes = np.array(list(graph.nodes.values()))
+        nodes = graph.xy
         self.box, self.spacing = np.quantile(nodes, [0, 1], 0), np.ptp(nodes, 0).max() / LANDMARKS
         ends = [graph.nodes[walk[end]] for walk in graph.arms.values() for end in (0, -1)]
         marks: list[np.ndarray] = []  # junctions first, so that none lies between two landmarks

@@ -24,12 +24,13 @@ class Units(dict):
     `recorded` has the intervals in which any unit was recorded.
     """
 
-    def __init__(self, trains: Any = (), format: str = "arrays", **by_unit: dict) -> None:
+    def __init__(self, trains: Any = (), format: str = "arrays") -> None:
         super().__init__(trains)
-        self.names, self.labels, self.observed, self.left_out, self.set_aside = (
-            by_unit.get(name, {})
-            for name in ("names", "labels", "observed", "left_out", "set_aside")
-        )
+        self.names: dict[Any, Any] = {}
+        self.labels: dict[Any, str] = {}
+        self.observed: dict[Any, np.ndarray] = {}
+        self.left_out: dict[Any, str] = {}
+        self.set_aside: dict[Any, str] = {}
         self.recorded = self.stated = ALWAYS  # `stated` is what the file or the user says
         self.notes, self.is_named = {"Format": format}, True
         self.screened: dict[Any, tuple] = {}  # each unit's `outline` then, so that an edit shows

@@ -73,25 +73,21 @@ def read_maze(file: str) -> spikes.Graph:
     return spikes.Graph(**stated)
 
 
-def _rows(what: str, file: str) -> pd.DataFrame:
+def _epoch_rows(file: str) -> pd.DataFrame:
     try:
         table = pd.read_csv(file, sep=None, engine="python", encoding="utf-8-sig")
     except Exception as error:
-        raise InputError(f"Cannot read {what} {file} as a table: {error}.") from None
+        raise InputError(f"Cannot read epochs_file {file} as a table: {error}.") from None
     table.columns = table.columns.str.strip().str.lower()
     if not any(set(pair) <= set(table) for pair in SPELLINGS):
-        raise InputError(f"{what} needs the columns start and stop, but has {list(table)}.")
+        raise InputError(f"epochs_file needs the columns start and stop, but has {list(table)}.")
     return table
-
-
-def read_events(file: str) -> np.ndarray:
-    return intervals_of("events_file", _rows("events_file", file))
 
 
 def read_epochs(file: str | None, spikes_file: str) -> dict[str, np.ndarray]:
     """A table of start, stop and name; or without one, the epochs of an NWB file of spikes."""
     if file:
-        table = _rows("epochs_file", file)
+        table = _epoch_rows(file)
         named = [column for column in ("epoch", "name", "label", "tags") if column in table]
         if not named:
             raise InputError(f"epochs_file needs a column epoch or name, but has {list(table)}.")

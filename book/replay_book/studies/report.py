@@ -10,6 +10,7 @@ from scipy.stats import binomtest
 from replay_core import Track, spikes
 from replay_core.spikes.motion import movement, spells
 from replay_core.tracking.intervals import intervals_of, outside, shared
+from replay_core.tracking.samples import listing
 
 from . import stack
 from .running import Halves
@@ -130,7 +131,7 @@ class Report:
         causes = cells.reason.str.replace(r"[,:].*| of unit.*", "", regex=True).replace("", "used")
         return stack(
             {"Units that are": cause, "How many": share(len(part), len(cells))}
-            | {"Which": "the rest" if cause == "used" else _few(part.cell)}
+            | {"Which": "the rest" if cause == "used" else listing(map(str, part.cell), 10)}
             for cause, part in sorted(cells.groupby(causes), key=lambda item: item[0] == "used")
         )
 
@@ -207,7 +208,3 @@ def recovery(outcomes: pd.DataFrame) -> pd.DataFrame:
         | {"Scrambled bursts that pass": share(row.scrambled_passed, row.scrambled)}
         for row in outcomes.itertuples()
     )
-
-
-def _few(names: pd.Series) -> str:
-    return ", ".join(map(str, names[:10])) + f" and {len(names) - 10:,} more" * (len(names) > 10)

@@ -72,7 +72,7 @@ def read_sorting(sorting: Any, request: Request) -> Units:
     segment = int(request.choose(map(str, range(sorting.get_num_segments()))))
     names = np.asarray(sorting.get_unit_ids()).tolist()
     trains = (sorting.get_unit_spike_train(name, segment, return_times=True) for name in names)
-    columns = [name for name in LABELS if name in sorting.get_property_keys()]
-    labels = map(str, sorting.get_property(columns[0])) if columns else []
-    labelled = dict(zip(names, labels, strict=False))
-    return Units(zip(names, trains, strict=True), "SpikeInterface", labels=labelled)
+    units = Units(zip(names, trains, strict=True), "SpikeInterface")
+    if columns := [name for name in LABELS if name in sorting.get_property_keys()]:
+        units.labels = dict(zip(names, map(str, sorting.get_property(columns[0])), strict=True))
+    return units
