@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..generative import Runs
+from ..generative import Runs, Trials
 from ..generative.measures import caution
 from ..science import STEPS, InputError, OpenField, Paths, Recipe, checks
 from ..science.tasks.base import register
@@ -32,6 +32,7 @@ class Recording(OpenField):
 
     `recipe="generative"` instead learns from the running alone, holds out blocks spread through
     the session, and by default takes the step in which the animal runs a fortieth of its arena.
+    If the track is cut into short trials, it holds out every fifth of those.
     """
 
     def __init__(self, name: str, track: Track, step: float | None = None) -> None:
@@ -111,7 +112,8 @@ class Recording(OpenField):
     def _runs(self) -> Runs:
         stretches = self.track.segments(FINE_STEP)
         identity = {"track": self._checksum, "max_gap": float(self.track.max_gap)}
-        return Runs(self, stretches, FINE_STEP, identity, self._given_step)
+        trials = Trials(self, stretches, FINE_STEP, identity, self._given_step)
+        return trials if trials.typical else trials.as_runs()
 
     def _firsts(self, steps: int, training: bool) -> np.ndarray:
         firsts = np.flatnonzero(self._ahead >= steps)

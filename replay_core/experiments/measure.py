@@ -6,6 +6,7 @@ from itertools import tee
 import numpy as np
 
 from .. import fast
+from ..generative import Trials
 from ..science import Dynamics, InputError, Model, Paths, running
 from ..science.metrics import Trial, metrics_of
 from ..store.networks import TrainedModel
@@ -95,4 +96,7 @@ def position_error(model: Model) -> float:
     paths = running.fresh_paths(model, ERROR_PATHS, "tracking")
     believed = running.track(model, paths, model.masking).positions
     misses = model.task.space.difference(believed, paths.positions)
-    return float(np.linalg.norm(misses, axis=-1)[:, 1:].mean())
+    errors = np.linalg.norm(misses, axis=-1)[:, 1:]
+    if isinstance(model.task, Trials):
+        errors = errors[model.task.known(paths)[:, 1:]]
+    return float(errors.mean())

@@ -8,3 +8,4 @@ animal for a maze, which has none.
 from . import measures
 from .mazes import MazeRuns
 from .task import Runs
+from .trials import Trials

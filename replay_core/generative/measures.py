@@ -10,6 +10,7 @@ from ..science import STEPS
 from ..science.metrics.declared import metric
 from ..science.metrics.exploration import AnyPaths, exponent_over, rms_displacements
 from .task import Runs
+from .trials import Trials
 
 LAGS = np.array([0.5, 1, 2, 4])  # seconds
 RADIUS = 0.025  # arenas: a position's neighbourhood, and the leeway at a wall
@@ -78,8 +79,13 @@ def caution(task: Runs) -> str:
 
 
 def paths_of(trial: Any) -> AnyPaths:
-    """The animal is measured on all its held-out running, and not on a sample of windows."""
-    return trial.task.split.held_out if trial.awake else trial.positions
+    """The animal is measured on all its held-out running, and not on a sample of windows.
+    Replay is held against trials only for as long as one lasts."""
+    if trial.awake:
+        return trial.task.split.held_out
+    if isinstance(trial.task, Trials):
+        return trial.positions[:, : trial.task.typical * trial.task.substeps + 1]
+    return trial.positions
 
 
 @metric("movement")
@@ -88,7 +94,9 @@ def displacement_ratio(trial: Any) -> float:
 
 
 @metric("movement")
-def late_displacement_ratio(trial: Any) -> float:
+def late_displacement_ratio(trial: Any) -> float | None:
+    if isinstance(trial.task, Trials):
+        return None
     late = paths_of(trial) if trial.awake else trial.positions[:, -STEPS - 1 :]
     return ratio(trial.task, late, trial.task.step_seconds)
 

@@ -42,6 +42,7 @@ class Running:
     interval: float
     speed: float  # the mean, in m/s
     session_seconds: float
+    shortest_trial: float = 0  # seconds. If set, whole runs of that length or more are held out
 
     @staticmethod
     def of(stretches: Sequence[np.ndarray], interval: float, arena: float) -> "Running":
@@ -76,6 +77,9 @@ class Running:
         blocks = int(np.clip(held_steps // BLOCK_STEPS, LEAST_BLOCKS, MOST_BLOCKS))
         shares = np.arange(blocks)[:, None] + 0.5 + np.array([-0.5, 0.5]) * HELD_OUT_SHARE
         edges = (shares.ravel() / blocks * len(self.positions)).astype(int)
+        if self.shortest_trial:
+            ends = np.column_stack([np.r_[0, self.breaks], np.r_[self.breaks, len(self.positions)]])
+            edges = ends[np.diff(ends)[:, 0] * self.interval >= self.shortest_trial][2::5].ravel()
         cuts = np.union1d(self.breaks, edges)
         for first, run in zip([0, *cuts], np.split(self.positions, cuts), strict=True):
             times = np.arange(0, len(run) - 1, step / substeps / self.interval)

@@ -51,7 +51,7 @@ class Runs(Task):
 
     measures: Sequence[str | Callable] = ("paths", "roaming", "movement")
     masking, n_routes, default_paths = 1, 1, 40
-    horizon, longest = 10 * WINDOW, STEPS
+    window, horizon, longest = WINDOW, 10 * WINDOW, STEPS
     units, noise, scoring = 64, 0.05, SCORING
 
     def __init__(
@@ -65,8 +65,14 @@ class Runs(Task):
         self.name, self.grid, self.bounds = source.name, source.grid, source.bounds
         self.running, self.substeps = Running.of(stretches, interval, self.size), 1
         self._identity = identity
+        self._choose_step(step)
+
+    def _has_long_runs(self, step: float) -> bool:
+        return all(len(_firsts(runs, STEPS)) for runs in self.running.split(step))
+
+    def _choose_step(self, step: float | None) -> None:
         for tried in [step] if step else self._steps_to_try():
-            if all(len(_firsts(runs, STEPS)) for runs in self.running.split(tried)):
+            if self._has_long_runs(tried):
                 self._step = tried
                 return
         running = self.running
@@ -115,7 +121,7 @@ class Runs(Task):
         return self
 
     def identity(self) -> dict[str, Any]:
-        steps = {"step": self._step, "substeps": self.substeps, "window": WINDOW}
+        steps = {"step": self._step, "substeps": self.substeps, "window": self.window}
         return {"runs": self._identity | session.constants() | steps}
 
     def sample(

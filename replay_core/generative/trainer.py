@@ -7,7 +7,8 @@ from torch import Tensor
 from ..science import Model, Recipe, masked_inputs, numpy_stream, torch_stream
 from ..science.training.trainers import ROTATED_AXES, SoapTrainer
 from .scores import Territory, energy_score
-from .task import WINDOW, Runs
+from .task import Runs
+from .trials import Trials
 
 NEVER_AWAKE, ALWAYS_AWAKE = 0.3, 0.15  # shares of the windows; the others are cut at a random step
 LAGS = {"one_step": 1, "five_steps": 5}  # over which moves are scored, as well as positions
@@ -21,7 +22,7 @@ class GenerativeTrainer(SoapTrainer):
     def __init__(self, model: Model, recipe: Recipe) -> None:
         super().__init__(model, recipe)
         assert isinstance(model.task, Runs)
-        self.substeps = model.task.substeps
+        self.substeps, self.window = model.task.substeps, model.task.window
         model.network.recurrent.weight.data.diagonal().add_(0.5)
         visited = np.concatenate(model.task.split.training)[:: self.substeps]
         self.territory = Territory(model.encode(torch.tensor(visited)).float().to(recipe.device))
@@ -36,11 +37,10 @@ class GenerativeTrainer(SoapTrainer):
     def loss(self, epoch: int) -> Tensor:
         model, batch, weights = self.model, self.recipe.batch, self.recipe.scoring
         rng = numpy_stream(model.seed, "training paths", epoch)
-        paths = model.task.sample(batch, rng, WINDOW * self.substeps, training=True)
+        paths = model.task.sample(batch, rng, self.window * self.substeps, training=True)
         positions, lot = model.positions(paths), rng.random(batch)
-        cuts = np.select(
-            [lot < NEVER_AWAKE, lot > 1 - ALWAYS_AWAKE], [0, WINDOW], rng.integers(1, WINDOW, batch)
-        )
+        cuts = rng.integers(1, self.window, batch)
+        cuts = np.select([lot < NEVER_AWAKE, lot > 1 - ALWAYS_AWAKE], [0, self.window], cuts)
         awake = torch.tensor(np.arange(len(positions))[:, None] <= cuts * self.substeps)
         awake = awake.to(positions)
         inputs = masked_inputs(positions, self.recipe.stage(epoch)[0]) * awake[1:, :, None]
@@ -50,11 +50,27 @@ class GenerativeTrainer(SoapTrainer):
         states = self.unroll(start, inputs, self.draw_noise(epoch, *inputs.shape[:2]))
         decoded = torch.cat([model.network.readout(start)[None], model.network.readout(states)])
         emphasis = 1 + (weights["tracking"] - 1) * awake[:: self.substeps]
-        loss = self.path_loss(decoded, model.encode(positions[:: self.substeps]), emphasis)
+        truth = model.encode(positions[:: self.substeps])
         # Even and odd windows are independent. Every third step tells as much as all of them.
-        halves = (decoded[1 + epoch % 3 :: 3, half::2].flatten(0, 1) for half in (0, 1))
+        thirds = [np.s_[1 + epoch % 3 :: 3, half::2] for half in (0, 1)]
+        if isinstance(model.task, Trials):
+            known = torch.tensor(model.task.known(paths).T[:: self.substeps], device=truth.device)
+            loss = self._loss_within_trials(decoded, truth, emphasis, known)
+            halves = [decoded[third][known.repeat(1, 2)[third]] for third in thirds]
+        else:
+            loss = self.path_loss(decoded, truth, emphasis)
+            halves = [decoded[third].flatten(0, 1) for third in thirds]
         ramp = min(1, 4 * self._done(epoch))  # the map is no guide until replay moves
         return loss + ramp * weights["occupancy"] * self.territory.mismatch(*halves)
+
+    def _loss_within_trials(
+        self, decoded: Tensor, truth: Tensor, emphasis: Tensor, known: Tensor
+    ) -> Tensor:
+        """Past a trial's end, replay need only stay on the animal's ground."""
+        last_known = (known.cumsum(dim=0) - 1)[..., None].expand_as(truth)
+        held = decoded.gather(0, last_known.repeat(1, 2, 1))
+        loss = self.path_loss(held, truth.gather(0, last_known), emphasis * known)
+        return loss + self.recipe.scoring["straying"] * self.territory.straying(decoded)
 
     def path_loss(self, decoded: Tensor, truth: Tensor, emphasis: Tensor) -> Tensor:
         """The terms that judge each pair of replays, which are the two halves of `decoded`."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..generative import MazeRuns, Runs
+from ..generative import MazeRuns, Runs, Trials
 from ..released.formats import describe_version_1
 from ..science import InputError, Model, checks, running
 from ..science.cells import CELLS, Architecture
@@ -111,6 +111,9 @@ def load(path: Path, task: Task | None, cell: Any = None) -> TrainedModel:
         compared = stored.keys() & {"task", "behaviour"}
         return all(files.digest(origin.get(key)) == files.digest(stored[key]) for key in compared)
 
+    if task is not None and recipe.scoring and "trials" not in stored["task"]:
+        runs = task.for_recipe("generative")  # released versions knew nothing of trials
+        task = runs.as_runs() if isinstance(runs, Trials) else runs
     if task is not None and not fits(task := _as_trained(task, recipe)):
         raise InputError(f"{path} was trained on another task than this {task.name!r}.")
     name = description["name"]
