@@ -66,3 +66,21 @@ def frechet() -> Callable:
     from .curves import compiled
 
     return compiled(distances.frechet, distances.distances_along, distances.evenly)
+
+
+def filter_step(plain: Callable, levels: int) -> Callable:
+    """`plain`, which is `spikes.chains.advance`, compiled for so many `levels` of velocity."""
+    if not switched_on():
+        return plain
+    from . import filtering
+
+    return filtering.advance if levels in (filtering.LINE, filtering.PLANE) else plain
+
+
+def lanes() -> int:
+    """How many events that step takes at once."""
+    if not switched_on():
+        return 16
+    from .simd import LANES
+
+    return LANES

@@ -34,7 +34,7 @@ class Trials(Runs):
         self.window = min(WINDOW, round(WINDOW_SHARE * self.typical))
 
     def as_runs(self) -> Runs:
-        """The same running, with a step so short that some runs are long, as if it had no trials."""
+        """The same running, as if it had no trials: the step is so short that some runs are long."""
         runs = Runs.__new__(Runs)
         vars(runs).update(vars(self), running=replace(self.running, shortest_trial=0))
         for own in ("window", "split", "_windows"):

@@ -1,0 +1,199 @@
+"""How well each model of motion, on a grid of its settings, explains each event's spikes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import fast
+from ..progress import Bar
+from ..science import InputError, checks
+from ..tracking.intervals import intervals_of
+from ..tracking.samples import warn
+from . import chains
+from .decoder import Cells
+from .events import LONGEST_SECONDS
+from .lattice import Lattice
+from .maps import RateMaps
+from .screen import screened
+
+KINDS = ("scattered", "still", "diffusion", "momentum")
+SPEEDS = (1.0, 1.6, 2.5, 4.0, 6.3, 10.0, 16.0)  # m/s
+PERSISTENCES = (0.05, 0.2, 0.8)  # seconds
+DIFFUSIONS = (0.05, 0.125, 0.3, 0.8, 2.0, 5.0)  # square metres a second
+BIN_SECONDS, BURST = 0.01, 0.006
+STRAY = 0.02  # the share of spikes that ignore the place
+MOST_STATES = 2**17  # in a block of events, which are filtered together
+
+
+@dataclass(frozen=True)
+class Volleys:
+    """Events' spikes, in order: the event, time within it and cell of each.
+
+    For each event there are its `seconds`, and which cells were `seen`, that is, observed.
+    """
+
+    events: np.ndarray
+    delays: np.ndarray
+    cells: np.ndarray
+    seconds: np.ndarray
+    seen: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Volleys":
+        firsts, lasts = (self.events.searchsorted(chosen, side) for side in ("left", "right"))
+        events, at = _ranges(firsts, lasts)
+        each = self.seconds[chosen], self.seen[chosen]
+        return Volleys(events, self.delays[at], self.cells[at], *each)
+
+    def reordered(self, rng: np.random.Generator) -> "Volleys":
+        order = np.argsort(self.events + rng.random(len(self.events)))
+        return replace(self, cells=self.cells[order])
+
+    def permuted(self, rng: np.random.Generator) -> "Volleys":
+        """Afresh in each event, among the cells that were seen."""
+        cells, ends = self.cells.copy(), self.events.searchsorted(np.arange(1, len(self)))
+        for own, seen in zip(np.split(cells, ends), self.seen, strict=True):
+            own[:] = rng.permutation(np.flatnonzero(seen))[seen.cumsum()[own] - 1]
+        return replace(self, cells=cells)
+
+
+def _ranges(firsts: np.ndarray, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """All the indices in these ranges, after the number of the range that each is in."""
+    owners = np.repeat(np.arange(len(firsts)), lasts - firsts)
+    return owners, np.arange(len(owners)) + (lasts - np.cumsum(lasts - firsts))[owners]
+
+
+def gather(spikes: Any, maps: RateMaps, events: Any) -> tuple[pd.DataFrame, Volleys]:
+    """A row for each event, and the spikes of those with no `reason` to be left out."""
+    cells, events = Cells(screened(spikes), maps), intervals_of("events", events)
+    seconds, seen, parts = np.diff(events)[:, 0], cells.watched(events.mean(axis=1)), []
+    for cell, times in enumerate(cells.trains):
+        firsts, lasts = times.searchsorted(events).T
+        counted = seen[:, cell] & (seconds <= LONGEST_SECONDS)
+        owners, at = _ranges(firsts, np.where(counted, lasts, firsts))
+        # A cell's burst says no more about the place than its first spike does.
+        leads = (at == firsts[owners]) | (times[at] - times[at - 1] >= BURST)
+        owners, at = owners[leads], at[leads]
+        parts.append((owners, times[at] - events[owners, 0], np.full(len(at), cell)))
+    owners, delays, fired = map(np.concatenate, zip(*parts, strict=True))
+    table = pd.DataFrame(events, columns=["start", "stop"])
+    table["spikes"] = np.bincount(owners, minlength=len(events))
+    table["cells"] = sum(np.bincount(each, minlength=len(events)) > 0 for each, *_ in parts)
+    reasons = [f"longer than {LONGEST_SECONDS} s", "fewer than two spikes"]
+    table["reason"] = np.select([seconds > LONGEST_SECONDS, table.spikes < 2], reasons, "")
+    left_out = table.reason[table.reason != ""].value_counts()
+    why = ", ".join(f"{count:,} with {reason}" for reason, count in left_out.items())
+    why = why.replace("with longer", "longer") or "there are none"
+    if left_out.sum() == len(events):
+        raise InputError(f"No event can be weighed: {why}. Give seconds on the spikes' clock.")
+    if len(left_out):
+        warn(f"Of the {len(events):,} events, some are left out: {why}.")
+    order = np.lexsort((delays, owners))
+    volleys = Volleys(owners[order], delays[order], fired[order], seconds, seen)
+    return table, volleys[np.flatnonzero(table.reason == "")]
+
+
+def spike_chances(fields: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """(cells, places): given that a spike happened there, the chance that it is each cell's."""
+    rates = fields * seen[:, None]
+    usual = rates.sum(axis=1, keepdims=True) / rates.sum()
+    return (1 - STRAY) * rates / rates.sum(axis=0) + STRAY * usual
+
+
+class Models:
+    """Scattered, still, each diffusion, and each momentum: `grid` has a row for each."""
+
+    def __init__(
+        self,
+        maps: RateMaps,
+        speeds: Any = SPEEDS,
+        persistences: Any = PERSISTENCES,
+        diffusions: Any = DIFFUSIONS,
+        bin_seconds: float = BIN_SECONDS,
+    ) -> None:
+        given = {"speeds": speeds, "persistences": persistences, "diffusions": diffusions}
+        speeds, persistences, diffusions = (
+            np.unique([checks.positive(f"each of {name}", v) for v in checks.listed(name, values)])
+            for name, values in given.items()
+        )
+        self.seconds = checks.number("bin_seconds", bin_seconds, 0.001, 0.1)
+        self.lattice = lattice = Lattice(maps)
+        reach = float(speeds[-1] * self.seconds / lattice.spacing)
+        checks.number("The bins of the map that the top speed crosses in a time bin", reach, 0, 100)
+        rows: list[dict] = [{"kind": "scattered"}, {"kind": "still"}]
+        rows += [{"kind": "diffusion", "diffusion": each} for each in diffusions]
+        moving = chains.diffusions(lattice, diffusions, self.seconds)
+        for speed in speeds:
+            rows += [{"kind": "momentum", "speed": speed, "persistence": p} for p in persistences]
+            moving += chains.momenta(lattice, speed, persistences, self.seconds)
+        self.grid, self.chains = pd.DataFrame(rows), dict(enumerate(moving, 2))
+
+    def bins(self, seconds: np.ndarray) -> np.ndarray:
+        return np.ceil(seconds / self.seconds - 1e-6).astype(int).clip(1)
+
+    def _blocks(self, volleys: Volleys) -> Iterator[tuple[np.ndarray, Volleys, np.ndarray]]:
+        """A few events of like length at a time: their numbers, spikes, and `spike_chances`."""
+        lattice, lanes = self.lattice, fast.lanes()
+        states = len(lattice) * chains.LEVELS[len(lattice.links)] ** len(lattice.links)
+        size = lanes * max(1, MOST_STATES // states // lanes)
+        patterns = pd.factorize(pd.Series(map(bytes, np.packbits(volleys.seen, axis=1))))[0]
+        for pattern in range(patterns.max() + 1):
+            alike = np.flatnonzero(patterns == pattern)
+            chances = spike_chances(lattice.maps.fields, volleys.seen[alike[0]])[:, lattice.columns]
+            alike = alike[np.argsort(-volleys.seconds[alike], kind="stable")]
+            for chosen in np.split(alike, range(size, len(alike), size)):
+                yield chosen, volleys[chosen], chances.clip(1e-30)
+
+    def _likelihoods(self, block: Volleys, chances: np.ndarray) -> tuple[np.ndarray, ...]:
+        """For `chains`: each time bin's likelihoods over their greatest, and each row's length.
+        Then each event's log of those divisors, and its log likelihood of staying at each site."""
+        from scipy.sparse import csr_array  # slow to import
+
+        lanes, bins = fast.lanes(), self.bins(block.seconds)
+        shape = bins[0], -(-len(block) // lanes) * lanes
+        times = np.minimum(block.delays // self.seconds, bins[block.events] - 1).astype(int)
+        slots, at = np.unique(times * shape[1] + block.events, return_inverse=True)
+        counts = csr_array((np.ones(len(at), np.float32), (at, block.cells)))
+        logs = counts @ np.log(chances[: counts.shape[1]], dtype=np.float32)
+        owners, peaks = slots % shape[1], logs.max(axis=1)
+        still = csr_array((np.ones(len(slots)), (owners, np.arange(len(slots))))) @ logs
+        ratios = np.ones((bins[0] * shape[1] // lanes, logs.shape[1], lanes), np.float32)
+        least = np.float32(np.log(chains.FAINTEST))
+        ratios[slots // lanes, :, slots % lanes] = np.exp(np.maximum(logs - peaks[:, None], least))
+        ratios = ratios.reshape(bins[0], -1, *ratios.shape[1:])
+        return ratios, bins[::lanes], np.bincount(owners, peaks), still
+
+    def evidence(self, volleys: Volleys, bar: Bar | None = None) -> np.ndarray:
+        """(events, models): the log of the chance that those cells fired those spikes."""
+        from scipy.special import logsumexp
+
+        found = np.empty((len(volleys), len(self.grid)))
+        for chosen, block, chances in self._blocks(volleys):
+            ratios, bins, scale, still = self._likelihoods(block, chances)
+            found[chosen, 0] = np.bincount(block.events, np.log(chances.mean(axis=1))[block.cells])
+            found[chosen, 1] = logsumexp(still, axis=1) - np.log(len(self.lattice))
+            for model, chain in self.chains.items():
+                found[chosen, model] = scale + chains.log_evidence(chain, ratios, bins)[: len(block)]
+            if bar is not None:
+                bar.update(len(block))
+        return found
+
+    def sites(self, volleys: Volleys, model: int) -> list[np.ndarray]:
+        """Each event's likeliest site in each time bin. A scattered one has -1 between spikes."""
+        found: dict[int, np.ndarray] = {}
+        for chosen, block, chances in self._blocks(volleys):
+            ratios, bins, _, still = self._likelihoods(block, chances)
+            if model in self.chains:
+                sites = chains.likeliest_sites(self.chains[model], ratios, bins)
+            elif self.grid.kind[model] == "still":
+                sites = np.tile(still.argmax(axis=1), (bins[0], 1))
+            else:
+                sites = np.where(ratios.min(2) < 1, ratios.argmax(2), -1).reshape(bins[0], -1)
+            each = zip(chosen, sites.T, self.bins(block.seconds), strict=False)
+            found |= {event: path[:length].astype(np.int16) for event, path, length in each}
+        return [found[event] for event in range(len(volleys))]
