@@ -10,6 +10,7 @@ from .decoder import Decoding, decode
 from .events import Events, false_positive_rate, score_events
 from .export import write_nwb
 from .graph import Graph
+from .inference import Motion, infer_motion
 from .maps import RateMaps, rate_maps
 from .motion import linearise
 from .read import read_spikes
@@ -18,7 +19,7 @@ from .turns import label_paths
 from .units import Units
 
 __all__ = [
-    "Decoding", "Events", "Graph", "RateMaps", "Session", "Units", "decode", "false_positive_rate",
-    "find_events", "label_paths", "linearise", "rate_maps", "read_spikes", "score_events",
-    "simulate_session", "write_nwb",
+    "Decoding", "Events", "Graph", "Motion", "RateMaps", "Session", "Units", "decode",
+    "false_positive_rate", "find_events", "infer_motion", "label_paths", "linearise", "rate_maps",
+    "read_spikes", "score_events", "simulate_session", "write_nwb",
 ]  # fmt: skip

@@ -26,7 +26,7 @@ class Chain(NamedTuple):
     move: Callable[[int, bool], Any]  # it is told whether to transpose
 
 
-def diffusions(lattice: Lattice, constants: np.ndarray, seconds: float) -> list[Chain]:
+def diffusions(lattice: Lattice, constants: Any, seconds: float) -> list[Chain]:
     """Along each axis the variance of the position grows by twice the constant each second."""
     n = len(lattice)
     rates = sum(links.toarray().reshape(2, n, 2, n).sum(axis=(0, 2)) for links in lattice.links)

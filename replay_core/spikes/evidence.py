@@ -21,7 +21,7 @@ from .screen import screened
 
 KINDS = ("scattered", "still", "diffusion", "momentum")
 SPEEDS = (1.0, 1.6, 2.5, 4.0, 6.3, 10.0, 16.0)  # m/s
-PERSISTENCES = (0.05, 0.2, 0.8)  # seconds
+PERSISTENCES = (0.1, 0.3, 0.8)  # seconds. Briefer momentum is diffusion, as far as spikes can tell
 DIFFUSIONS = (0.05, 0.125, 0.3, 0.8, 2.0, 5.0)  # square metres a second
 BIN_SECONDS, BURST = 0.01, 0.006
 STRAY = 0.02  # the share of spikes that ignore the place
@@ -111,19 +111,14 @@ class Models:
     def __init__(
         self,
         maps: RateMaps,
-        speeds: Any = SPEEDS,
-        persistences: Any = PERSISTENCES,
-        diffusions: Any = DIFFUSIONS,
-        bin_seconds: float = BIN_SECONDS,
+        speeds: tuple[float, ...] = SPEEDS,
+        persistences: tuple[float, ...] = PERSISTENCES,
+        diffusions: tuple[float, ...] = DIFFUSIONS,
+        seconds: float = BIN_SECONDS,
     ) -> None:
-        given = {"speeds": speeds, "persistences": persistences, "diffusions": diffusions}
-        speeds, persistences, diffusions = (
-            np.unique([checks.positive(f"each of {name}", v) for v in checks.listed(name, values)])
-            for name, values in given.items()
-        )
-        self.seconds = checks.number("bin_seconds", bin_seconds, 0.001, 0.1)
+        self.seconds = seconds
         self.lattice = lattice = Lattice(maps)
-        reach = float(speeds[-1] * self.seconds / lattice.spacing)
+        reach = float(max(speeds) * self.seconds / lattice.spacing)
         checks.number("The bins of the map that the top speed crosses in a time bin", reach, 0, 100)
         rows: list[dict] = [{"kind": "scattered"}, {"kind": "still"}]
         rows += [{"kind": "diffusion", "diffusion": each} for each in diffusions]
@@ -178,10 +173,18 @@ class Models:
             found[chosen, 0] = np.bincount(block.events, np.log(chances.mean(axis=1))[block.cells])
             found[chosen, 1] = logsumexp(still, axis=1) - np.log(len(self.lattice))
             for model, chain in self.chains.items():
-                found[chosen, model] = scale + chains.log_evidence(chain, ratios, bins)[: len(block)]
+                scaled = chains.log_evidence(chain, ratios, bins)
+                found[chosen, model] = scale + scaled[: len(block)]
             if bar is not None:
                 bar.update(len(block))
         return found
+
+    def by_kind(self, evidence: np.ndarray) -> np.ndarray:
+        """(events, kinds): the evidence, with each of a kind's settings as likely as any other."""
+        from scipy.special import logsumexp
+
+        parts = (evidence[:, self.grid.kind == kind] for kind in KINDS)
+        return np.column_stack([logsumexp(each, axis=1, b=1 / each.shape[1]) for each in parts])
 
     def sites(self, volleys: Volleys, model: int) -> list[np.ndarray]:
         """Each event's likeliest site in each time bin. A scattered one has -1 between spikes."""

@@ -78,6 +78,20 @@ def draw_events(table: pd.DataFrame, cells: "Cells", paths: dict[Any, np.ndarray
     return figure
 
 
+def draw_shares(table: pd.DataFrame) -> "Figure":
+    figure, bars = new_figure(6.2, 3), table.drop(columns=["low", "high"])
+    axes, width = figure.subplots(), 0.8 / bars.shape[1]
+    places = np.arange(len(table)) - 0.4 + width / 2
+    labels = "As recorded", "Spikes reordered", "Cells permuted"
+    for n, (name, colour) in enumerate(zip(bars, (PATH, "#777777", "#c4c4c4"), strict=False)):
+        axes.bar(places + n * width, bars[name], width, color=colour, label=labels[n])
+    axes.vlines(places, table.low, table.high, color="#222222", label="95 % interval")
+    axes.set(xticks=range(len(table)), xticklabels=table.index.str.capitalize(), ylim=(0, 1.02))
+    axes.set(ylabel="Share of events")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=1, fontsize=9)
+    return figure
+
+
 def _ranks(maps: "RateMaps") -> np.ndarray:
     return maps.places[maps.fields.argmax(axis=1), 0].argsort(kind="stable").argsort()
 
