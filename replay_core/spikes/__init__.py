@@ -6,6 +6,7 @@ as `events`, are an (n, 2) array of starts and stops, an `IntervalSet`, or NWB's
 """
 
 from .bursts import find_events
+from .comparison import Comparison, compare_replay
 from .decoder import Decoding, decode
 from .events import Events, false_positive_rate, score_events
 from .export import write_nwb
@@ -19,7 +20,7 @@ from .turns import label_paths
 from .units import Units
 
 __all__ = [
-    "Decoding", "Events", "Graph", "Motion", "RateMaps", "Session", "Units", "decode",
-    "false_positive_rate", "find_events", "infer_motion", "label_paths", "linearise", "rate_maps",
-    "read_spikes", "score_events", "simulate_session", "write_nwb",
+    "Comparison", "Decoding", "Events", "Graph", "Motion", "RateMaps", "Session", "Units",
+    "compare_replay", "decode", "false_positive_rate", "find_events", "infer_motion", "label_paths",
+    "linearise", "rate_maps", "read_spikes", "score_events", "simulate_session", "write_nwb",
 ]  # fmt: skip

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .maps import RateMaps
 
 PATH = "#D55E00"
+COLOURS = "#0072B2", PATH, "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
 MOST_MAPS = 24
 
 
@@ -89,6 +90,24 @@ def draw_shares(table: pd.DataFrame) -> "Figure":
     axes.set(xticks=range(len(table)), xticklabels=table.index.str.capitalize(), ylim=(0, 1.02))
     axes.set(ylabel="Share of events")
     figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=1, fontsize=9)
+    return figure
+
+
+def draw_distributions(events: pd.DataFrame) -> "Figure":
+    titles = {"speed": "Speed (m/s)", "distance": "Farthest from the start (m)"}
+    for axis in "xy" if "start_y" in events else "x":
+        titles[f"start_{axis}"] = f"Start, in {axis} (m)"
+        titles[f"shift_{axis}"] = f"End minus start, in {axis} (m)"
+    figure = new_figure(6.2, 0.5 + len(titles))
+    panels = figure.subplots(len(titles) // 2, 2, sharey=True)
+    for axes, (name, title) in zip(panels.flat, titles.items(), strict=True):
+        for n, (_, own) in enumerate(events.groupby("label", sort=False)):
+            style = {"color": COLOURS[(n - 1) % len(COLOURS)], "linewidth": 1.2}
+            axes.ecdf(own[name], **style if n else {"color": "#222222", "linewidth": 2.4})
+        axes.set(xlabel=title, ylabel="Share of events below" * (axes in panels[:, 0]))
+    where = {"loc": "outside upper center", "ncols": 3, "frameon": False, "fontsize": 9}
+    for text in figure.legend(axes.lines, list(events.label.unique()), **where).texts:
+        text.set_parse_math(False)
     return figure
 
 

@@ -10,6 +10,7 @@ from ..machine import one_thread
 from ..science import STEPS, Dynamics, InputError, Model, Paths, checks, numpy_stream, running
 from ..science.dynamics import checked_dynamics
 from ..science.spaces import Ring
+from ..science.starts import first_positions
 from ..tracking import Track
 from .motion import INTERVAL
 
@@ -55,6 +56,7 @@ def simulate_session(
     skip_steps: int = 0,
     awake_seconds: float = 1200.0,
     seed: int = 0,
+    starts: Any = None,
 ) -> Session:
     """The animal runs for `awake_seconds`, and then rests through `n_events` replays.
 
@@ -62,7 +64,8 @@ def simulate_session(
     twentieth of the arena), at a random place on the animal's ground. In replay it fires 2.9 times
     as fast. A replayed step lasts `step_seconds`, and **replay's speed is inversely proportional
     to that choice**. An awake step lasts `model.step_seconds`, or in a maze `step_seconds` too.
-    An event starts `skip_steps` into its replay. `seed` draws the cells, the runs and the spikes.
+    An event starts `skip_steps` into its replay, which begins where it usually does, or at
+    `starts` as in `replay`. `seed` draws the cells, the runs and the spikes.
     """
     checks.instance("model", model, Model, "a network from train, load or wrap")
     task, dynamics = model.task, checked_dynamics(dynamics)
@@ -85,12 +88,11 @@ def simulate_session(
     drawn = n_cells * peak_rate * (n_runs * run_seconds + REPLAY_GAIN * n_events * event_seconds)
     checks.number("n_cells x peak_rate x the session's seconds", drawn, 0, MOST_SPIKES)
 
-    rng = numpy_stream(seed, "session")
+    rng, first = numpy_stream(seed, "session"), first_positions(model, n_events, starts)
     runs: Paths = task.sample(n_runs, rng, STEPS, training=True)
     with one_thread():
         awake = running.track(model, runs, model.masking)
-        starts = running.awake_paths(model, n_events, 1)
-        asleep = running.replay_from(model, starts, dynamics, skip_steps + steps)
+        asleep = running.replay_from(model, first, dynamics, skip_steps + steps)
     believed, replayed = (
         np.where(d.has_bump[..., None], d.positions, np.nan).astype(float) for d in (awake, asleep)
     )

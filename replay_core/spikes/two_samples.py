@@ -1,0 +1,69 @@
+"""How far apart two sets of events are: in one measure, or in all at once to a classifier."""
+
+import numpy as np
+import pandas as pd
+
+FEATURES, RIDGE, DRAWS = 400, 0.003, 400
+ENDS = 0.025, 0.975
+
+
+class Classifier:
+    """Kernel ridge regression, by random Fourier features (Rahimi and Recht, 2007).
+
+    The columns are put on one scale by the `real` events, so every contest has the same kernel.
+    """
+
+    def __init__(self, real: pd.DataFrame, rng: np.random.Generator) -> None:
+        self.columns = real.columns.drop("reverse")  # most events have none, and `onward` has it
+        spread = real[self.columns].std().to_numpy()
+        is_chance = self.columns.isin(["scattered", "still", "diffusion", "momentum"])
+        scale = np.where(is_chance, 0.5, spread.clip(0.05)) * np.sqrt(len(spread) / 2)
+        self.waves = rng.normal(size=(len(spread), FEATURES)) / scale[:, None]
+        self.phases = rng.uniform(0, 2 * np.pi, FEATURES)
+
+    def _features(self, events: pd.DataFrame) -> np.ndarray:
+        return np.cos(events[self.columns].to_numpy() @ self.waves + self.phases) / FEATURES**0.5
+
+    def wins(self, learn: tuple[pd.DataFrame, ...], test: tuple[pd.DataFrame, ...]) -> np.ndarray:
+        """Learn to tell one pair of sets apart. Then, for each event of the first of the `test`
+        pair and each of the second, whether it puts the two the right way round."""
+        one, other = map(self._features, learn)
+        moments = one.T @ one / len(one) + other.T @ other / len(other) + RIDGE * np.eye(FEATURES)
+        weights = np.linalg.solve(moments, one.mean(axis=0) - other.mean(axis=0))
+        ours, theirs = (self._features(each) @ weights for each in test)
+        return (1 + np.sign(np.subtract.outer(ours, theirs), dtype=np.float32)) / 2
+
+    def floor(self, learn: pd.DataFrame, test: pd.DataFrame, rng: np.random.Generator) -> list:
+        """The score of real events against real ones, over random splits, and its 95 % range."""
+
+        def split(events: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
+            order = rng.permutation(len(events))
+            return events.iloc[order[::2]], events.iloc[order[1::2]]
+
+        scores = [self.wins(split(learn), split(test)).mean() for _ in range(DRAWS // 10)]
+        return [np.mean(scores), *np.quantile(scores, ENDS)]
+
+
+def resampled(count: int, rng: np.random.Generator) -> np.ndarray:
+    """(draws, count): the bootstrap's weights, which sum to 1 in each draw."""
+    return rng.multinomial(count, np.full(count, 1 / count), DRAWS) / count
+
+
+def mean_of(values: pd.Series, rng: np.random.Generator) -> list[float]:
+    """Their mean, and its 95 % interval. If they are all 0 or 1, the interval is Wilson's."""
+    from scipy.stats import binomtest  # slow to import
+
+    if not len(values := values.dropna()):
+        return [np.nan] * 3
+    if values.isin([0, 1]).all():
+        ends = binomtest(int(values.sum()), len(values)).proportion_ci(method="wilson")
+        return [values.mean(), *ends]
+    return [values.mean(), *np.quantile(resampled(len(values), rng) @ values.to_numpy(), ENDS)]
+
+
+def gap(values: pd.Series, others: pd.Series) -> float:
+    """The widest gap between their two cumulative distributions: 0 if alike, and 1 if apart."""
+    from scipy.stats import ks_2samp
+
+    pair = values.dropna(), others.dropna()
+    return float(ks_2samp(*pair, method="asymp").statistic) if min(map(len, pair)) > 1 else np.nan
