@@ -51,7 +51,7 @@ def fire(rng, paths, rates, gain=3.0):
 
 
 def session(seed, kinds, n_cells=40, dimensions=1, width=0.1, gain=3.0, **motion):
-    """Spikes, maps and events, with an event of 120 to 300 ms for each of `kinds`; and the paths."""
+    """Spikes, maps and an event of 120 to 300 ms for each of `kinds`; and the paths."""
     rng = np.random.default_rng(seed)
     maps, rates = gaussian_maps(rng, n_cells, dimensions, width=width)
     paths = [path(rng, kind, rng.integers(120, 300), dimensions, **motion) for kind in kinds]

@@ -23,8 +23,8 @@ class Trials(Runs):
     def _choose_step(self, step: float | None) -> None:
         """Also finds the steps of a `typical` trial, which is 0 if these are not trials."""
         self._given_step, self.typical = step, 0
-        for self._step in [step] if step else self._steps_to_try()[:1]:
-            ends = np.r_[0, self.running.breaks, len(self.running.positions)]
+        for first in [step] if step else self._steps_to_try()[:1]:
+            self._step, ends = first, np.r_[0, self.running.breaks, len(self.running.positions)]
             lengths = np.sort(np.diff(ends)) * self.running.interval / self._step
             typical = int(lengths[lengths.cumsum().searchsorted(lengths.sum() / 2)])
             are_short = typical < WINDOW or not self._has_long_runs(self._step)
@@ -34,7 +34,7 @@ class Trials(Runs):
         self.window = min(WINDOW, round(WINDOW_SHARE * self.typical))
 
     def as_runs(self) -> Runs:
-        """The same running, as if it had no trials: the step is so short that some runs are long."""
+        """The same running as if it had no trials, with a step so short that some runs are long."""
         runs = Runs.__new__(Runs)
         vars(runs).update(vars(self), running=replace(self.running, shortest_trial=0))
         for own in ("window", "split", "_windows"):

@@ -138,12 +138,12 @@ def likeliest_sites(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray) -> 
     states = [state for state, _ in _filtered(chain, likelihoods, bins)]
     back, same = chain.turn.T.copy(), np.eye(len(chain.turn), dtype=np.float32)
     later, totals = np.ones_like(states[0]), np.ones_like(likelihoods[0, :, 0])
-    sites = np.zeros(likelihoods[:, :, 0].shape, int)
+    sites, ones = np.zeros(likelihoods[:, :, 0].shape, int), np.ones(len(chain.prior), np.float32)
     for time in reversed(range(bins[0])):
         rows, move = len(state := states.pop()), chain.move(time, True)
         scale = np.ones_like(likelihoods[time, :rows]) / totals[:rows, None]
         ahead = step(later[:rows], move, scale, same)[0]
-        sites[time, :rows] = np.einsum("rsvl,rsvl->rsl", state, ahead).argmax(axis=1)
+        sites[time, :rows] = (ones @ (state * ahead)).argmax(axis=1)
         weights = scale * likelihoods[time, :rows]
         later[:rows], totals[:rows] = step(later[:rows], move, weights, back)
     return sites.reshape(len(sites), -1)

@@ -128,7 +128,9 @@ def compare_replay(
             if fired[1][1] > MUCH_LOST:
                 notes.append(f"Under {label!r} replay is often lost, and then fires at random.")
             if is_at_edge:
-                notes.append(f"Under {label!r} no step fits well: the best is at the search's edge.")
+                notes.append(
+                    f"Under {label!r} no step fits well: the best is at the search's edge."
+                )
         floor = pd.Series(classifier.floor(learn, test, rng), ["score", "low", "high"])
     each = pd.DataFrame(scores, columns=["label", "seed", "score", "step_seconds", "lost"])
     for note in (notes := list(dict.fromkeys(notes))):
@@ -171,7 +173,9 @@ def _measures(
 ) -> list[tuple]:
     found = {kind: [fit.shares[kind], *fit.intervals.loc[kind]] for kind in KINDS}
     found |= {name: mean_of(table[name], rng) for name in MEASURES if name in table}
-    return [(label, seed, name, *each, gap(table[name], real[name])) for name, each in found.items()]
+    return [
+        (label, seed, name, *each, gap(table[name], real[name])) for name, each in found.items()
+    ]
 
 
 def _ranking(scores: pd.DataFrame, draws: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:

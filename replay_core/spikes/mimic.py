@@ -60,7 +60,10 @@ class Ground:
         total = sum_by(events, lengths)
         reach = self.lattice.distances(sites[firsts][events], sites)
         found = {"speed": total / volleys.seconds, "distance": np.maximum.reduceat(reach, firsts)}
-        for name, part in (("late", lengths * is_late), ("onward", (moves * self.flow[sites]).sum(1))):
+        for name, part in (
+            ("late", lengths * is_late),
+            ("onward", (moves * self.flow[sites]).sum(1)),
+        ):
             found[name] = sum_by(events, part) / total.clip(self.lattice.spacing)
         starts, ends = self.points[sites[firsts]].T, self.points[sites[firsts + bins - 1]].T
         for axis, start, end in zip("xy", starts, ends, strict=False):
@@ -117,14 +120,17 @@ class Mimic:
         sites, known = rng.integers(len(lattice), size=len(where)), np.isfinite(where).all(axis=1)
         sites[known] = self.ground.nearest(*np.split(where[known].clip(-1e6, 1e6), 2, axis=1))
         sites = np.where(rng.random(len(sites)) < STRAY, rng.permutation(sites), sites)
-        totals = (lattice.maps.fields.T[lattice.columns[sites]] * like.seen[like.events]).cumsum(1)
+        watches = pd.factorize(pd.Series(map(bytes, like.seen)))[0][like.events]
+        _, examples, cases = np.unique(watches * len(lattice) + sites, True, True)
+        rates = lattice.maps.fields.T[lattice.columns[sites[examples]]]
+        rates = rates * like.seen[like.events[examples]]
+        totals = (rates / rates.sum(axis=1, keepdims=True)).cumsum()  # each case spans 1
         cells, again = np.zeros(len(sites), int), np.arange(len(sites))
         for _ in range(REDRAWS):  # a real cell's burst was counted once, so these have none
-            drawn = rng.random((len(again), 1)) * totals[again, -1:]
-            cells[again] = (totals[again] < drawn).sum(axis=1)
-            order = np.lexsort((cells, like.events))  # it is stable, so times stay in order
-            same = (np.diff(cells[order]) == 0) & (np.diff(like.events[order]) == 0)
-            again = order[1:][same & (np.diff(like.delays[order]) < BURST)]
+            drawn = cases[again] + rng.uniform(1e-6, 1 - 1e-6, len(again))
+            cells[again] = totals.searchsorted(drawn) % rates.shape[1]
+            order = (trains := like.events * rates.shape[1] + cells).argsort(kind="stable")
+            again = order[1:][(np.diff(trains[order]) == 0) & (np.diff(like.delays[order]) < BURST)]
         return replace(like, cells=cells), 1 - known.mean()
 
     def fit_step(self, like: Volleys, rows: np.ndarray, real: pd.DataFrame) -> tuple[float, bool]:

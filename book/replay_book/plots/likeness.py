@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from replay_core.generative import Runs, measures
+from replay_core.generative import Runs, Trials, measures
 from replay_core.science import STEPS, Dynamics, Paths
 from replay_core.science.running import replay_from
 
@@ -23,7 +23,7 @@ def _columns(positions: np.ndarray) -> dict:
     return dict(zip("xy", positions.T.round(4), strict=False))
 
 
-def _paths(axes: Axes, task: Runs, name: str, paths: np.ndarray) -> list[dict]:
+def _paths(axes: Axes, task: Runs, name: str, paths: np.ndarray | list) -> list[dict]:
     arena(axes, task)
     axes.set_title(f"{name}: paths")
     for path, colour in zip(paths, COLOURS, strict=False):
@@ -60,8 +60,8 @@ def animal_and_replay(sweep: Sweep) -> Plot:
     figure, axes = panels(6, height=max(2.1, 0.1 + row_height(task)))
     replays = dict(fit.replays(sweep))
     first = replays[sweep.seeds[0]]
-    unseen = [run[: STEPS + 1] for run in task.split.held_out if len(run) > STEPS]
-    rows = _paths(axes[0], task, "Animal", np.array(unseen[:SHOWN_PATHS]))
+    long = [run for run in task.split.held_out if len(run) > STEPS or isinstance(task, Trials)]
+    rows = _paths(axes[0], task, "Animal", [run[: STEPS + 1] for run in long[:SHOWN_PATHS]])
     rows += _paths(axes[1], task, "Replay", first[:SHOWN_PATHS, : STEPS + 1])
     note(axes[1], sweep.failures(fit.PLAIN))
     replayed = np.concatenate(list(replays.values())).reshape(-1, first.shape[-1])

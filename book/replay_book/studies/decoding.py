@@ -25,7 +25,6 @@ from replay_core.tracking import Track
 
 ALPHA = 0.05
 LAGS = np.arange(1, 6)  # time bins
-SETTLING_STEPS = 100  # so that an event sees the steady pace, and not the start from rest
 SOURCE = digest(Path(__file__).read_text("utf-8"))  # the core's fingerprint does not cover this
 Case = tuple[Dynamics, int]  # and the number of cells
 
@@ -40,8 +39,9 @@ class Protocol:
 
     def session(self, model: TrainedModel, dynamics: Dynamics, n_cells: int) -> spikes.Session:
         settings = {name: value for name, value in vars(self).items() if name != "shuffles"}
-        settings |= {"skip_steps": SETTLING_STEPS, "seed": model.seed}
-        return spikes.simulate_session(model, dynamics, n_cells=n_cells, **settings)
+        return spikes.simulate_session(
+            model, dynamics, n_cells=n_cells, seed=model.seed, **settings
+        )
 
 
 def maps_of(session: spikes.Session) -> spikes.RateMaps:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from replay_core.api import replay
 from replay_core.behaviour import AgentWalk, Recording
-from replay_core.generative import Runs, measures
+from replay_core.generative import Runs, Trials, measures
 from replay_core.science import Dynamics, Task
 
 from ..design import Design
@@ -63,6 +63,12 @@ TARGETS = (
 # fmt: on
 
 
+def targets(sweep: Sweep) -> list[Target]:
+    """A trial is over before replay's last steps begin."""
+    unfit = "late_displacement_ratio" if isinstance(sweep.task, Trials) else ""
+    return [target for target in TARGETS if target.metric != unfit]
+
+
 def recipe_for(task: Task, recipe: str) -> str:
     """A chapter's `recipe`; but the default one for a task that has no running to learn from."""
     unfit = recipe == "generative" and not isinstance(task, Recording | AgentWalk)
@@ -97,7 +103,7 @@ def median_and_range(values: np.ndarray, digits: int = 2) -> str:
 
 def table(sweep: Sweep) -> pd.DataFrame:
     rows = []
-    for target in TARGETS:
+    for target in targets(sweep):
         met = ~np.any(target.misses(sweep), axis=0)
         animal = sweep.pooled(target.metric, AWAKE) if target.from_animal else np.nan
         rows.append(
@@ -113,7 +119,7 @@ def verdict(sweep: Sweep) -> str:
     assert isinstance(sweep.task, Runs)
     n_seeds, diverged = len(sweep.seeds), sweep.per_seed("diverged", PLAIN) > 0
     faults = {"replay diverges": diverged}
-    for target in TARGETS:
+    for target in targets(sweep):
         named = (
             target.too_low,
             target.too_high,
@@ -140,6 +146,8 @@ def replays(sweep: Sweep) -> Iterator[tuple[int, np.ndarray]]:
     """Each seed's plain replay, but for any path that diverged or fell silent."""
     for model in map(sweep.model, sweep.seeds):
         paths = replay(model, n_paths=sweep.n_paths, steps=sweep.steps).positions
+        if isinstance(task := sweep.task, Trials):  # only for as long as a trial lasts
+            paths = paths[:, : task.typical * task.substeps + 1]
         yield model.seed, paths[np.isfinite(paths).all(axis=(1, 2))]
 
 
