@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 LEAST_PEAK, LEAST_RATE = 1.0, 0.01  # Hz. The floor keeps one stray spike from vetoing a place
 BRUSHED = 0.1, 0.2  # of the mean time in a bin, on a line and in a plane: less counts as no visit
 MOST_BINS, MOST_ON_A_MAZE = 10_000, 1000
+SHARPENINGS = 3  # more bring back noise, and little else
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +139,19 @@ def rate_maps(
     if not (maps := RateMaps(rates, edges, occupancy, *about)).used.any():
         raise InputError("No cell reaches 1 Hz while the animal runs. Check units and clocks.")
     return maps
+
+
+def unblurred(maps: RateMaps) -> np.ndarray:
+    """`fields`, with most of the smoothing undone. Cells that fired by the smooth maps would be
+    vaguer than the real ones, and a classifier would tell them apart by that alone."""
+    visited, sharp = maps.occupancy > 0, maps.fields
+    both = np.zeros((2, len(sharp), *visited.shape))
+    both[1] = maps.occupancy
+    for _ in range(SHARPENINGS * (maps.track is not None)):
+        both[0][:, visited] = sharp * maps.occupancy[visited]
+        counts, exposure = _smoothed(both, maps.edges, maps.graph)[:, :, visited]
+        sharp = sharp * maps.fields * exposure / counts
+    return sharp
 
 
 def _edges(track: Track, bin_size: float | None) -> tuple[np.ndarray, ...]:

@@ -12,11 +12,13 @@ import torch
 from ..science import Dynamics, Model, Paths, numpy_stream, running
 from ..science.randomness import seeded_for_mechanisms
 from .evidence import BURST, KINDS, STRAY, Models, Volleys
+from .maps import unblurred
 from .mixture import Mixture
 from .motion import movement
 from .session import along
 
 CLEAR = 0.25  # how well an event must line up with the running, or against it, to have a direction
+JITTER = 10  # sites: so short a path may be the decoder's noise, and its shape counts for less
 MOST_STEPS, FIRST_STEPS, REDRAWS = 2000, 16, 8
 SEARCH = (1, 1, 0.5, 0.25, 0.125)  # doublings of the step, tried in turn each way
 
@@ -34,6 +36,7 @@ class Ground:
 
         self.models, self.lattice, maps = models, models.lattice, models.lattice.maps
         self.points = self.lattice.points(slice(None))
+        self.fields = unblurred(maps).T[self.lattice.columns]
         tangents = maps.graph.tangents(self.lattice.places[:, 0]) if maps.graph else 1
         self.flow = self.lattice.facing[:, None] * tangents * np.ones_like(self.points)
         self._tree = KDTree(np.c_[self.points, self.lattice.spacing * self.flow])
@@ -55,16 +58,15 @@ class Ground:
         bins, sites = np.array(list(map(len, paths))), np.concatenate(paths)
         events, firsts = np.repeat(np.arange(len(bins)), bins), bins.cumsum() - bins
         before = np.where(np.diff(events, prepend=-1), sites, np.roll(sites, 1))
-        lengths, moves = self.lattice.distances(before, sites), np.subtract(*self.points[[sites, before]])  # fmt: skip
+        lengths = self.lattice.distances(before, sites)
+        moves = self.points[sites] - self.points[before]
         is_late = np.arange(len(sites)) - firsts[events] > bins[events] / 2
         total = sum_by(events, lengths)
         reach = self.lattice.distances(sites[firsts][events], sites)
         found = {"speed": total / volleys.seconds, "distance": np.maximum.reduceat(reach, firsts)}
-        for name, part in (
-            ("late", lengths * is_late),
-            ("onward", (moves * self.flow[sites]).sum(1)),
-        ):
-            found[name] = sum_by(events, part) / total.clip(self.lattice.spacing)
+        parts = {"late": lengths * is_late, "onward": (moves * self.flow[sites]).sum(1)}
+        for name, part in parts.items():
+            found[name] = sum_by(events, part) / total.clip(JITTER * self.lattice.spacing)
         starts, ends = self.points[sites[firsts]].T, self.points[sites[firsts + bins - 1]].T
         for axis, start, end in zip("xy", starts, ends, strict=False):
             found |= {f"start_{axis}": start, f"shift_{axis}": end - start}
@@ -122,7 +124,7 @@ class Mimic:
         sites = np.where(rng.random(len(sites)) < STRAY, rng.permutation(sites), sites)
         watches = pd.factorize(pd.Series(map(bytes, like.seen)))[0][like.events]
         _, examples, cases = np.unique(watches * len(lattice) + sites, True, True)
-        rates = lattice.maps.fields.T[lattice.columns[sites[examples]]]
+        rates = self.ground.fields[sites[examples]]
         rates = rates * like.seen[like.events[examples]]
         totals = (rates / rates.sum(axis=1, keepdims=True)).cumsum()  # each case spans 1
         cells, again = np.zeros(len(sites), int), np.arange(len(sites))
@@ -134,8 +136,8 @@ class Mimic:
         return replace(like, cells=cells), 1 - known.mean()
 
     def fit_step(self, like: Volleys, rows: np.ndarray, real: pd.DataFrame) -> tuple[float, bool]:
-        """The seconds a step that bring decoded speeds and distances nearest to the `real` ones,
-        and whether that is at the edge of the search."""
+        """The seconds a step that bring the decoded paths' speed, distance and timing nearest to
+        the `real` ones, and whether that is at the edge of the search."""
         from scipy.stats import wasserstein_distance
 
         least, most = np.log2(like.seconds.max() / MOST_STEPS), np.log2(np.median(like.seconds))
@@ -147,7 +149,7 @@ class Mimic:
         @cache
         def gap(power: float) -> float:
             trips = self.ground.trips(self.fire(like, rows, 2**power)[0])
-            pairs = ((trips[name], real[name]) for name in ("speed", "distance"))
+            pairs = ((trips[name], real[name]) for name in ("speed", "distance", "late"))
             return sum(wasserstein_distance(a, b) / max(b.std(), 1e-3) for a, b in pairs)
 
         for change in SEARCH:
