@@ -26,6 +26,7 @@ parts:
       - file: your_own_data
       - file: recording_report
       - file: spikes_and_decoding
+      - file: real_replay
   - caption: Reference
     chapters:
       - file: docs/install

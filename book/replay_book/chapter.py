@@ -79,7 +79,8 @@ class Chapter:
         self._outputs = Outputs(self.folder, inputs.values(), self.say)
         # The notebook writes this one itself.
         simulates = "spikes_file" in self.parameters and "spikes_file" not in given
-        if simulates and name != "recording_report" and self._outputs.is_an_input("simulated.nwb"):
+        simulates &= name not in ("recording_report", "real_replay")
+        if simulates and self._outputs.is_an_input("simulated.nwb"):
             raise InputError(
                 "This chapter writes simulated.nwb, which is your trajectory_file. Choose another"
                 " output_dir."

@@ -12,6 +12,7 @@ from replay_core.science.dynamics import RULES
 from replay_core.spikes.shuffles import MOST_SHUFFLES
 
 from .released import as_the_notebook_meant
+from .studies.animal import DYNAMICS
 
 
 def _time_constant(name: str, value: Any) -> int:
@@ -37,6 +38,10 @@ READERS: dict[str, Reader] = readers.READERS | {
     "time_constants": list_of(_time_constant),
     "frictions": list_of(partial(number, high=1)),
     "adaptation_strengths": list_of(number),
+    "momentum_friction": partial(number, high=1),
+    **dict.fromkeys(["adaptation_b", "depression_strength"], number),
+    "true_dynamics": choice(DYNAMICS),
+    "n_events": partial(count, low=20, limit="paths"),
     "cells": list_of(choice(CELLS)),
     "rule": choice(RULES),
     "reading": choice(READINGS),

@@ -1,8 +1,10 @@
 """Which networks come with the package."""
 
+from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
+from replay_core import Recording
 from replay_core.experiments.plans import (
     HEADINGS,
     MAZES,
@@ -12,8 +14,10 @@ from replay_core.experiments.plans import (
     default_seeds,
 )
 from replay_core.generative import Runs
-from replay_core.science import get_task, make_recipe
+from replay_core.science import Task, get_task, make_recipe
 from replay_core.store.networks import NetworkSpec
+
+from .studies import reversal, subject
 
 VERDICT_SEEDS = range(20)
 CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
@@ -54,11 +58,14 @@ def runs_of(name: str) -> Runs:
 
 
 def _generative_specs() -> list[NetworkSpec]:
-    kinds: list[tuple[Runs, dict[str, Any], range]] = []
+    kinds: list[tuple[Task, dict[str, Any], Sequence[int]]] = []
     for task, leak in product(map(runs_of, RECORDED_RATS), (True, False)):
         kinds.append((task, {"leak": leak}, default_seeds(task)))
     kinds.append((runs_of("tanni"), {"recipe": "mean_error"}, FEW_SEEDS))
     kinds.append((runs_of("linear_track"), {}, FEW_SEEDS))
+    kinds.append((runs_of(subject.TASK), {}, [*FEW_SEEDS, subject.SEED]))
+    control = reversal.both_ways(cast(Recording, get_task(subject.TASK)))
+    kinds.append((control.for_recipe("generative"), {}, FEW_SEEDS))
     for task, time_constant in product(map(runs_of, CLOCK_TASKS), TIME_CONSTANTS):
         kinds.append((task.refined(time_constant), {}, FEW_SEEDS))
     specs = (NetworkSpec(task, make_recipe(task, **how), s) for task, how, ss in kinds for s in ss)

@@ -15,7 +15,7 @@ from ..science.dynamics import checked_dynamics
 from ..science.starts import first_positions
 from ..tracking.samples import warn
 from . import pictures
-from .evidence import BIN_SECONDS, DIFFUSIONS, KINDS, PERSISTENCES, SPEEDS, gather
+from .evidence import BIN_SECONDS, DIFFUSIONS, KINDS, PERSISTENCES, SPEEDS, Volleys, gather
 from .inference import models_for
 from .maps import RateMaps
 from .mimic import Ground, Mimic
@@ -93,9 +93,7 @@ def compare_replay(
         checks.one_of("label in starts", label, list(dynamics))
     n_simulated = checks.count("n_simulated", n_simulated, limit="paths")
     rng, notes = numpy_stream(checks.count("seed", seed, 0), "comparison"), []
-    volleys = gather(spikes, maps, events)[1]
-    if len(volleys) < LEAST_EVENTS:
-        raise InputError(f"A comparison needs {LEAST_EVENTS} events, but has {len(volleys)}.")
+    volleys = enough_events(spikes, maps, events)
     if len(volleys) > MOST_EVENTS:
         notes.append(f"Of the {len(volleys):,} events, a random {MOST_EVENTS:,} are used.")
     halves = np.array_split(rng.permutation(len(volleys))[:MOST_EVENTS], 2)
@@ -139,6 +137,12 @@ def compare_replay(
     found = pd.DataFrame(measures, columns=columns), pd.concat(tables, ignore_index=True)
     whole = (table.astype({"seed": "Int64"}) for table in found)
     return Comparison(_ranking(each, np.array(draws), rng), floor, each, *whole, notes)
+
+
+def enough_events(spikes: Any, maps: RateMaps, events: Any) -> Volleys:
+    if len(volleys := gather(spikes, maps, events)[1]) < LEAST_EVENTS:
+        raise InputError(f"A comparison needs {LEAST_EVENTS} events, but has {len(volleys)}.")
+    return volleys
 
 
 def _checked_networks(given: Any, maps: RateMaps) -> list[Model]:

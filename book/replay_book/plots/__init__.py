@@ -1,5 +1,6 @@
 """A table or paths in, a figure out."""
 
+from .animal import distributions, from_the_end, kinds_of_motion, momentum_shares, scores
 from .grids import early_courses, metric_lines, reach_maps, survival_curves, time_courses
 from .likeness import animal_and_replay, from_one_start, speed_limits
 from .maps import oscillation_map, regime_maps, stable_regions

@@ -2,14 +2,16 @@
 
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from inspect import signature
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from replay_core import InputError, spikes
+from replay_core import InputError, Track, read_track, spikes
 from replay_core.tracking import hdf5
 from replay_core.tracking.arrays import RECORDINGS
 from replay_core.tracking.intervals import SPELLINGS, intervals_of
@@ -45,6 +47,22 @@ def track_file(spikes_file: str | None, trajectory_file: str | None) -> str | No
     if spikes_file and not trajectory_file and not _is_hdf5(spikes_file):
         raise InputError("These spikes come with no positions. Give trajectory_file too.")
     return trajectory_file or spikes_file
+
+
+def _arguments(given: Mapping[str, Any], reader: Callable, **renamed: str) -> dict[str, Any]:
+    """The chapter's parameters that are `reader`'s arguments, some under other names."""
+    names = {name: renamed.get(name, name) for name in list(signature(reader).parameters)[1:]}
+    return {name: given[own] for name, own in names.items() if own in given}
+
+
+def units_from(source: Any, given: Mapping[str, Any]) -> spikes.Units:
+    renamed = {"observed": "observed_range", "clean": "clean_spikes"}
+    return spikes.read_spikes(source, **_arguments(given, spikes.read_spikes, **renamed))
+
+
+def track_from(given: Mapping[str, Any]) -> Track:
+    file = track_file(given["spikes_file"], given["trajectory_file"])
+    return read_track(file, **_arguments(given, read_track, units="length_unit"))
 
 
 def is_simulated(*files: str | None) -> bool:

@@ -1,0 +1,176 @@
+"""An animal's replay beside that of networks, in tables and sentences."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from replay_core import Dynamics, InputError, replay, spikes, states
+from replay_core.progress import progress, reporting_to
+from replay_core.science import Model
+
+from .fit import median_and_range
+
+ANIMAL, PLAIN, MOMENTUM = "animal", "plain", "momentum"
+DYNAMICS = PLAIN, MOMENTUM, "adaptation", "depression", "faster clock"
+DRAWS, TRUTH = 3, "the truth, 1 − λ"
+FRICTIONS = (1, 0.85, 0.7, 0.6, 0.5)
+CLOSE = 0.25  # of the share with momentum: if plain replay's is within this, the test is blind
+TITLES = {kind: f"Share {kind}" for kind in ("scattered", "still", "diffusion", "momentum")}
+TITLES |= {"speed": "Speed (m/s)", "distance": "Distance (m)", "reverse": "Share in reverse"}
+TITLES |= {f"start_{axis}": f"Start in {axis} (m)" for axis in "xy"}
+TITLES |= {f"shift_{axis}": f"End minus start in {axis} (m)" for axis in "xy"}
+
+
+def running_places(model: Model) -> np.ndarray:
+    """Every place of the running that it learned from."""
+    return np.concatenate(model.task.split.training)  # type: ignore[attr-defined]
+
+
+def with_interval(value: float, low: float, high: float, digits: int = 2) -> str:
+    return "–" if np.isnan(value) else f"{value:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+
+
+def about_motion(motion: Any) -> str:
+    share, nulls = motion.table().loc["momentum"], motion.nulls.loc["momentum"]
+    text = (
+        f"Of {motion.events.kind.count():,} events, the share with momentum is"
+        f" **{with_interval(*share.iloc[:3])}**. It is {nulls.reordered:.2f} with the spikes"
+        f" reordered, and {nulls.permuted:.2f} with the cells permuted."
+    )
+    if motion.speed > 0:
+        speed, persistence = (motion.settings.loc[name] for name in ("speed", "persistence"))
+        text += (
+            f" Those events move at {with_interval(*speed, digits=1)} m/s, and their velocity"
+            f" persists for {with_interval(*persistence)} s."
+        )
+    return text + " Intervals are 95 %."
+
+
+def by_cells(trains: Any, maps: Any, events: Any, counts: Sequence[int]) -> pd.DataFrame:
+    """The share of momentum, and of it in the worse null, with a few random sets of the cells."""
+    used, rows = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used], []
+    cases = [(count, seed) for count in counts for seed in range(DRAWS) if count < len(used)]
+    for count, seed in progress([*cases, (len(used), 0)], "Sets of cells", len(cases) + 1):
+        unseen = np.random.default_rng(seed).permutation(len(used))[count:]
+        fewer = replace(maps, set_aside=maps.set_aside | {used[n]: "not drawn" for n in unseen})
+        shares = [0.0, 0.0]  # if no event keeps two spikes
+        with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
+            motion = reporting_to(lambda _: None, spikes.infer_motion, trains, fewer, events)
+            shares = [motion.shares["momentum"], motion.nulls.loc["momentum"].max()]
+        for name, share in zip(("as recorded", "shuffled"), shares, strict=True):
+            rows.append({"Cells": count, "draw": seed, "Spikes": name, "Share momentum": share})
+    return pd.DataFrame(rows)
+
+
+def ranking(found: Any) -> pd.DataFrame:
+    rows = [
+        {"Dynamics": label, "Score (95 % interval)": with_interval(row.score, row.low, row.high)}
+        | {"Tied with the first": "yes" if row.tied else "no"}
+        | {"A step lasts (ms)": f"{1000 * row.step_seconds:.1f}"}
+        for label, row in found.ranking.iterrows()
+    ]
+    floor = dict(
+        zip(rows[0], ["real against real", with_interval(*found.floor), "", ""], strict=True)
+    )
+    return pd.DataFrame([*rows, floor])
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def about_ranking(found: Any) -> str:
+    """Which is nearest, and each measure in which no seed's interval meets the animal's."""
+    (first, *tied), best = found.ranking.index[found.ranking.tied], found.ranking.iloc[0]
+    text = f"**The nearest is *{first}*,** with a score of {best.score:.2f}"
+    text += f", though it is tied with {_listed([f'*{each}*' for each in tied])}." if tied else "."
+    if best.low > found.floor.high:
+        text += " A classifier can still tell its events from the animal's."
+    measures, apart = found.measures.groupby("label"), []
+    animal = measures.get_group(ANIMAL).set_index("measure")
+    for name, own in measures.get_group(first).groupby("measure", sort=False):
+        if (own.low > animal.high[name]).all() or (own.high < animal.low[name]).all():
+            values = f"{own.value.median():.2f} against the animal's {animal.value[name]:.2f}"
+            apart.append(f"*{TITLES[name].lower()}*, {values}")
+    if not apart:
+        return f"{text} No single measure differs from the animal's in every network."
+    return f"{text} In every network, these measures still differ: {'; '.join(apart)}."
+
+
+def measures(found: Any, labels: Sequence[str]) -> pd.DataFrame:
+    """The animal's means with their intervals, and the median and range over the networks."""
+    table = found.measures.assign(Measure=found.measures.measure.map(TITLES))
+    animal = table[table.label == ANIMAL].set_index("Measure")
+    columns = {
+        "Animal": animal.apply(lambda row: with_interval(row.value, row.low, row.high), axis=1)
+    }
+    for label in labels:
+        each = table[table.label == label].groupby("Measure").value
+        columns[label.capitalize()] = each.agg(lambda values: median_and_range(values.to_numpy()))
+    return pd.DataFrame(columns, animal.index).reset_index()
+
+
+def by_network(found: Any) -> pd.DataFrame:
+    """A row for each label and seed, with its score and the mean of each measure."""
+    means = found.measures.pivot(index=["label", "seed"], columns="measure", values="value")
+    return found.scores.join(means, on=["label", "seed"])
+
+
+def about_the_test(found: Any) -> str:
+    shares = by_network(found).groupby("label").momentum
+    without, with_it = (shares.get_group(label).to_numpy() for label in (PLAIN, MOMENTUM))
+    answer = "**Here the test does respond to the paper's momentum.**"
+    if np.median(with_it) < CLOSE:
+        answer = "**Here the test finds little momentum, even in networks that have the paper's.**"
+    elif np.median(without) > (1 - CLOSE) * np.median(with_it):
+        answer = "**No. Networks with none of the paper's momentum pass the test too.**"
+    return (
+        f"{answer} The share of events with momentum is {median_and_range(without)} for plain"
+        f" replay, and {median_and_range(with_it)} with the paper's momentum."
+    )
+
+
+def about_the_truth(found: Any, own: Any, truth: str) -> str:
+    def outcome(table: pd.DataFrame) -> str:
+        if (first := table.index[0]) == truth:
+            return "puts it first" + ", in a tie" * bool(table.tied.iloc[1:].any())
+        return f"puts *{first}* first, and the truth is {'' if table.tied[truth] else 'not '}tied with that"  # fmt: skip
+
+    return (
+        f"**The simulated animal's true dynamics are *{truth}*.** The ranking above"
+        f" {outcome(found.ranking)}. With the animal's own network in place of ours, it"
+        f" {outcome(own.ranking)}; the truth then scores {own.ranking.score[truth]:.2f}."
+    )
+
+
+def about_the_control(both: Any, found: Any) -> str:
+    ((score, low, high),) = both.ranking[["score", "low", "high"]].to_numpy()
+    shares = [by_network(both).reverse, by_network(found).query("label == @PLAIN").reverse]
+    control, plain = (median_and_range(each.to_numpy()) for each in shares)
+    own = both.measures.query("label == @ANIMAL and measure == 'reverse'").iloc[0]
+    return (
+        f"**Held against the animal,** the control scores {with_interval(score, low, high)}, where"
+        f" plain replay of the one-way networks scored {found.ranking.score[PLAIN]:.2f}. Among events"
+        f" with a clear direction, the share in reverse is {control} for the control, {plain} for"
+        f" plain replay, and {with_interval(own.value, own.low, own.high)} for the animal."
+    )
+
+
+def as_recorded(model: Model, measure: Callable[[np.ndarray], float]) -> pd.DataFrame:
+    """`measure` of replay at each friction, from the whole state and from less of it."""
+    rng, rows = np.random.default_rng(model.seed), []
+    how: dict[str, Any] = {"steps": 20, "starts": rng.choice(running_places(model), 200)}
+    for friction in FRICTIONS:
+        hidden = states(model, Dynamics(friction), **how).astype(float)
+        seen = {"every unit": hidden, "a quarter of the units": hidden[..., ::4]}
+        seen["every unit, with noise"] = rng.normal(hidden, 0.1 * hidden.std(axis=(0, 1)))
+        seen["the place alone"] = replay(model, Dynamics(friction), **how).positions.astype(float)
+        found = {name: measure(x) if np.isfinite(x).all() else np.nan for name, x in seen.items()}
+        for name, value in (found | {TRUTH: 1 - friction}).items():
+            rows.append((model.seed, friction, name, value))
+    return pd.DataFrame(rows, columns=["seed", "Friction λ", "Recorded", "Carried over"])

@@ -1,0 +1,84 @@
+"""The animal against which networks are held: a lab's own, or a simulated one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from replay_core import InputError, Recording, spikes, train
+from replay_core.generative import Runs
+from replay_core.science import Model, get_task
+from replay_core.spikes.comparison import enough_events
+from replay_core.tracking.read import read_intervals
+
+from . import animal, lab_files, recorded, reversal
+
+TASK, SEED = "one_way_track", 99  # the seed is none of those that are held against it
+STEP_SECONDS = 0.01
+
+
+class Subject:
+    """From a chapter's parameters. `task` is its behaviour. If it is simulated here, `network` is
+    the one that plays its part."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.given, self.network = given, None
+        if file := given["spikes_file"]:
+            graph = given["maze_file"] and lab_files.read_maze(given["maze_file"])
+            self.units: Any = lab_files.units_from(file, given)
+            tracked = lab_files.track_from(given)
+            if graph and given["linear"] is not False:  # a network learns a maze in the plane
+                self.track = spikes.linearise(tracked, graph)
+            else:
+                self.track = tracked = recorded.straightened(tracked, given["linear"])
+            self.task: Any = Recording(
+                lab_files.task_name(given["trajectory_file"] or file), tracked
+            )
+        elif any(given[name] for name in ("trajectory_file", "maze_file", "events_file")):
+            raise InputError("A comparison needs spikes. Give spikes_file too.")
+        else:
+            self.task, self.network = get_task(TASK), train(TASK, SEED, recipe="generative")
+        runs = self.task.for_recipe("generative")
+        assert isinstance(runs, Runs)
+        self.is_one_way = bool(reversal.direction(runs))
+
+    def recording(self, dynamics: Mapping[str, Any]) -> tuple[Any, spikes.RateMaps, Any]:
+        """Its spikes, maps and events. A simulated one replays by one of `dynamics`."""
+        given = self.given
+        if self.network:
+            session = self._simulate(self.network, dynamics[given["true_dynamics"]])
+            self.units, self.track, events = session.spikes, session.track, session.events
+        elif given["events_file"]:
+            events = read_intervals("events_file", given["events_file"])
+        else:
+            search = {"rest": given["rest_range"] or (), "threshold": given["threshold"]}
+            events = spikes.find_events(self.units, self.track, **search)
+        usual = self.track.positions.shape[1] == 1 and not self.is_one_way
+        split = usual if given["directional"] is None else given["directional"]
+        maps = spikes.rate_maps(
+            self.units, self.track, bin_size=given["bin_size"], directional=split
+        )
+        enough_events(self.units, maps, events)
+        return self.units, maps, events
+
+    def _simulate(self, network: Model, dynamics: Any) -> Any:
+        sizes = {name: self.given[name] for name in ("n_cells", "n_events")}
+        starts = np.random.default_rng(SEED).choice(
+            animal.running_places(network), sizes["n_events"]
+        )
+        setting = dynamics(network) if callable(dynamics) else dynamics
+        return spikes.simulate_session(
+            network, setting, step_seconds=STEP_SECONDS, starts=starts, **sizes
+        )
+
+    def describe(self, maps: spikes.RateMaps, events: Any) -> str:
+        given, text = self.given, ""
+        if self.network:
+            text = (
+                "***This animal is simulated.*** *It runs a track in one direction. Its replay is"
+                f' that of another network, with the dynamics "{given["true_dynamics"]}" and a'
+                f" step of {1000 * STEP_SECONDS:g} ms.* "
+            )
+        elif lab_files.is_simulated(given["spikes_file"], given["trajectory_file"]):
+            text = "*The file says that these data are simulated.* "
+        return f"{text}The animal has {maps.used.sum()} usable cells and {len(events):,} events."
