@@ -20,7 +20,7 @@ from .inference import models_for
 from .maps import RateMaps
 from .mimic import Ground, Mimic
 from .mixture import Mixture
-from .two_samples import ENDS, Classifier, gap, mean_of, resampled
+from .two_samples import ENDS, Kernel, floor_of, gap, mean_of, resampled, wins
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,18 +109,18 @@ def compare_replay(
         models = models_for(maps, SPEEDS, PERSISTENCES, DIFFUSIONS, BIN_SECONDS)
         ground = Ground(models, volleys[halves[0]])
         (learn, _), (test, fit) = (ground.describe(volleys[half]) for half in halves)
-        classifier, weights = Classifier(learn, rng), resampled(len(test), rng)
+        features, weights = Kernel(learn, rng).features, resampled(len(test), rng)
         tables, measures = [test.assign(label=ANIMAL)], _measures(test, fit, test, rng, ANIMAL)
-        scores, draws = [], []
+        floor, scores, draws = floor_of(features(learn), features(test), rng), [], []
         for label, model, setting, first in progress(cases, "Networks", len(cases)):
             mimic = Mimic(ground, model, setting, first, seed)
             step, is_at_edge = mimic.fit_step(likes[0], rows[0], learn)
             fired = [mimic.fire(*each, step) for each in zip(likes, rows, strict=True)]
             (lesson, _), (table, fit) = (ground.describe(each) for each, _ in fired)
-            wins = classifier.wins((learn, lesson), (test, table))
-            wins = wins.reshape(len(test), copies, len(test)).mean(axis=1)
-            draws.append((weights @ wins * weights).sum(axis=1))  # copies go with their event
-            scores.append((label, model.seed, wins.mean(dtype=float), step, fired[1][1]))
+            won = wins(*map(features, (learn, lesson, test, table)))
+            won = won.reshape(len(test), copies, len(test)).mean(axis=1)
+            draws.append((weights @ won * weights).sum(axis=1))  # copies go with their event
+            scores.append((label, model.seed, won.mean(dtype=float), step, fired[1][1]))
             tables.append(table.assign(label=label, seed=model.seed))
             measures += _measures(table, fit, test, rng, label, model.seed)
             if fired[1][1] > MUCH_LOST:
@@ -129,7 +129,6 @@ def compare_replay(
                 notes.append(
                     f"Under {label!r} no step fits well: the best is at the search's edge."
                 )
-        floor = pd.Series(classifier.floor(learn, test, rng), ["score", "low", "high"])
     each = pd.DataFrame(scores, columns=["label", "seed", "score", "step_seconds", "lost"])
     for note in (notes := list(dict.fromkeys(notes))):
         warn(note)

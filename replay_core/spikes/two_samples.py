@@ -7,8 +7,8 @@ FEATURES, RIDGE, DRAWS = 400, 0.003, 400
 ENDS = 0.025, 0.975
 
 
-class Classifier:
-    """Kernel ridge regression, by random Fourier features (Rahimi and Recht, 2007).
+class Kernel:
+    """Random Fourier features, for kernel ridge regression (Rahimi and Recht, 2007).
 
     The columns are put on one scale by the `real` events, so every contest has the same kernel.
     """
@@ -21,27 +21,26 @@ class Classifier:
         self.waves = rng.normal(size=(len(spread), FEATURES)) / scale[:, None]
         self.phases = rng.uniform(0, 2 * np.pi, FEATURES)
 
-    def _features(self, events: pd.DataFrame) -> np.ndarray:
+    def features(self, events: pd.DataFrame) -> np.ndarray:
         return np.cos(events[self.columns].to_numpy() @ self.waves + self.phases) / FEATURES**0.5
 
-    def wins(self, learn: tuple[pd.DataFrame, ...], test: tuple[pd.DataFrame, ...]) -> np.ndarray:
-        """Learn to tell one pair of sets apart. Then, for each event of the first of the `test`
-        pair and each of the second, whether it puts the two the right way round."""
-        one, other = map(self._features, learn)
-        moments = one.T @ one / len(one) + other.T @ other / len(other) + RIDGE * np.eye(FEATURES)
-        weights = np.linalg.solve(moments, one.mean(axis=0) - other.mean(axis=0))
-        ours, theirs = (self._features(each) @ weights for each in test)
-        return (1 + np.sign(np.subtract.outer(ours, theirs), dtype=np.float32)) / 2
 
-    def floor(self, learn: pd.DataFrame, test: pd.DataFrame, rng: np.random.Generator) -> list:
-        """The score of real events against real ones, over random splits, and its 95 % range."""
+def wins(one: np.ndarray, other: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """Learn to tell the features of `one` set from the `other`'s. Then say, for each pair of an
+    event of `ours` and one of `theirs`, whether it is put the right way round."""
+    moments = one.T @ one / len(one) + other.T @ other / len(other) + RIDGE * np.eye(FEATURES)
+    weights = np.linalg.solve(moments, one.mean(axis=0) - other.mean(axis=0))
+    return (1 + np.sign(np.subtract.outer(ours @ weights, theirs @ weights), dtype=np.float32)) / 2
 
-        def split(events: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
-            order = rng.permutation(len(events))
-            return events.iloc[order[::2]], events.iloc[order[1::2]]
 
-        scores = [self.wins(split(learn), split(test)).mean() for _ in range(DRAWS // 10)]
-        return [np.mean(scores), *np.quantile(scores, ENDS)]
+def floor_of(learn: np.ndarray, test: np.ndarray, rng: np.random.Generator) -> pd.Series:
+    """The score of real events against real ones, over random splits, and its 95 % range."""
+
+    def split(events: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(rng.permutation(events), 2)
+
+    scores = [wins(*split(learn), *split(test)).mean() for _ in range(DRAWS // 10)]
+    return pd.Series([np.mean(scores), *np.quantile(scores, ENDS)], ["score", "low", "high"], float)
 
 
 def resampled(count: int, rng: np.random.Generator) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..studies import animal, reversal, stack
+from ..studies import animal, stack
 from .style import BLUE, GREY, INK, ORANGE, REFERENCE, Plot, legend_below, panels, use_style
 
 
@@ -49,7 +49,7 @@ def from_the_end(chosen: pd.DataFrame) -> Plot:
     rows = chosen.groupby("Attempt", sort=False).head(1)
     figure, axes = panels(len(rows), 3, 1.5, sharex=True, sharey=True)
     for each, row in zip(axes, rows.itertuples(), strict=True):
-        for path, is_sweep in zip(row.paths, reversal.is_sweep(row.paths), strict=True):
+        for path, is_sweep in zip(row.paths, row.are_sweeps, strict=True):
             colour, label = (ORANGE, "a reverse sweep") if is_sweep else (BLUE, "any other path")
             each.plot(path.clip(-9, 9), color=colour, linewidth=0.9, label=label)
         for end in (0, 1):

@@ -13,8 +13,6 @@ from replay_core import Dynamics, InputError, replay, spikes, states
 from replay_core.progress import progress, reporting_to
 from replay_core.science import Model
 
-from .fit import median_and_range
-
 ANIMAL, PLAIN, MOMENTUM = "animal", "plain", "momentum"
 DYNAMICS = PLAIN, MOMENTUM, "adaptation", "depression", "faster clock"
 DRAWS, TRUTH = 3, "the truth, 1 − λ"
@@ -33,6 +31,12 @@ def running_places(model: Model) -> np.ndarray:
 
 def with_interval(value: float, low: float, high: float, digits: int = 2) -> str:
     return "–" if np.isnan(value) else f"{value:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+
+
+def spread_of(values: Any) -> str:
+    """The median over seeds, and their range unless they agree."""
+    middle, low, high = pd.Series(values).quantile([0.5, 0, 1]).round(2) + 0
+    return f"{middle:.2f}" if low == high else with_interval(middle, low, high)
 
 
 def about_motion(motion: Any) -> str:
@@ -111,7 +115,7 @@ def measures(found: Any, labels: Sequence[str]) -> pd.DataFrame:
     }
     for label in labels:
         each = table[table.label == label].groupby("Measure").value
-        columns[label.capitalize()] = each.agg(lambda values: median_and_range(values.to_numpy()))
+        columns[label.capitalize()] = each.agg(spread_of)
     return pd.DataFrame(columns, animal.index).reset_index()
 
 
@@ -130,8 +134,8 @@ def about_the_test(found: Any) -> str:
     elif np.median(without) > (1 - CLOSE) * np.median(with_it):
         answer = "**No. Networks with none of the paper's momentum pass the test too.**"
     return (
-        f"{answer} The share of events with momentum is {median_and_range(without)} for plain"
-        f" replay, and {median_and_range(with_it)} with the paper's momentum."
+        f"{answer} The share of events with momentum is {spread_of(without)} for plain"
+        f" replay, and {spread_of(with_it)} with the paper's momentum."
     )
 
 
@@ -148,17 +152,18 @@ def about_the_truth(found: Any, own: Any, truth: str) -> str:
     )
 
 
-def about_the_control(both: Any, found: Any) -> str:
-    ((score, low, high),) = both.ranking[["score", "low", "high"]].to_numpy()
-    shares = [by_network(both).reverse, by_network(found).query("label == @PLAIN").reverse]
-    control, plain = (median_and_range(each.to_numpy()) for each in shares)
-    own = both.measures.query("label == @ANIMAL and measure == 'reverse'").iloc[0]
-    return (
-        f"**Held against the animal,** the control scores {with_interval(score, low, high)}, where"
-        f" plain replay of the one-way networks scored {found.ranking.score[PLAIN]:.2f}. Among events"
-        f" with a clear direction, the share in reverse is {control} for the control, {plain} for"
-        f" plain replay, and {with_interval(own.value, own.low, own.high)} for the animal."
-    )
+def beside_plain(found: Any, *others: Any) -> pd.DataFrame:
+    """The score and the share in reverse: of the animal, of plain replay, and of the `others`."""
+    own = found.measures.query("label == @ANIMAL and measure == 'reverse'").iloc[0]
+    rows = [
+        ("The animal", with_interval(*found.floor), with_interval(own.value, own.low, own.high))
+    ]
+    for each in (found, *others):
+        label = PLAIN if each is found else each.ranking.index[0]
+        score = with_interval(*each.ranking.loc[label, ["score", "low", "high"]])
+        shares = by_network(each).query("label == @label").reverse
+        rows.append((label.capitalize(), score, spread_of(shares)))
+    return pd.DataFrame(rows, columns=["Replay", "Score", TITLES["reverse"]])
 
 
 def as_recorded(model: Model, measure: Callable[[np.ndarray], float]) -> pd.DataFrame:

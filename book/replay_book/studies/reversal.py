@@ -1,8 +1,9 @@
 """Attempts to make a network that learned a track in one direction replay it in the other."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
-from typing import Any
+from itertools import product
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,15 +12,17 @@ from torch import Tensor
 
 from replay_core import Dynamics, Recording, Track, states
 from replay_core.generative import Runs
-from replay_core.science import Model
+from replay_core.progress import progress
+from replay_core.science import Model, Task
 
-from .fit import median_and_range
+from .animal import spread_of
 
 PATHS, SHOWN = 30, 8
 FAR, LEEWAY, JUMP = 0.5, 0.1, 0.25  # shares of the track
 PUSH_STEPS, ONE_WAY = 3, 0.9
 CONTROL = "Trained both ways"
-READINGS = "By the readout", "By the units"
+READINGS = "By the readout", "By the units too"
+Case = tuple[str, str]  # an attempt, and its strength
 
 
 def both_ways(task: Recording) -> Recording:
@@ -33,9 +36,10 @@ def both_ways(task: Recording) -> Recording:
     )
 
 
-def direction(runs: Runs) -> int:
+def direction(task: Task) -> int:
     """1 or -1 if nearly all of the running goes that way along a line, and otherwise 0."""
-    moves = np.concatenate([np.diff(run, axis=0) for run in runs.split.training])
+    runs = cast(Runs, task.for_recipe("generative")).split.training
+    moves = np.concatenate([np.diff(run, axis=0) for run in runs])
     net = moves.sum() / abs(moves).sum()
     return int(np.sign(net)) if moves.shape[1] == 1 and abs(net) > 2 * ONE_WAY - 1 else 0
 
@@ -68,26 +72,31 @@ def told(model: Model, move: float, steps: float = np.inf) -> Swapped:
     return Swapped(model, lambda state: model.network.step(state, 0 * state, given), steps)
 
 
-def attempts(model: Model, depressed: Callable, back: float) -> Iterator[tuple[str, str, Dynamics]]:
-    """Each idea at several strengths. `back` is a step of running, in the reverse direction."""
-    yield "Plain replay", "", Dynamics()
+def _stride(model: Model) -> float:
+    runs = cast(Runs, model.task)
+    return runs.running.speed * runs.step_seconds
+
+
+def attempts(model: Model, depressed: Callable) -> dict[Case, Dynamics]:
+    """Each idea, at several strengths from the least."""
+    back, found = -direction(model.task) * _stride(model), {("Plain replay", ""): Dynamics()}
     for scale in (2, 4, 8):
-        yield "More noise", f"× {scale}", Dynamics(noise_scale=scale)
+        found["More noise", f"× {scale}"] = Dynamics(noise_scale=scale)
     for friction in (0.7, 0.5, 0.3):
-        yield "Momentum", f"friction {friction}", Dynamics(friction)
-    for strength in (0.05, 0.1, 0.2, 0.4):
-        for tau in (10, 40):
-            yield "Adaptation", f"{strength}, over {tau} steps", Dynamics(1, strength, tau)
-    for strength in (0.1, 0.2, 0.5, 1):
-        yield "Depression", f"{strength}", depressed(model, strength)
+        found["Momentum", f"at friction {friction}"] = Dynamics(friction)
+    for strength, tau in product((0.1, 0.2, 0.4), (40, 10)):
+        found["Adaptation", f"of {strength} over {tau} steps"] = Dynamics(1, strength, tau)
+    for strength in (0.2, 0.5, 0.75, 1):
+        found["Depression", f"of {strength}"] = depressed(model, strength)
     for share in (0.1, 0.5, 1):
-        yield "Mirrored weights", f"share {share}", Dynamics(mechanisms=[mirrored(model, share)])
+        found["Mirrored weights", f"by {share}"] = Dynamics(mechanisms=[mirrored(model, share)])
     for friction in (1, 0.7, 0.5):
-        pushed = Dynamics(friction, mechanisms=[told(model, back, PUSH_STEPS)])
-        yield "A backward push", f"friction {friction}", pushed
+        push = told(model, back, PUSH_STEPS)
+        found["A backward push", f"at friction {friction}"] = Dynamics(friction, mechanisms=[push])
     for pace in (0.5, 1):
-        steady = Dynamics(mechanisms=[told(model, pace * back)])
-        yield "A steady input", f"{pace} × running", steady
+        steady = told(model, pace * back)
+        found["A steady input", f"of {pace} × running"] = Dynamics(mechanisms=[steady])
+    return found
 
 
 def is_sweep(paths: np.ndarray) -> np.ndarray:
@@ -99,53 +108,59 @@ def is_sweep(paths: np.ndarray) -> np.ndarray:
     return (is_sound & (paths < paths[:, :1] - FAR)).any(axis=1)
 
 
-def _from_the_end(model: Model, way: int, cases: Any) -> Iterator[dict[str, Any]]:
-    from scipy.spatial import KDTree
+def _patterns(hidden: np.ndarray) -> np.ndarray:
+    """Each state, scaled so that the product of two is their correlation over the units."""
+    flat = np.nan_to_num(hidden).clip(-1e6, 1e6).reshape(-1, hidden.shape[-1])
+    flat -= flat.mean(axis=1, keepdims=True)
+    return flat / np.linalg.norm(flat, axis=1, keepdims=True).clip(1e-12)
 
-    runs = model.task
-    assert isinstance(runs, Runs)
-    first, last = np.array(runs.bounds)[::way, 0]
-    steps = round(abs(last - first) / (runs.running.speed * runs.step_seconds))
-    wake = states(model, n_paths=PATHS, steps=min(steps, runs.longest), awake=True)
-    wake = wake.reshape(-1, wake.shape[-1])
+
+def _from_the_end(model: Model, way: int, cases: Mapping[Case, Dynamics]) -> Iterator[dict]:
+    first, last = np.array(model.task.bounds)[::way, 0]
+    steps, start = round(abs(last - first) / _stride(model)), first + 0.95 * (last - first)
 
     def places(hidden: np.ndarray) -> np.ndarray:
         return (model.decode(torch.as_tensor(hidden)).positions[..., 0] - first) / (last - first)
 
-    tree, awake = KDTree(wake), places(wake)
-    for attempt, strength, dynamics in cases:
-        start = first + 0.95 * (last - first)
+    plain = states(model, starts=np.linspace(first, last, 100), steps=steps // 2)
+    patterns, their_places = _patterns(plain), places(plain).ravel()
+    for (attempt, strength), dynamics in cases.items():
         hidden = states(model, dynamics, n_paths=PATHS, steps=steps, starts=start)
-        by_units = awake[tree.query(np.nan_to_num(hidden).clip(-1e6, 1e6))[1]]
-        found = dict(zip(READINGS, (places(hidden), by_units), strict=True))
-        shares = {name: is_sweep(paths).mean() for name, paths in found.items()}
-        shown = {"paths": found[READINGS[0]][:SHOWN], "seed": model.seed}
-        yield {"Attempt": attempt, "Strength": strength} | shares | shown
+        by_units = their_places[(_patterns(hidden) @ patterns.T).argmax(axis=1)]
+        readings = places(hidden), by_units.reshape(PATHS, -1)
+        sweeps = is_sweep(readings[0]), is_sweep(readings[0]) & is_sweep(readings[1])
+        yield (
+            {"Attempt": attempt, "Strength": strength, "seed": model.seed}
+            | dict(zip(READINGS, np.mean(sweeps, axis=1), strict=True))
+            | {"paths": readings[0][:SHOWN], "are_sweeps": sweeps[1][:SHOWN]}
+        )
 
 
 def race(networks: list[Model], controls: list[Model], depressed: Callable) -> pd.DataFrame:
     """For each network, attempt and strength, the share of replays that sweep back."""
-    runs, rows = networks[0].task, []
-    assert isinstance(runs, Runs)
-    way = direction(runs)
-    back = -way * runs.running.speed * runs.step_seconds
-    for model in networks:
-        rows += _from_the_end(model, way, attempts(model, depressed, back))
-    for model in controls:
-        rows += _from_the_end(model, way, [(CONTROL, "", Dynamics())])
+    way, rows = direction(networks[0].task), []
+    cases = [(model, attempts(model, depressed)) for model in networks]
+    cases += [(model, {(CONTROL, ""): Dynamics()}) for model in controls]
+    for model, tried in progress(cases, "Networks", len(cases)):
+        rows += _from_the_end(model, way, tried)
     return pd.DataFrame(rows)
 
 
 def best(found: pd.DataFrame) -> pd.DataFrame:
-    """Each attempt's rows at the strength that does best over seeds, so as to give it every
-    chance. Among equals, that is the one that gets farthest back while still on the track."""
-    reach = found.paths.map(lambda paths: -np.nanmin(np.where(is_sweep(paths)[:, None], 0, paths)))
-    merit = found.assign(merit=found[list(READINGS)].sum(axis=1) + 1e-3 * reach.clip(-1, 0))
-    means = merit.groupby(["Attempt", "Strength"], sort=False).merit.mean()
-    chosen = means.groupby("Attempt", sort=False).idxmax()
+    """Each attempt's rows at its best strength over seeds, or among equals its greatest."""
+    merit = found[READINGS[1]] + found[READINGS[0]] / 100
+    means = merit.groupby([found.Attempt, found.Strength], sort=False).mean()[::-1]
+    chosen = means.groupby("Attempt").idxmax()
     return found[pd.MultiIndex.from_frame(found[["Attempt", "Strength"]]).isin(chosen)]
+
+
+def winner(chosen: pd.DataFrame, depressed: Callable) -> dict[str, Callable[[Model], Dynamics]]:
+    """The best of the attempts, labelled, as `compare_replay` takes it."""
+    tried = chosen[chosen.Attempt != CONTROL].groupby(["Attempt", "Strength"], sort=False)
+    case = tried[READINGS[1]].mean().idxmax()
+    return {" ".join(case).lower().strip(): lambda model: attempts(model, depressed)[case]}
 
 
 def summary(chosen: pd.DataFrame) -> pd.DataFrame:
     each = chosen.groupby(["Attempt", "Strength"], sort=False)[list(READINGS)]
-    return each.agg(lambda shares: median_and_range(shares.to_numpy())).reset_index()
+    return each.agg(spread_of).reset_index()

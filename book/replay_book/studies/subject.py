@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from replay_core import InputError, Recording, spikes, train
-from replay_core.generative import Runs
 from replay_core.science import Model, get_task
 from replay_core.spikes.comparison import enough_events
 from replay_core.tracking.read import read_intervals
@@ -38,9 +37,7 @@ class Subject:
             raise InputError("A comparison needs spikes. Give spikes_file too.")
         else:
             self.task, self.network = get_task(TASK), train(TASK, SEED, recipe="generative")
-        runs = self.task.for_recipe("generative")
-        assert isinstance(runs, Runs)
-        self.is_one_way = bool(reversal.direction(runs))
+        self.is_one_way = bool(reversal.direction(self.task))
 
     def recording(self, dynamics: Mapping[str, Any]) -> tuple[Any, spikes.RateMaps, Any]:
         """Its spikes, maps and events. A simulated one replays by one of `dynamics`."""
