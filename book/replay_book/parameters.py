@@ -34,7 +34,7 @@ def _shuffles(name: str, value: Any) -> int:
 
 READERS: dict[str, Reader] = readers.READERS | {
     "clock_tasks": list_of(lambda _, value: checks.one_of("task", value, LABELS)),
-    "clock_seeds": readers.READERS["seeds"],
+    **dict.fromkeys(["clock_seeds", "control_seeds"], readers.READERS["seeds"]),
     "time_constants": list_of(_time_constant),
     "frictions": list_of(partial(number, high=1)),
     "adaptation_strengths": list_of(number),

@@ -96,7 +96,7 @@ class Mimic:
     def replay(self, steps: float) -> np.ndarray:
         """(paths, steps + 1 or more, positions and then headings). NaN where it is lost."""
         if steps + 1 > self._paths.shape[1]:
-            steps, headings = int(np.ceil(min(1.5 * steps, MOST_STEPS))), []
+            steps, headings = int(np.ceil(min(1.2 * steps, MOST_STEPS))), []
 
             def watched() -> Iterator[torch.Tensor]:
                 for state in running.replay_states(self.model, self.starts, self.dynamics):
@@ -145,6 +145,7 @@ class Mimic:
         strides = np.linalg.norm(np.diff(places, axis=1), axis=-1)
         stride = np.median(np.nan_to_num(strides, posinf=0).mean(axis=1))
         best = first = np.log2(max(stride, 1e-9) / max(real.speed.mean(), 1e-3)).clip(least, most)
+        self.replay(like.seconds.max() / 2 ** (first - SEARCH[0]))  # once, if the search stays near
 
         @cache
         def gap(power: float) -> float:

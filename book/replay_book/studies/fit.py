@@ -114,6 +114,17 @@ def table(sweep: Sweep) -> pd.DataFrame:
     return stack(rows)
 
 
+def _yardstick(task: Runs) -> str:
+    """A few held-out trials may be unlike the rest, and then a perfect fit would miss too."""
+    own = measures.ratio(task, task.split.training, task.step_seconds)
+    if abs(np.log(own)) < np.log(RATIOS[1]) / 2 or np.isnan(own):
+        return ""
+    return (
+        " The held-out running may be a poor yardstick: the animal's own training runs have a"
+        f" displacement ratio of {own:.2f} against it, where a match is 1."
+    )
+
+
 def verdict(sweep: Sweep) -> str:
     """In plain words: what the fit gets wrong, if anything, and whether the data were enough."""
     assert isinstance(sweep.task, Runs)
@@ -138,7 +149,7 @@ def verdict(sweep: Sweep) -> str:
         text = "**The fit meets its targets, but they may mislead.**"
     if found:
         grade = "mostly good" if good > n_seeds / 2 else "not good enough"
-        text = f"**The fit is {grade}:** {'; '.join(found)}."
+        text = f"**The fit is {grade}:** {'; '.join(found)}.{_yardstick(sweep.task)}"
     return f"{text} {measures.caution(sweep.task)}".strip()
 
 

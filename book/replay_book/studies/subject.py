@@ -1,15 +1,18 @@
 """The animal against which networks are held: a lab's own, or a simulated one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from replay_core import InputError, Recording, spikes, train
+from replay_core import Dynamics, InputError, Recording, spikes, train
 from replay_core.science import Model, get_task
 from replay_core.spikes.comparison import enough_events
 from replay_core.tracking.read import read_intervals
 
+from ..design import Design
+from ..sweep import Sweep
 from . import animal, lab_files, recorded, reversal
 
 TASK, SEED = "one_way_track", 99  # the seed is none of those that are held against it
@@ -67,6 +70,14 @@ class Subject:
         return spikes.simulate_session(
             network, setting, step_seconds=STEP_SECONDS, starts=starts, **sizes
         )
+
+    def plans(self, design: Design) -> Iterator[Sweep]:
+        """Its networks; and on a one-way track, the controls that also learn the way back."""
+        yield design.plan(self.task, [Dynamics()], recipe="generative")
+        if self.is_one_way:
+            seeds = self.given["control_seeds"] or design.seeds[: None if self.network else 1]
+            control = reversal.both_ways(self.task)
+            yield replace(design, seeds=seeds).plan(control, [Dynamics()], recipe="generative")
 
     def describe(self, maps: spikes.RateMaps, events: Any) -> str:
         given, text = self.given, ""
