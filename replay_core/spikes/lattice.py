@@ -36,7 +36,9 @@ class Lattice:
             sheets, sites = np.nonzero(columns >= 0)
             self.columns, self.places = columns[sheets, sites], places[sites, None]
             self.facing, joints = (1 - 2 * sheets) * maps.is_directional, [ends[:, sites].ravel()]
-        self.links = [_links(each, np.r_[-self.facing, self.facing]) for each in joints]
+        spots = np.unique(self.places, axis=0, return_inverse=True)[1].ravel()
+        doors = np.r_[-self.facing, self.facing], np.r_[spots, spots + len(spots)]
+        self.links = [_links(each, *doors) for each in joints]
 
     def __len__(self) -> int:
         return len(self.columns)
@@ -64,16 +66,22 @@ def _along_edges(maps: RateMaps) -> tuple[np.ndarray, np.ndarray, float]:
     return np.interp(np.arange(firsts[-1]) + 0.5, firsts, starts), joints, np.ptp(bins) / firsts[-1]
 
 
-def _links(joints: np.ndarray, faces_it: np.ndarray) -> Any:
-    """Doors at one joint are linked. An animal that faces a joint has its back to it beyond."""
+def _links(joints: np.ndarray, faces_it: np.ndarray, spots: np.ndarray) -> Any:
+    """Doors at one joint are linked. An animal that faces a joint has its back to it beyond.
+
+    A place's two sites have their doors at the same `spots`. To go from one to the other is to
+    turn round, which half of the paths do at a dead end, and none do elsewhere.
+    """
     from scipy import sparse  # slow to import
 
     doors = np.arange(len(joints))
     at = sparse.csr_array((np.ones(len(doors)), (doors, joints)))
     one, other = (at @ at.T).nonzero()
-    linked = (one != other) & (faces_it[one] == -faces_it[other])
+    linked, turns = (one != other) & (faces_it[one] == -faces_it[other]), spots[one] == spots[other]
+    leads_on = np.isin(doors, one[linked & ~turns])
+    linked &= ~(turns & (leads_on[one] | leads_on[other]))
     one, other = one[linked], other[linked]
-    choices = np.bincount(one, minlength=len(doors))
+    choices = np.bincount(one, 1 + turns[linked], minlength=len(doors))
     chances = 1 / np.maximum(choices[one], choices[other])  # symmetric, so no site is favoured
     links = sparse.csr_array((chances, (one, other)), (len(doors),) * 2)
     return links + sparse.diags_array(1 - links.sum(axis=1))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ class Mimic:
     ) -> None:
         self.ground, self.model, self.dynamics, self.starts = ground, model, dynamics, starts
         self.seed, self._paths = seed, np.zeros((0, 0, 0))
-        self._compass = compass(model) if ground.lattice.maps.is_directional else None
+        self._compass = compass(model, starts) if ground.lattice.maps.is_directional else None
 
     def replay(self, steps: float) -> np.ndarray:
         """(paths, steps + 1 or more, positions and then headings). NaN where it is lost."""
@@ -162,11 +163,12 @@ def _with_ones(states: Any) -> np.ndarray:
     return np.insert(np.asarray(states, float), 0, 1, axis=-1)
 
 
-def compass(model: Model, n_paths: int = 100, steps: int = 30) -> np.ndarray:
-    """Weights that read which way the awake network is running from its state. In replay they
-    choose between the maps of the two directions."""
-    paths = model.task.sample(n_paths, numpy_stream(model.seed, "compass"), steps, training=True)
+def compass(model: Model, starts: Paths, steps: int = 30) -> np.ndarray:
+    """Weights that read from a state which way plain replay is heading, which is how the network
+    learned to run. Under any dynamics, they choose between the maps of the two directions."""
     with torch.no_grad():
-        states = torch.stack(list(running.awake_states(model, paths, model.masking))[1:], 1)
-    states, moves = np.concatenate(_with_ones(states)), np.diff(paths.positions, axis=1)
-    return np.linalg.lstsq(states, np.concatenate(_unit(moves)), rcond=1e-3)[0]
+        run = list(islice(running.replay_states(model, starts, Dynamics()), steps + 1))
+    moves = np.diff(running.decode_run(model, iter(run), len(run[0]), steps).positions, axis=1)
+    states = _with_ones(np.stack(run[1:], axis=1))
+    sound = np.isfinite(moves).all(axis=-1) & np.isfinite(states).all(axis=-1)
+    return np.linalg.lstsq(states[sound], moves[sound], rcond=1e-4)[0]
