@@ -109,6 +109,8 @@ def smallest(name):
         return settings | {"seeds": 2, "n_paths": 12}  # seed 0 ignores its cue
     if name == "recording_report":
         return {"seeds": 0, "shuffles": 20}
+    if name == "real_replay":
+        return {"seeds": 0, "n_paths": 20, "n_events": 40, "cell_counts": 10}
     if name == "spikes_and_decoding":
         return settings | {"tasks": "linear_track", "n_paths": 8, "cell_counts": 60, "shuffles": 20}
     n_paths = 50 if name in ("background", "score_analysis") else 4 if rat else 12

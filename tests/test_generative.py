@@ -114,7 +114,12 @@ def test_a_planted_speed_up_is_found_and_is_on_route_unless_it_runs_backward(fac
 
 @pytest.mark.parametrize(
     ("task", "time_constant", "settings"),
-    [("sargolini", 2, {}), ("sargolini", 6, {"masking": 2}), ("line", 2, {"leak": False})],
+    [
+        ("sargolini", 2, {}),
+        ("sargolini", 6, {"masking": 2}),
+        ("line", 2, {"leak": False}),
+        ("one_way_track", 2, {}),
+    ],
 )
 def test_the_kernel_gives_autograds_loss_and_gradients(task, time_constant, settings):
     task = recording(laps(300)).for_recipe("generative") if task == "line" else runs_of(task)

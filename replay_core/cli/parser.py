@@ -35,7 +35,7 @@ TRAINING_FLAGS = {
 }
 BENCHMARKS = (
     "waits", "mazes", "cells", "replay", "decoder", "rats", "generative", "tracking", "spikes",
-    "scale",
+    "motion", "power", "scale",
 )  # fmt: skip
 
 

@@ -24,6 +24,14 @@ class Chain(NamedTuple):
     prior: np.ndarray  # of the velocities
     turn: np.ndarray
     move: Callable[[int, bool], Any]  # it is told whether to transpose
+    squares: Any = None  # each velocity's squared speed
+
+    def likeliest_site(self, chances: np.ndarray) -> np.ndarray:
+        return (np.ones(len(self.prior), np.float32) @ chances).argmax(axis=1)
+
+    def mean_square(self, chances: np.ndarray) -> np.ndarray:
+        by_velocity = chances.sum(axis=1, dtype=float)
+        return self.squares @ by_velocity / by_velocity.sum(axis=1)
 
 
 def diffusions(lattice: Lattice, constants: Any, seconds: float) -> list[Chain]:
@@ -76,8 +84,9 @@ def momenta(lattice: Lattice, speed: float, persistences: Any, seconds: float) -
         return matrix(tuple(hops.astype(int).tolist()), transposed)
 
     prior = reduce(np.kron, [chances] * axes)
-    turns = (linalg.expm(rates * seconds / persistence) for persistence in persistences)
-    return [Chain(prior, turn.clip(FAINTEST**0.5).astype(np.float32), move) for turn in turns]
+    squares = reduce(np.add.outer, [(levels * speed) ** 2 / axes] * axes).ravel()
+    turns = (linalg.expm(rates * seconds / each).clip(FAINTEST**0.5) for each in persistences)
+    return [Chain(prior, turn.astype(np.float32), move, squares) for turn in turns]
 
 
 def _hop(lattice: Lattice, axis: int, levels: np.ndarray, hopping: np.ndarray) -> Any:
@@ -132,18 +141,18 @@ def log_evidence(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray) -> np.
     return np.log(chances).sum(axis=0, dtype=float).ravel()
 
 
-def likeliest_sites(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """(time, events): at each time, given all of the event's spikes."""
+def smoothed(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray, read: Callable) -> np.ndarray:
+    """(time, events): what `read` makes of the states' chances, given all of the event's spikes."""
     step = fast.filter_step(advance, len(chain.turn))
     states = [state for state, _ in _filtered(chain, likelihoods, bins)]
     back, same = chain.turn.T.copy(), np.eye(len(chain.turn), dtype=np.float32)
     later, totals = np.ones_like(states[0]), np.ones_like(likelihoods[0, :, 0])
-    sites, ones = np.zeros(likelihoods[:, :, 0].shape, int), np.ones(len(chain.prior), np.float32)
+    found = np.zeros(likelihoods[:, :, 0].shape)
     for time in reversed(range(bins[0])):
         rows, move = len(state := states.pop()), chain.move(time, True)
         scale = np.ones_like(likelihoods[time, :rows]) / totals[:rows, None]
         ahead = step(later[:rows], move, scale, same)[0]
-        sites[time, :rows] = (ones @ (state * ahead)).argmax(axis=1)
+        found[time, :rows] = read(chain, state * ahead)
         weights = scale * likelihoods[time, :rows]
         later[:rows], totals[:rows] = step(later[:rows], move, weights, back)
-    return sites.reshape(len(sites), -1)
+    return found.reshape(len(found), -1)

@@ -192,7 +192,9 @@ class Models:
         for chosen, block, chances in self._blocks(volleys):
             ratios, bins, _, still = self._likelihoods(block, chances)
             if model in self.chains:
-                sites = chains.likeliest_sites(self.chains[model], ratios, bins)
+                sites = chains.smoothed(
+                    self.chains[model], ratios, bins, chains.Chain.likeliest_site
+                )
             elif self.grid.kind[model] == "still":
                 sites = np.tile(still.argmax(axis=1), (bins[0], 1))
             else:
@@ -200,3 +202,12 @@ class Models:
             each = zip(chosen, sites.T, self.bins(block.seconds), strict=False)
             found |= {event: path[:length].astype(np.int16) for event, path, length in each}
         return [found[event] for event in range(len(volleys))]
+
+    def squared_speeds(self, volleys: Volleys, model: int) -> np.ndarray:
+        """Each event's mean, under a model of momentum and given its spikes."""
+        found = np.empty(len(volleys))
+        for chosen, block, chances in self._blocks(volleys):
+            (ratios, bins, *_), own = self._likelihoods(block, chances), self.bins(block.seconds)
+            each = chains.smoothed(self.chains[model], ratios, bins, chains.Chain.mean_square)
+            found[chosen] = each.cumsum(axis=0)[own - 1, np.arange(len(own))] / own
+        return found

@@ -46,7 +46,8 @@ class Motion:
         self._fit = fit = fits.pop("real")
         self.shares, self.intervals = fit.shares, fit.intervals
         self.nulls = pd.DataFrame({name: each.shares for name, each in fits.items()}, KINDS)
-        self.speed, self.persistence, self.diffusion = (fit.setting(n)[0] for n in AVERAGED_AS)
+        self.persistence, self.diffusion = (fit.setting(n)[0] for n in ("persistence", "diffusion"))
+        self.speed, self._speed_error = self._speed()
         weighed = table.index[table.reason == ""]
         kinds = models.by_kind(evidence["real"])
         self.evidence = pd.DataFrame(kinds, weighed, KINDS).reindex(table.index)
@@ -57,7 +58,9 @@ class Motion:
     @cached_property
     def settings(self) -> pd.DataFrame:
         with one_thread():
-            rows = [self._fit.setting(name, interval=True) for name in AVERAGED_AS]
+            rows = np.array([self._fit.setting(name, interval=True) for name in AVERAGED_AS])
+        doubts = np.log(rows[0] / rows[0, 0])  # how far the grid's weights could move the speed
+        rows[0] = self.speed * np.exp([0, -1, 1] * np.hypot(doubts, self._speed_error))
         return pd.DataFrame(rows, list(AVERAGED_AS), ["value", "low", "high"])
 
     @cached_property
@@ -87,6 +90,21 @@ class Motion:
         lines = [self.table().round(2).to_string(), *[momentum] * (self.speed > 0), *self.notes]
         return "\n".join(lines)
 
+    def _speed(self) -> tuple[float, float]:
+        """From the events' own velocities, and the half-width of its log's interval. The grid's
+        weights would mislead: a steady sweep suits any model that has a level at its speed."""
+        if np.isnan(self._fit.setting("speed")[0]):
+            return np.nan, np.nan
+        chances = self._fit.posteriors() * self._fit.members[-1]
+        weights, squares = chances.sum(axis=1), np.zeros(len(chances))
+        best = np.where(weights > weights.max() / 50, chances.argmax(axis=1), 0)
+        for model in np.unique(best[best > 0]):
+            own = np.flatnonzero(best == model)
+            squares[own] = self._models.squared_speeds(self._volleys[own], model)
+        weights *= (best > 0) / weights[best > 0].sum()
+        mean = weights @ squares
+        return float(mean**0.5), 0.98 * float(np.linalg.norm(weights * (squares / mean - 1)))
+
     def _scarcity(self) -> list[str]:
         used, firing = self._volleys.seen.shape[1], self.events.dropna().cells.median()
         widths, false = self.intervals.high - self.intervals.low, self.nulls.loc["momentum"]
@@ -105,10 +123,13 @@ class Motion:
         for name in AVERAGED_AS:
             share = weights @ grid[name].notna()
             for end, value in {"lowest": grid[name].min(), "highest": grid[name].max()}.items():
-                if share > NOTABLE and weights @ (grid[name] == value) > share / 2:
+                is_there = weights @ (grid[name] == value) > share / 2
+                if name == "speed":
+                    is_there = np.log(self.speed / value) * (1 if end == "lowest" else -1) < 0.2
+                if share > NOTABLE and is_there:
                     found.append(
-                        f"The fit is at the edge of its grid: most weight is on the {end} of"
-                        f" {name}s, {value:g}. The truth may lie beyond: widen {name}s to see."
+                        f"The fit is at the edge of its grid, near the {end} of {name}s, {value:g}."
+                        f" The truth may lie beyond: widen {name}s to see."
                     )
         if lattice.stride > 1:
             found.append(f"The maps are so fine that they are read every {lattice.spacing:.2g} m.")

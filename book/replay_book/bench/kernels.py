@@ -45,6 +45,7 @@ from replay_core.science.running import (
 from replay_core.spikes import read_spikes
 from replay_core.tracking import read_track
 
+from . import motion
 from .scale import scale
 from .spikes import scoring
 from .waits import waits
@@ -316,5 +317,7 @@ PARTS: dict[str, Callable] = {
     "generative": _generative,
     "tracking": _tracking,
     "spikes": scoring,
+    "motion": motion.speed,
+    "power": motion.power,
     "scale": scale,
 }

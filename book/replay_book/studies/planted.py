@@ -1,18 +1,24 @@
 """Events whose motion is known, made with none of the package's code."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
+from numpy.random import Generator
 
 from replay_core.spikes import RateMaps
 
-TICK = 0.001
+TICK, SIZE = 0.001, 2.0  # seconds; and metres, of a line or the side of a box
 
 
-def gaussian_maps(rng, n_cells, dimensions, size=2.0, width=0.1):
+def gaussian_maps(
+    rng: Generator, n_cells: int, dimensions: int, width: float = 0.1
+) -> tuple[RateMaps, Callable]:
     """True maps, and the function of (..., dimensions) places that they sample."""
     bins = 40 if dimensions == 1 else 20
-    centres, edges = rng.uniform(0, size, (n_cells, dimensions)), np.linspace(0, size, bins + 1)
+    centres, edges = rng.uniform(0, SIZE, (n_cells, dimensions)), np.linspace(0, SIZE, bins + 1)
 
-    def rates(places):
+    def rates(places: np.ndarray) -> np.ndarray:
         squares = np.square(places[..., None, :] - centres).sum(axis=-1)
         return 0.1 + 15 * np.exp(-0.5 * squares / width**2)
 
@@ -22,10 +28,18 @@ def gaussian_maps(rng, n_cells, dimensions, size=2.0, width=0.1):
     return maps, rates
 
 
-def path(rng, kind, ticks, dimensions, size=2.0, speed=5.0, persistence=0.3, diffusion=0.5):
+def path(
+    rng: Generator,
+    kind: str,
+    ticks: int,
+    dimensions: int,
+    speed: float = 5.0,
+    persistence: float = 0.3,
+    diffusion: float = 0.5,
+) -> np.ndarray:
     moves = rng.normal(size=(ticks, dimensions))
     if kind == "scattered":
-        return rng.uniform(0, size, moves.shape)
+        return rng.uniform(0, SIZE, moves.shape)
     if kind == "momentum":
         kept = np.exp(-TICK / persistence)
         moves[1:] *= np.sqrt(1 - kept**2)
@@ -33,11 +47,11 @@ def path(rng, kind, ticks, dimensions, size=2.0, speed=5.0, persistence=0.3, dif
         moves = np.cumsum(moves / decay, axis=0) * decay * speed / dimensions**0.5 * TICK
     else:
         moves *= np.sqrt(2 * diffusion * TICK) * (kind == "diffusion")
-    free = rng.uniform(0, size, dimensions) + moves.cumsum(axis=0)
-    return size - abs(free % (2 * size) - size)
+    free = rng.uniform(0, SIZE, dimensions) + moves.cumsum(axis=0)
+    return SIZE - abs(free % (2 * SIZE) - SIZE)
 
 
-def fire(rng, paths, rates, gain=3.0):
+def fire(rng: Generator, paths: Any, rates: Callable, gain: float = 3.0) -> tuple[list, np.ndarray]:
     """Each cell's Poisson spikes, and the events, which are a few seconds apart."""
     times, cells, starts = [], [], 1.0 + 2 * np.arange(len(paths))
     for start, each in zip(starts, paths, strict=True):
@@ -45,15 +59,23 @@ def fire(rng, paths, rates, gain=3.0):
         ticks, fired = np.nonzero(rng.random(expected.shape) < expected)
         times.append(start + TICK * (ticks + rng.random(len(ticks))))
         cells.append(fired)
-    times, cells = np.concatenate(times), np.concatenate(cells)
+    when, who = np.concatenate(times), np.concatenate(cells)
     events = np.column_stack([starts, starts + TICK * np.array(list(map(len, paths)))])
-    return [times[cells == cell] for cell in range(expected.shape[1])], events
+    return [when[who == cell] for cell in range(expected.shape[1])], events
 
 
-def session(seed, kinds, n_cells=40, dimensions=1, width=0.1, gain=3.0, **motion):
+def session(
+    seed: int,
+    kinds: Sequence[str],
+    n_cells: int = 40,
+    dimensions: int = 1,
+    width: float = 0.1,
+    gain: float = 3.0,
+    **motion: float,
+) -> tuple[tuple, list[np.ndarray]]:
     """Spikes, maps and an event of 120 to 300 ms for each of `kinds`; and the paths."""
     rng = np.random.default_rng(seed)
     maps, rates = gaussian_maps(rng, n_cells, dimensions, width=width)
-    paths = [path(rng, kind, rng.integers(120, 300), dimensions, **motion) for kind in kinds]
+    paths = [path(rng, kind, int(rng.integers(120, 300)), dimensions, **motion) for kind in kinds]
     spikes, events = fire(rng, paths, rates, gain)
     return (spikes, maps, events), paths

@@ -1,0 +1,135 @@
+"""`infer_motion`: its speed against replay_trajectory_classification, and its power."""
+
+import logging
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from importlib.util import find_spec
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from replay_core import spikes
+from replay_core.api import train
+from replay_core.science import Dynamics
+from replay_core.spikes.evidence import KINDS
+
+from ..studies import planted
+
+EVENTS = 400
+PEER = "replay_trajectory_classification"
+PEER_BINS = 0.002, 0.01  # seconds: its own usual time bin, and ours
+PLANTED = 150
+
+
+def _least_seconds(job: Callable[[], Any], repeats: int = 2) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def speed(seconds: float) -> None:
+    """With under 3 `seconds`, it weighs fewer events."""
+    n_events = max(20, int(EVENTS * min(1, seconds / 3)))
+    for task, n_cells in (("linear_track", 60), ("tanni", 240)):
+        model = train(task, recipe="generative")
+        sizes: dict[str, Any] = {"n_cells": n_cells, "n_events": n_events, "awake_seconds": 600}
+        with warnings.catch_warnings(action="ignore"):
+            _race(task, spikes.simulate_session(model, Dynamics(0.6), **sizes))
+
+
+def _race(task: str, session: spikes.Session) -> None:
+    maps = spikes.rate_maps(session.spikes, session.track, check_clock=False)
+    units, count = spikes.read_spikes(session.spikes), len(session.events)
+
+    def infer(count: int = count, nulls: bool = False) -> spikes.Motion:
+        return spikes.infer_motion(units, maps, session.events[:count], nulls=nulls)
+
+    first = _least_seconds(lambda: infer(16), 1)
+    ours = _least_seconds(infer), _least_seconds(lambda: infer().paths)
+    whole, peaks = _least_seconds(lambda: infer(nulls=True).paths, 1), []
+    for part in (count // 4, count):
+        tracemalloc.start()
+        infer(part)
+        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    print(
+        f"motion, {task}, {count} events, in ms an event: {1e3 * ours[0] / count:.2f};"
+        f" {1e3 * ours[1] / count:.2f} with paths; {1e3 * whole / count:.2f} with the nulls too."
+        f" Setting up takes {first:.1f} s. Memory: {peaks[1]:.0f} MB, or {peaks[0]:.0f} MB for a"
+        " quarter of the events",
+        flush=True,
+    )
+    if not find_spec(PEER):
+        print(f"  To compare: pip install {PEER}==1.4.1")
+        return
+    for width in PEER_BINS:
+        theirs = _peer_seconds(session, maps, width)
+        print(
+            f"  {PEER} in bins of {1e3 * width:g} ms: {1e3 * theirs[0] / count:.2f}, and"
+            f" {1e3 * theirs[1] / count:.2f} with paths. We are {theirs[0] / ours[0]:.1f} and"
+            f" {theirs[1] / ours[1]:.1f} times as fast",
+            flush=True,
+        )
+
+
+def _peer_seconds(session: spikes.Session, maps: spikes.RateMaps, width: float) -> list[float]:
+    """To filter all the events, and to smooth them too, with three kinds of motion and our bins
+    of place. It is at its best: fitted, compiled, and given many counted events in one call."""
+    import replay_trajectory_classification as peer
+    from replay_trajectory_classification.likelihoods import spiking_likelihood_kde
+
+    logging.getLogger(PEER).setLevel(logging.ERROR)
+    spiking_likelihood_kde.tqdm = lambda items, **_: items
+
+    def counts(starts: np.ndarray, width: float) -> np.ndarray:
+        ends = (starts, starts + width)
+        return np.column_stack(
+            [np.subtract(*map(t.searchsorted, ends[::-1])) for t in session.spikes]
+        )
+
+    track, side = session.track, float(np.diff(maps.edges[0]).mean())
+    ran = track.times < min(session.events[0, 0], 300)
+    moving, anywhere, still = (
+        peer.RandomWalk(movement_var=4 * width),
+        peer.Uniform(),
+        peer.Identity(),
+    )
+    classifier = peer.SortedSpikesClassifier(
+        environments=[peer.Environment(place_bin_size=side)],
+        continuous_transition_types=[
+            [moving, anywhere, still],
+            [anywhere] * 3,
+            [moving, anywhere, still],
+        ],
+        sorted_spikes_algorithm_params={"position_std": side, "block_size": None},
+    ).fit(track.positions[ran], counts(track.times[ran], width).clip(0, 1))
+    some = session.events[: 200 if len(maps.edges) == 1 else 20]  # its memory grows with each bin
+    given = counts(np.concatenate([np.arange(a, b - 1e-9, width) for a, b in some]), width)
+    each = [
+        _least_seconds(lambda whole=whole: classifier.predict(given, is_compute_acausal=whole), 3)  # type: ignore[misc]
+        for whole in (False, True)
+    ]
+    return [seconds * len(session.events) / len(some) for seconds in each]
+
+
+def power(seconds: float) -> None:
+    """The share that each planted kind gets, by the number of cells: median and range of seeds."""
+    cases = [(1, 0.1, n, 20) for n in (5, 10, 20, 40, 80)] + [
+        (2, 0.25, n, 5) for n in (20, 40, 120)
+    ]
+    for dimensions, width, n_cells, n_seeds in cases:
+        found: dict[str, list] = {kind: [] for kind in (*KINDS, "speed")}
+        for seed, kind in product(range(max(1, int(n_seeds * min(1, seconds / 3)))), KINDS):
+            session = planted.session(seed, [kind] * PLANTED, n_cells, dimensions, width)[0]
+            with warnings.catch_warnings(action="ignore"):
+                motion = spikes.infer_motion(*session, nulls=False)
+            found[kind].append(motion.shares[kind])
+            found["speed"] += [motion.speed] * (kind == "momentum")
+        text = (f"{k} {np.median(v):.2f} ({min(v):.2f} to {max(v):.2f})" for k, v in found.items())
+        print(f"power, {dimensions}D, {n_cells} cells: {', '.join(text)}", flush=True)
