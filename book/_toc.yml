@@ -33,6 +33,7 @@ parts:
       - file: docs/rerunning
       - file: docs/tracking-files
       - file: docs/spikes
+      - file: docs/real-replay
       - file: docs/your-own-idea
       - file: docs/how-to
       - file: docs/cluster

@@ -30,8 +30,9 @@ class Chain(NamedTuple):
         return (np.ones(len(self.prior), np.float32) @ chances).argmax(axis=1)
 
     def mean_square(self, chances: np.ndarray) -> np.ndarray:
-        by_velocity = chances.sum(axis=1, dtype=float)
-        return self.squares @ by_velocity / by_velocity.sum(axis=1)
+        flat = chances.reshape(*chances.shape[:2], -1)  # a product is far faster than sum()
+        summed = (np.ones(flat.shape[1], np.float32) @ flat).reshape(chances[:, 0].shape)
+        return self.squares @ summed / summed.sum(axis=1)
 
 
 def diffusions(lattice: Lattice, constants: Any, seconds: float) -> list[Chain]:

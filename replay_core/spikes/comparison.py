@@ -73,7 +73,7 @@ def compare_replay(
     n_simulated: int = 400,
     seed: int = 0,
 ) -> Comparison:
-    """Rank the labelled `dynamics` by how like the animal's `events` they make the networks' replay.
+    """Rank the labelled `dynamics` by how like the animal's `events` they make replay.
 
     The networks must have learned the track that `maps` are from. A simulated event keeps a real
     one's duration and spike times, and each spike's cell is drawn from the maps at the replayed

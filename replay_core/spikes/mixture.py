@@ -21,7 +21,7 @@ class Mixture:
     """The `weights` of the models in `grid` that make (events, models) `evidence` likeliest.
 
     Events may differ in their speed, and so on: each setting has a weight of its own. An interval
-    has every value that some weights give while they lose no more than `SLACK` (profile likelihood).
+    has every value that some weights give while they lose at most `SLACK` (profile likelihood).
     """
 
     def __init__(self, evidence: np.ndarray, grid: pd.DataFrame) -> None:

@@ -5,6 +5,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from itertools import product
 from typing import Any
@@ -18,13 +19,13 @@ from replay_core.spikes.evidence import KINDS
 
 from ..studies import planted
 
-EVENTS = 400
+EVENTS, RACES = 400, (("linear_track", 60), ("tanni", 240))  # tasks, and their cells
 PEER = "replay_trajectory_classification"
 PEER_BINS = 0.002, 0.01  # seconds: its own usual time bin, and ours
 PLANTED = 150
 
 
-def _least_seconds(job: Callable[[], Any], repeats: int = 2) -> float:
+def _least_seconds(job: Callable[[], Any], repeats: int = 3) -> float:
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -36,7 +37,7 @@ def _least_seconds(job: Callable[[], Any], repeats: int = 2) -> float:
 def speed(seconds: float) -> None:
     """With under 3 `seconds`, it weighs fewer events."""
     n_events = max(20, int(EVENTS * min(1, seconds / 3)))
-    for task, n_cells in (("linear_track", 60), ("tanni", 240)):
+    for task, n_cells in RACES:
         model = train(task, recipe="generative")
         sizes: dict[str, Any] = {"n_cells": n_cells, "n_events": n_events, "awake_seconds": 600}
         with warnings.catch_warnings(action="ignore"):
@@ -112,7 +113,7 @@ def _peer_seconds(session: spikes.Session, maps: spikes.RateMaps, width: float) 
     some = session.events[: 200 if len(maps.edges) == 1 else 20]  # its memory grows with each bin
     given = counts(np.concatenate([np.arange(a, b - 1e-9, width) for a, b in some]), width)
     each = [
-        _least_seconds(lambda whole=whole: classifier.predict(given, is_compute_acausal=whole), 3)  # type: ignore[misc]
+        _least_seconds(partial(classifier.predict, given, is_compute_acausal=whole))
         for whole in (False, True)
     ]
     return [seconds * len(session.events) / len(some) for seconds in each]

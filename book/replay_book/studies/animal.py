@@ -143,7 +143,7 @@ def about_the_truth(found: Any, own: Any, truth: str) -> str:
     def outcome(table: pd.DataFrame) -> str:
         if (first := table.index[0]) == truth:
             return "puts it first" + ", in a tie" * bool(table.tied.iloc[1:].any())
-        return f"puts *{first}* first, and the truth is {'' if table.tied[truth] else 'not '}tied with that"  # fmt: skip
+        return f"puts *{first}* first, " + ("tied with it" if table.tied[truth] else "wrongly")
 
     return (
         f"**The simulated animal's true dynamics are *{truth}*.** The ranking above"

@@ -1,0 +1,104 @@
+"""The chapter that holds networks against an animal, and its page in the docs."""
+
+import io
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import ROOT, smallest
+
+import replay_core as rc
+from replay_book.studies import reversal
+from replay_core.cli import main
+from replay_core.science import get_task
+
+NAME, TRACK = "real_replay", get_task("one_way_track")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def table(outputs, name):
+    return pd.read_csv(io.StringIO(outputs[f"{name}.csv"]))
+
+
+@pytest.fixture
+def files(tmp_path):
+    model = rc.train(TRACK, 1, recipe="generative")
+    session = rc.spikes.simulate_session(model, n_events=30, step_seconds=0.01, awake_seconds=800)
+    rc.spikes.write_nwb(session, tmp_path / "rat.nwb")
+    pd.DataFrame(session.events, columns=["start", "stop"]).to_csv(tmp_path / "events.csv")
+    return {"spikes_file": str(tmp_path / "rat.nwb"), "events_file": str(tmp_path / "events.csv")}
+
+
+def test_it_takes_a_labs_files_to_a_ranking(execute, files, empty_store):
+    given = smallest(NAME) | files | {"seeds": "3,4", "epochs": 6, "cell_counts": 500}
+    outputs = execute(NAME, **given)
+    results = table(outputs, "results").query("metric == 'score'").dropna(subset="seed")
+    assert results.groupby("task").seed.nunique().tolist() == [2, 1]  # one control
+    assert results.label.nunique() == 7 and results.value.between(0, 1).all()
+    assert (table(outputs, "events").kind == "momentum").mean() > 0.8
+    assert len(table(outputs, "ranking")) == 6 and "own-network.csv" not in outputs
+
+
+def test_bad_files_stop_it_before_any_training(execute, files, empty_store, tmp_path):
+    with pytest.raises(rc.InputError, match="Give spikes_file"):
+        execute(NAME, trajectory_file=files["spikes_file"])
+    with pytest.raises(rc.InputError, match="Did you mean 'momentum'"):
+        execute(NAME, true_dynamics="momentun")
+    pd.read_csv(files["events_file"])[:5].to_csv(files["events_file"])
+    with pytest.raises(rc.InputError, match="needs 20 events, but has 5"):
+        execute(NAME, **files)
+    assert not list(empty_store.glob("networks/*"))
+
+
+def test_the_control_has_every_run_both_ways_and_joins_none():
+    both = reversal.both_ways(TRACK)
+    assert (~both.track.joined).sum() == 2 * (~TRACK.track.joined).sum() + 1
+    down = rc.Recording("down", rc.Track(TRACK.track.times, -TRACK.track.positions, 0.5))
+    assert [reversal.direction(task) for task in (TRACK, both, down)] == [1, 0, -1]
+
+
+def test_a_sweep_goes_far_back_without_first_jumping_or_leaving_the_track():
+    back, time = np.linspace(0.95, 0, 20), np.arange(20)
+    paths = [back, back * 3 - 1.9, back.clip(0.5), 0.95 * (time < 9), back + 0.24 * (time == 1)]
+    assert reversal.is_sweep(np.array(paths)).tolist() == [True, True, False, False, False]
+
+
+def test_the_page_on_motion_runs(files):
+    page, space = (ROOT / "docs/real-replay.md").read_text("utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        block = block.replace('"rat.nwb"', repr(files["spikes_file"])).replace("range(3)", "[0]")
+        exec(block.replace('rc.Recording("rat", track)', '"one_way_track"'), space)
+    assert space["motion"].shares["momentum"] > 0.8 and len(space["found"].ranking) == 2
+
+
+def test_the_benchmark_needs_no_peer(capsys, monkeypatch):
+    monkeypatch.setattr("replay_book.bench.motion.PEER", "not_installed")
+    monkeypatch.setattr("replay_book.bench.motion.RACES", [("linear_track", 30)])
+    assert main(["bench", "--only", "motion", "--seconds", "0.1"]) == 0
+    assert re.search(r"20 events, in ms an event.*\n.*pip install", capsys.readouterr().out)
+
+
+@pytest.mark.slow
+def test_the_default_run_is_as_the_chapter_says(built):
+    tables = built(NAME)
+    assert tables["ranking"].Dynamics[0] == tables["own-network"].Dynamics[0] == "plain"
+    shares = tables["test"].groupby("label").momentum.median()
+    assert shares["plain"] > 0.85 * shares["momentum"] > 0.7
+
+    carried = tables["carried"].assign(truth=lambda t: 1 - t["Friction λ"])
+    errors = (carried["Carried over"] - carried.truth).groupby(carried.Recorded)
+    assert errors.apply(lambda each: each.abs().max())["every unit"] < 0.2
+    assert (
+        errors.max()["a quarter of the units"] > 0.25 and errors.max()["every unit, with noise"] < 0
+    )
+    assert carried.query("Recorded == 'the place alone'")["Carried over"].min() > 0.75
+
+    sweeps = (
+        tables["attempts"].fillna("").groupby(["Attempt", "Strength"]).median()["By the units too"]
+    )
+    best = sweeps.groupby("Attempt").max()
+    assert set(best.index[best > 0.2]) == {"Adaptation", "Depression", reversal.CONTROL}
+    assert best[best > 0.2].min() > 0.8 and sweeps["Depression", "of 0.2"] < 0.2
+    scores = tables["both-ways"].Score.str[:4].astype(float)
+    assert scores[2:].min() > scores[1] + 0.2
