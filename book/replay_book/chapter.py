@@ -134,7 +134,7 @@ class Chapter:
     def record(self, table: pd.DataFrame, metrics: Sequence[str], **shared: Any) -> None:
         """Add per-seed `metrics` of a table to results.csv, with their means as the pooled rows."""
         table = table.assign(**shared)
-        keys = [name for name in tidy([]).columns if name in table and name != "seed"]
+        keys = [name for name in [*tidy([]), "label"] if name in table and name != "seed"]
         long = table.reindex(columns=[*keys, "seed", *metrics]).melt(
             [*keys, "seed"], var_name="metric"
         )

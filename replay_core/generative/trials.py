@@ -62,4 +62,4 @@ class Trials(Runs):
     @staticmethod
     def known(paths: Paths) -> np.ndarray:
         """(paths, steps + 1): whether each position is within its trial."""
-        return np.diff(paths.positions, axis=1, prepend=np.nan).any(axis=-1)
+        return abs(np.diff(paths.positions, axis=1, prepend=np.inf)).sum(axis=-1) > 0

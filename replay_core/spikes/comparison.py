@@ -134,8 +134,8 @@ def compare_replay(
         warn(note)
     columns = ["label", "seed", "measure", "value", "low", "high", "gap"]
     found = pd.DataFrame(measures, columns=columns), pd.concat(tables, ignore_index=True)
-    whole = (table.astype({"seed": "Int64"}) for table in found)
-    return Comparison(_ranking(each, np.array(draws), rng), floor, each, *whole, notes)
+    means, described = (table.astype({"seed": "Int64"}) for table in found)
+    return Comparison(_ranking(each, np.array(draws), rng), floor, each, means, described, notes)
 
 
 def enough_events(spikes: Any, maps: RateMaps, events: Any) -> Volleys:

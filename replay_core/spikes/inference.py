@@ -69,7 +69,8 @@ class Motion:
         bins, and a scattered one is NaN between its spikes."""
         lattice, kinds = self._models.lattice, self.events.kind.dropna()
         own = np.equal.outer(kinds.to_numpy(str), self._models.grid.kind.to_numpy(str))
-        best, found = (self._fit.posteriors() * own).argmax(axis=1), {}
+        best = (self._fit.posteriors() * own).argmax(axis=1)
+        found: dict[int, Any] = {}
         places = np.pad(lattice.places, ((0, 1), (0, 0)), constant_values=np.nan)
         with one_thread():
             for model in np.unique(best):

@@ -105,7 +105,12 @@ def draw_distributions(events: pd.DataFrame) -> "Figure":
             style = {"color": COLOURS[(n - 1) % len(COLOURS)], "linewidth": 1.2}
             axes.ecdf(own[name], **style if n else {"color": "#222222", "linewidth": 2.4})
         axes.set(xlabel=title, ylabel="Share of events below" * (axes in panels[:, 0]))
-    where = {"loc": "outside upper center", "ncols": 3, "frameon": False, "fontsize": 9}
+    where: dict[str, Any] = {
+        "loc": "outside upper center",
+        "ncols": 3,
+        "frameon": False,
+        "fontsize": 9,
+    }
     for text in figure.legend(axes.lines, list(events.label.unique()), **where).texts:
         text.set_parse_math(False)
     return figure

@@ -49,8 +49,8 @@ def about_motion(motion: Any) -> str:
     if motion.speed > 0:
         speed, persistence = (motion.settings.loc[name] for name in ("speed", "persistence"))
         text += (
-            f" Those events move at {with_interval(*speed, digits=1)} m/s, and their velocity"
-            f" persists for {with_interval(*persistence)} s."
+            f" Those events move at {with_interval(speed.value, speed.low, speed.high, 1)} m/s,"
+            f" and their velocity persists for {with_interval(*persistence)} s."
         )
     return text + " Intervals are 95 %."
 

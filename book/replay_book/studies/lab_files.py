@@ -61,7 +61,7 @@ def units_from(source: Any, given: Mapping[str, Any]) -> spikes.Units:
 
 
 def track_from(given: Mapping[str, Any]) -> Track:
-    file = track_file(given["spikes_file"], given["trajectory_file"])
+    file = str(track_file(given["spikes_file"], given["trajectory_file"]))
     return read_track(file, **_arguments(given, read_track, units="length_unit"))
 
 

@@ -138,7 +138,8 @@ def _from_the_end(model: Model, way: int, cases: Mapping[Case, Dynamics]) -> Ite
 
 def race(networks: list[Model], controls: list[Model], depressed: Callable) -> pd.DataFrame:
     """For each network, attempt and strength, the share of replays that sweep back."""
-    way, rows = direction(networks[0].task), []
+    way = direction(networks[0].task)
+    rows: list[dict] = []
     cases = [(model, attempts(model, depressed)) for model in networks]
     cases += [(model, {(CONTROL, ""): Dynamics()}) for model in controls]
     for model, tried in progress(cases, "Networks", len(cases)):
