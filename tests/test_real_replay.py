@@ -9,6 +9,7 @@ import pytest
 from conftest import ROOT, smallest
 
 import replay_core as rc
+from replay_book.shipped import both_ways
 from replay_book.studies import reversal
 from replay_core.cli import main
 from replay_core.science import get_task
@@ -52,7 +53,7 @@ def test_bad_files_stop_it_before_any_training(execute, files, empty_store, tmp_
 
 
 def test_the_control_has_every_run_both_ways_and_joins_none():
-    both = reversal.both_ways(TRACK)
+    both = both_ways(TRACK)
     assert (~both.track.joined).sum() == 2 * (~TRACK.track.joined).sum() + 1
     down = rc.Recording("down", rc.Track(TRACK.track.times, -TRACK.track.positions, 0.5))
     assert [reversal.direction(task) for task in (TRACK, both, down)] == [1, 0, -1]

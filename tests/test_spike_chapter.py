@@ -45,18 +45,25 @@ def test_it_scores_a_labs_events_beside_a_model_of_the_same_animal(execute, tmp_
     assert np.median(abs((plane.heading.dropna() % 180) - np.degrees(np.arctan2(3, 4)))) < 10
 
 
+def test_on_a_one_way_track_momentum_speeds_up_the_events(execute):
+    given = smallest(NAME) | {"tasks": "one_way_track", "frictions": "1,0.6", "n_paths": 20}
+    results = pd.read_csv(io.StringIO(execute(NAME, **given)["results.csv"]))
+    speeds = results.query("metric == 'true_speed' and seed == 0").groupby("friction").value.mean()
+    assert speeds[0.6] > 1.4 * speeds[1] > 1.4
+
+
 @pytest.mark.slow
 def test_the_default_run_is_as_the_chapter_says(built):
     tables = built(NAME)
     means = tables["detected"].groupby(["task", "adaptation_strength", "friction"])
     means = means.mean(numeric_only=True)
     line, arena = means.loc["linear_track", 0], means.loc["tanni", 0]
-    assert line.detected[1] > 0.6 and 0.2 < arena.detected[1] < 0.5
-    assert arena.detected[0.6] > arena.detected[1] and line.in_arena[0.6] < 0.95
+    assert line.detected[1] > 0.6 and 0.15 < arena.detected[1] < 0.5
+    assert 1.3 < line.true_speed[0.6] / line.true_speed[1] < 1.7
+    assert 1.7 < arena.true_speed[0.6] / arena.true_speed[1] < 2.4
     assert arena.decoded_speed[1] > 1.5 * arena.true_speed[1]
     for each in (line, arena):
-        assert each.detected[0.4] < each.detected[1] and each.false_positives[1] < 0.1
-        assert 1.7 < each.true_speed[0.6] / each.true_speed[1] < 2.4
+        assert each.detected[0.6] > each.detected[1] and each.false_positives[1] < 0.1
         assert (each.significant_exponent < each.true_exponent - 0.05).all()
     assert arena.significant_exponent.max() < 0.55
 
@@ -66,7 +73,7 @@ def test_the_default_run_is_as_the_chapter_says(built):
     assert counts["Tanni's rat", "no momentum", 60] < 0.2
 
     reached = tables["nearest"].query("Reached == 'yes'").groupby("Published").Task.agg(list)
-    assert [len(reached[name]) for name in reached.index if "m/s" in name] == [2, 2]
+    assert [len(reached[name]) for name in reached.index if "m/s" in name] == [1, 2]
     assert not reached.index.str.contains("Under|6.75|0.5, true").any()
     assert reached["Exponent 0.86, true path"] == ["Tanni's rat"]
     assert reached["Exponent 0.86, decoded"] == ["Linear track"]

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from itertools import product
 from typing import Any, cast
 
-from replay_core import Recording
+import numpy as np
+
+from replay_core import Recording, Track
 from replay_core.experiments.plans import (
     HEADINGS,
     MAZES,
@@ -17,11 +19,10 @@ from replay_core.generative import Runs
 from replay_core.science import Task, get_task, make_recipe
 from replay_core.store.networks import NetworkSpec
 
-from .studies import reversal, subject
-
 VERDICT_SEEDS = range(20)
 CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
 FEW_SEEDS = range(3)
+ANIMAL_TASK, ANIMAL_SEED = "one_way_track", 99  # the network that plays the rat in real_replay
 
 
 def unmasked(epochs: tuple[int, ...]) -> dict[str, Any]:
@@ -57,14 +58,25 @@ def runs_of(name: str) -> Runs:
     return runs
 
 
+def both_ways(task: Recording) -> Recording:
+    """The same runs, and then each of them played backwards."""
+    track = task.track
+    turn = 2 * (track.times[-1] + track.max_gap)
+    times, breaks = (np.r_[t, turn - np.flip(t)] for t in (track.times, track.breaks))
+    positions = np.r_[track.positions, track.positions[::-1]]
+    return Recording(
+        f"{task.name}_both_ways", Track(times, positions, track.max_gap, breaks=breaks)
+    )
+
+
 def _generative_specs() -> list[NetworkSpec]:
     kinds: list[tuple[Task, dict[str, Any], Sequence[int]]] = []
     for task, leak in product(map(runs_of, RECORDED_RATS), (True, False)):
         kinds.append((task, {"leak": leak}, default_seeds(task)))
     kinds.append((runs_of("tanni"), {"recipe": "mean_error"}, FEW_SEEDS))
     kinds.append((runs_of("linear_track"), {}, FEW_SEEDS))
-    kinds.append((runs_of(subject.TASK), {}, [*FEW_SEEDS, subject.SEED]))
-    control = reversal.both_ways(cast(Recording, get_task(subject.TASK)))
+    kinds.append((runs_of(ANIMAL_TASK), {}, [*FEW_SEEDS, ANIMAL_SEED]))
+    control = both_ways(cast(Recording, get_task(ANIMAL_TASK)))
     kinds.append((control.for_recipe("generative"), {}, FEW_SEEDS))
     for task, time_constant in product(map(runs_of, CLOCK_TASKS), TIME_CONSTANTS):
         kinds.append((task.refined(time_constant), {}, FEW_SEEDS))

@@ -10,7 +10,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from replay_core import Dynamics, Recording, Track, states
+from replay_core import Dynamics, states
 from replay_core.generative import Runs
 from replay_core.progress import progress
 from replay_core.science import Model, Task
@@ -23,17 +23,6 @@ PUSH_STEPS, ONE_WAY = 3, 0.9
 CONTROL = "Trained both ways"
 READINGS = "By the readout", "By the units too"
 Case = tuple[str, str]  # an attempt, and its strength
-
-
-def both_ways(task: Recording) -> Recording:
-    """The same runs, and then each of them played backwards."""
-    track = task.track
-    turn = 2 * (track.times[-1] + track.max_gap)
-    times, breaks = (np.r_[t, turn - np.flip(t)] for t in (track.times, track.breaks))
-    positions = np.r_[track.positions, track.positions[::-1]]
-    return Recording(
-        f"{task.name}_both_ways", Track(times, positions, track.max_gap, breaks=breaks)
-    )
 
 
 def direction(task: Task) -> int:

@@ -12,10 +12,10 @@ from replay_core.spikes.comparison import enough_events
 from replay_core.tracking.read import read_intervals
 
 from ..design import Design
+from ..shipped import ANIMAL_SEED, ANIMAL_TASK, both_ways
 from ..sweep import Sweep
 from . import animal, lab_files, recorded, reversal
 
-TASK, SEED = "one_way_track", 99  # the seed is none of those that are held against it
 STEP_SECONDS = 0.01
 
 
@@ -39,7 +39,10 @@ class Subject:
         elif any(given[name] for name in ("trajectory_file", "maze_file", "events_file")):
             raise InputError("A comparison needs spikes. Give spikes_file too.")
         else:
-            self.task, self.network = get_task(TASK), train(TASK, SEED, recipe="generative")
+            self.task, self.network = (
+                get_task(ANIMAL_TASK),
+                train(ANIMAL_TASK, ANIMAL_SEED, recipe="generative"),
+            )
         self.is_one_way = bool(reversal.direction(self.task))
 
     def recording(self, dynamics: Mapping[str, Any]) -> tuple[Any, spikes.RateMaps, Any]:
@@ -63,7 +66,7 @@ class Subject:
 
     def _simulate(self, network: Model, dynamics: Any) -> Any:
         sizes = {name: self.given[name] for name in ("n_cells", "n_events")}
-        starts = np.random.default_rng(SEED).choice(
+        starts = np.random.default_rng(ANIMAL_SEED).choice(
             animal.running_places(network), sizes["n_events"]
         )
         setting = dynamics(network) if callable(dynamics) else dynamics
@@ -76,7 +79,7 @@ class Subject:
         yield design.plan(self.task, [Dynamics()], recipe="generative")
         if self.is_one_way:
             seeds = self.given["control_seeds"] or design.seeds[: None if self.network else 1]
-            control = reversal.both_ways(self.task)
+            control = both_ways(self.task)
             yield replace(design, seeds=seeds).plan(control, [Dynamics()], recipe="generative")
 
     def describe(self, maps: spikes.RateMaps, events: Any) -> str:
