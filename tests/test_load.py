@@ -9,6 +9,7 @@ import released_program as released
 from released_program import FIXTURES
 
 import replay_core as rc
+from replay_book.shipped import both_ways
 from replay_core.generative import Runs
 from replay_core.store.networks import SHIPPED, NetworkSpec
 
@@ -41,8 +42,9 @@ def test_a_released_file_opens_under_any_name(name, tmp_path):
 
 
 def test_every_shipped_file_opens_with_its_task():
+    control = both_ways(rc.science.get_task("one_way_track"))  # the book's own, so not built in
     for path in SHIPPED.glob("[!.]*"):
-        model = rc.load(path)
+        model = rc.load(path, control if path.name.startswith(control.name) else None)
         assert path.name.startswith(f"{model.task.name}-") and f"seed{model.seed}-" in path.name
         generative = isinstance(model.task, Runs)
         assert generative == bool(model.recipe.scoring)
