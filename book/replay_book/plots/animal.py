@@ -28,7 +28,7 @@ def by_dynamics(table: pd.DataFrame, y: str, title: str, band: Any, named: str) 
     spread = 0.3 * (table.seed.rank(method="dense") - 0.5) / table.seed.nunique() - 0.15
     places = pd.Index(labels).get_indexer(table.label) + spread.to_numpy(float)
     axes.plot(places, table[y], "o", color=BLUE, markersize=6, label="a network", clip_on=False)
-    axes.set_xticks(range(len(labels)), [label.replace(" both", "\nboth") for label in labels])
+    axes.set_xticks(range(len(labels)), labels)
     axes.set(ylabel=title, xlim=(-0.5, len(labels) - 0.5), ylim=(0.35 * (y == "score"), 1))
     legend_below(figure)
     return Plot(figure, table[["label", "seed", y]])

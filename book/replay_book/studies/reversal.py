@@ -116,12 +116,12 @@ def _from_the_end(model: Model, way: int, cases: Mapping[Case, Dynamics]) -> Ite
     for (attempt, strength), dynamics in cases.items():
         hidden = states(model, dynamics, n_paths=PATHS, steps=steps, starts=start)
         by_units = their_places[(_patterns(hidden) @ patterns.T).argmax(axis=1)]
-        readings = places(hidden), by_units.reshape(PATHS, -1)
-        sweeps = is_sweep(readings[0]), is_sweep(readings[0]) & is_sweep(readings[1])
+        by_readout = is_sweep(paths := places(hidden))
+        sweeps = by_readout, by_readout & is_sweep(by_units.reshape(PATHS, -1))
         yield (
             {"Attempt": attempt, "Strength": strength, "seed": model.seed}
             | dict(zip(READINGS, np.mean(sweeps, axis=1), strict=True))
-            | {"paths": readings[0][:SHOWN], "are_sweeps": sweeps[1][:SHOWN]}
+            | {"paths": paths[:SHOWN], "are_sweeps": sweeps[1][:SHOWN]}
         )
 
 
