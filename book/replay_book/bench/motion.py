@@ -1,10 +1,7 @@
 """`infer_motion`: its speed against replay_trajectory_classification, and its power."""
 
 import logging
-import time
-import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
 from itertools import product
@@ -18,20 +15,12 @@ from replay_core.science import Dynamics
 from replay_core.spikes.evidence import KINDS
 
 from ..studies import planted
+from .cost import least_seconds, peak_megabytes
 
 EVENTS, RACES = 400, (("linear_track", 60), ("tanni", 240))  # tasks, and their cells
 PEER = "replay_trajectory_classification"
 PEER_BINS = 0.002, 0.01  # seconds: its own usual time bin, and ours
 PLANTED = 150
-
-
-def _least_seconds(job: Callable[[], Any], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        job()
-        times.append(time.perf_counter() - started)
-    return min(times)
 
 
 def speed(seconds: float) -> None:
@@ -51,14 +40,10 @@ def _race(task: str, session: spikes.Session) -> None:
     def infer(count: int = count, nulls: bool = False) -> spikes.Motion:
         return spikes.infer_motion(units, maps, session.events[:count], nulls=nulls)
 
-    first = _least_seconds(lambda: infer(16), 1)
-    ours = _least_seconds(infer), _least_seconds(lambda: infer().paths)
-    whole, peaks = _least_seconds(lambda: infer(nulls=True).paths, 1), []
-    for part in (count // 4, count):
-        tracemalloc.start()
-        infer(part)
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+    first = least_seconds(lambda: infer(16), 1)
+    ours = least_seconds(infer), least_seconds(lambda: infer().paths)
+    whole = least_seconds(lambda: infer(nulls=True).paths, 1)
+    peaks = [peak_megabytes(partial(infer, part)) for part in (count // 4, count)]
     print(
         f"motion, {task}, {count} events, in ms an event: {1e3 * ours[0] / count:.2f};"
         f" {1e3 * ours[1] / count:.2f} with paths; {1e3 * whole / count:.2f} with the nulls too."
@@ -113,7 +98,7 @@ def _peer_seconds(session: spikes.Session, maps: spikes.RateMaps, width: float) 
     some = session.events[: 200 if len(maps.edges) == 1 else 20]  # its memory grows with each bin
     given = counts(np.concatenate([np.arange(a, b - 1e-9, width) for a, b in some]), width)
     each = [
-        _least_seconds(partial(classifier.predict, given, is_compute_acausal=whole))
+        least_seconds(partial(classifier.predict, given, is_compute_acausal=whole))
         for whole in (False, True)
     ]
     return [seconds * len(session.events) / len(some) for seconds in each]

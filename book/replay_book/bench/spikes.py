@@ -1,13 +1,14 @@
 """Scoring events, against decoding each shuffle with pynapple."""
 
 import time
-import tracemalloc
 
 import numpy as np
 
 from replay_core import spikes
 from replay_core.api import train
 from replay_core.science import Dynamics
+
+from .cost import least_seconds, peak_megabytes
 
 EVENTS = SHUFFLES = 1000
 
@@ -33,11 +34,8 @@ def scoring(seconds: float) -> None:
 
 
 def _peak(session: spikes.Session, maps: spikes.RateMaps, n_events: int) -> float:
-    tracemalloc.start()
-    spikes.score_events(session.spikes, maps, session.events[:n_events], SHUFFLES)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+    events = session.events[:n_events]
+    return peak_megabytes(lambda: spikes.score_events(session.spikes, maps, events, SHUFFLES))
 
 
 def _pynapple_seconds(session: spikes.Session, maps: spikes.RateMaps) -> float:
@@ -49,9 +47,5 @@ def _pynapple_seconds(session: spikes.Session, maps: spikes.RateMaps) -> float:
     group = nap.TsGroup({i: nap.Ts(times) for i, times in enumerate(session.spikes)})
     axes = {"unit": group.index} | dict(zip("xy", (e[1:] for e in maps.edges), strict=False))
     curves = xarray.DataArray(np.nan_to_num(maps.rates), axes, list(axes))
-    counts, times = group.count(0.02, events), []
-    for _ in range(3):
-        started = time.perf_counter()
-        nap.decode_bayes(curves, counts, events, 0.02)
-        times.append(time.perf_counter() - started)
-    return min(times) / len(events)
+    counts = group.count(0.02, events)
+    return least_seconds(lambda: nap.decode_bayes(curves, counts, events, 0.02)) / len(events)

@@ -1,0 +1,23 @@
+"""What a job costs, in time and in memory."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+
+def least_seconds(job: Callable[[], Any], repeats: int = 3) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def peak_megabytes(job: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
