@@ -50,6 +50,10 @@ class Volleys:
         each = self.seconds[chosen], self.seen[chosen]
         return Volleys(events, self.delays[at], self.cells[at], *each)
 
+    def patterns(self) -> np.ndarray:
+        """A number for each event, which those share in which the same cells were seen."""
+        return pd.factorize(pd.Series(map(bytes, np.packbits(self.seen, axis=1))))[0]
+
     def reordered(self, rng: np.random.Generator) -> "Volleys":
         order = np.argsort(self.events + rng.random(len(self.events)))
         return replace(self, cells=self.cells[order])
@@ -136,7 +140,7 @@ class Models:
         lattice, lanes = self.lattice, fast.lanes()
         states = len(lattice) * chains.LEVELS[len(lattice.links)] ** len(lattice.links)
         size = lanes * max(1, MOST_STATES // states // lanes)
-        patterns = pd.factorize(pd.Series(map(bytes, np.packbits(volleys.seen, axis=1))))[0]
+        patterns = volleys.patterns()
         for pattern in range(patterns.max() + 1):
             alike = np.flatnonzero(patterns == pattern)
             chances = spike_chances(lattice.maps.fields, volleys.seen[alike[0]])[:, lattice.columns]

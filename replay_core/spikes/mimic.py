@@ -123,8 +123,8 @@ class Mimic:
         sites, known = rng.integers(len(lattice), size=len(where)), np.isfinite(where).all(axis=1)
         sites[known] = self.ground.nearest(*np.split(where[known].clip(-1e6, 1e6), 2, axis=1))
         sites = np.where(rng.random(len(sites)) < STRAY, rng.permutation(sites), sites)
-        watches = pd.factorize(pd.Series(map(bytes, like.seen)))[0][like.events]
-        _, examples, cases = np.unique(watches * len(lattice) + sites, True, True)
+        patterns = like.patterns()[like.events]
+        _, examples, cases = np.unique(patterns * len(lattice) + sites, True, True)
         rates = self.ground.fields[sites[examples]]
         rates = rates * like.seen[like.events[examples]]
         totals = (rates / rates.sum(axis=1, keepdims=True)).cumsum()  # each case spans 1

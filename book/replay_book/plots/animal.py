@@ -39,8 +39,7 @@ def scores(table: pd.DataFrame, found: Any) -> Plot:
 
 
 def momentum_shares(found: Any) -> Plot:
-    own = found.measures.query("label == 'animal' and measure == 'momentum'").iloc[0]
-    band = own.value, own.low, own.high
+    band = animal.own_measures(found).loc["momentum"]
     return by_dynamics(animal.by_network(found), "momentum", "Share momentum", band, "the animal")
 
 

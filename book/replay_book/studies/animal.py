@@ -12,13 +12,15 @@ import pandas as pd
 from replay_core import Dynamics, InputError, replay, spikes, states
 from replay_core.progress import progress, reporting_to
 from replay_core.science import Model
+from replay_core.spikes.comparison import ANIMAL
+from replay_core.spikes.evidence import KINDS
 
-ANIMAL, PLAIN, MOMENTUM = "animal", "plain", "momentum"
+PLAIN, MOMENTUM = "plain", "momentum"
 DYNAMICS = PLAIN, MOMENTUM, "adaptation", "depression", "faster clock"
 DRAWS, TRUTH = 3, "the truth, 1 − λ"
 FRICTIONS = (1, 0.85, 0.7, 0.6, 0.5)
 CLOSE = 0.25  # of the share with momentum: if plain replay's is within this, the test is blind
-TITLES = {kind: f"Share {kind}" for kind in ("scattered", "still", "diffusion", "momentum")}
+TITLES = {kind: f"Share {kind}" for kind in KINDS}
 TITLES |= {"speed": "Speed (m/s)", "distance": "Distance (m)", "reverse": "Share in reverse"}
 TITLES |= {f"start_{axis}": f"Start in {axis} (m)" for axis in "xy"}
 TITLES |= {f"shift_{axis}": f"End minus start in {axis} (m)" for axis in "xy"}
@@ -55,20 +57,33 @@ def about_motion(motion: Any) -> str:
     return text + " Intervals are 95 %."
 
 
-def by_cells(trains: Any, maps: Any, events: Any, counts: Sequence[int]) -> pd.DataFrame:
-    """The share of momentum, and of it in the worse null, with a few random sets of the cells."""
-    used, rows = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used], []
+def by_cells(whole: Any, trains: Any, maps: Any, events: Any, counts: list[int]) -> pd.DataFrame:
+    """The share of momentum, and of it in the worse null, with a few random sets of the cells.
+    `whole` is the motion that was found with all of them."""
+
+    def shares(motion: Any) -> list[float]:
+        return [motion.shares["momentum"], motion.nulls.loc["momentum"].max()]
+
+    used, found = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used], []
     cases = [(count, seed) for count in counts for seed in range(DRAWS) if count < len(used)]
-    for count, seed in progress([*cases, (len(used), 0)], "Sets of cells", len(cases) + 1):
+    for count, seed in progress(cases, "Sets of cells", len(cases)):
         unseen = np.random.default_rng(seed).permutation(len(used))[count:]
         fewer = replace(maps, set_aside=maps.set_aside | {used[n]: "not drawn" for n in unseen})
-        shares = [0.0, 0.0]  # if no event keeps two spikes
+        pair = [0.0, 0.0]  # if no event keeps two spikes
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
-            motion = reporting_to(lambda _: None, spikes.infer_motion, trains, fewer, events)
-            shares = [motion.shares["momentum"], motion.nulls.loc["momentum"].max()]
-        for name, share in zip(("as recorded", "shuffled"), shares, strict=True):
-            rows.append({"Cells": count, "draw": seed, "Spikes": name, "Share momentum": share})
-    return pd.DataFrame(rows)
+            pair = shares(reporting_to(lambda _: None, spikes.infer_motion, trains, fewer, events))
+        found.append((count, seed, pair))
+    return pd.DataFrame(
+        {"Cells": count, "draw": seed, "Spikes": name, "Share momentum": share}
+        for count, seed, pair in [*found, (len(used), 0, shares(whole))]
+        for name, share in zip(("as recorded", "shuffled"), pair, strict=True)
+    )
+
+
+def own_measures(found: Any) -> pd.DataFrame:
+    """The animal's `value` of each measure, with its `low` and `high`."""
+    own = found.measures[found.measures.label == ANIMAL]
+    return own.set_index("measure")[["value", "low", "high"]]
 
 
 def ranking(found: Any) -> pd.DataFrame:
@@ -95,9 +110,8 @@ def about_ranking(found: Any) -> str:
     text += f", though it is tied with {_listed([f'*{each}*' for each in tied])}." if tied else "."
     if best.low > found.floor.high:
         text += " A classifier can still tell its events from the animal's."
-    measures, apart = found.measures.groupby("label"), []
-    animal = measures.get_group(ANIMAL).set_index("measure")
-    for name, own in measures.get_group(first).groupby("measure", sort=False):
+    animal, apart = own_measures(found), []
+    for name, own in found.measures[found.measures.label == first].groupby("measure", sort=False):
         if (own.low > animal.high[name]).all() or (own.high < animal.low[name]).all():
             values = f"{own.value.median():.2f} against the animal's {animal.value[name]:.2f}"
             apart.append(f"*{TITLES[name].lower()}*, {values}")
@@ -109,10 +123,8 @@ def about_ranking(found: Any) -> str:
 def measures(found: Any, labels: Sequence[str]) -> pd.DataFrame:
     """The animal's means with their intervals, and the median and range over the networks."""
     table = found.measures.assign(Measure=found.measures.measure.map(TITLES))
-    animal = table[table.label == ANIMAL].set_index("Measure")
-    columns = {
-        "Animal": animal.apply(lambda row: with_interval(row.value, row.low, row.high), axis=1)
-    }
+    animal = own_measures(found).rename(TITLES).rename_axis("Measure")
+    columns = {"Animal": animal.apply(lambda row: with_interval(*row), axis=1)}
     for label in labels:
         each = table[table.label == label].groupby("Measure").value
         columns[label.capitalize()] = each.agg(spread_of)
@@ -154,10 +166,8 @@ def about_the_truth(found: Any, own: Any, truth: str) -> str:
 
 def beside_plain(found: Any, *others: Any) -> pd.DataFrame:
     """The score and the share in reverse: of the animal, of plain replay, and of the `others`."""
-    own = found.measures.query("label == @ANIMAL and measure == 'reverse'").iloc[0]
-    rows = [
-        ("The animal", with_interval(*found.floor), with_interval(own.value, own.low, own.high))
-    ]
+    own = own_measures(found).loc["reverse"]
+    rows = [("The animal", with_interval(*found.floor), with_interval(*own))]
     for each in (found, *others):
         label = PLAIN if each is found else each.ranking.index[0]
         score = with_interval(*each.ranking.loc[label, ["score", "low", "high"]])
