@@ -57,27 +57,20 @@ def about_motion(motion: Any) -> str:
     return text + " Intervals are 95 %."
 
 
-def by_cells(whole: Any, trains: Any, maps: Any, events: Any, counts: list[int]) -> pd.DataFrame:
-    """The share of momentum, and of it in the worse null, with a few random sets of the cells.
-    `whole` is the motion that was found with all of them."""
-
-    def shares(motion: Any) -> list[float]:
-        return [motion.shares["momentum"], motion.nulls.loc["momentum"].max()]
-
-    used, found = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used], []
+def by_cells(trains: Any, maps: Any, events: Any, counts: Sequence[int]) -> pd.DataFrame:
+    """The share of momentum, and of it in the worse null, with a few random sets of the cells."""
+    used, rows = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used], []
     cases = [(count, seed) for count in counts for seed in range(DRAWS) if count < len(used)]
-    for count, seed in progress(cases, "Sets of cells", len(cases)):
+    for count, seed in progress([*cases, (len(used), 0)], "Sets of cells", len(cases) + 1):
         unseen = np.random.default_rng(seed).permutation(len(used))[count:]
         fewer = replace(maps, set_aside=maps.set_aside | {used[n]: "not drawn" for n in unseen})
-        pair = [0.0, 0.0]  # if no event keeps two spikes
+        shares = [0.0, 0.0]  # if no event keeps two spikes
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
-            pair = shares(reporting_to(lambda _: None, spikes.infer_motion, trains, fewer, events))
-        found.append((count, seed, pair))
-    return pd.DataFrame(
-        {"Cells": count, "draw": seed, "Spikes": name, "Share momentum": share}
-        for count, seed, pair in [*found, (len(used), 0, shares(whole))]
-        for name, share in zip(("as recorded", "shuffled"), pair, strict=True)
-    )
+            motion = reporting_to(lambda _: None, spikes.infer_motion, trains, fewer, events)
+            shares = [motion.shares["momentum"], motion.nulls.loc["momentum"].max()]
+        for name, share in zip(("as recorded", "shuffled"), shares, strict=True):
+            rows.append({"Cells": count, "draw": seed, "Spikes": name, "Share momentum": share})
+    return pd.DataFrame(rows)
 
 
 def own_measures(found: Any) -> pd.DataFrame:
