@@ -2,7 +2,6 @@
 
 import tempfile
 import time
-import tracemalloc
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
@@ -46,6 +45,7 @@ from replay_core.spikes import read_spikes
 from replay_core.tracking import read_track
 
 from . import motion
+from .cost import peak_megabytes
 from .scale import scale
 from .spikes import scoring
 from .waits import waits
@@ -264,21 +264,13 @@ def _tracking(seconds: float) -> None:
                 partial(read, path),
             )
             plain, ours = (_median_time(work, seconds / 3) for work in works)
-            least, peak = map(_peak_bytes, works)
+            least, peak = map(peak_megabytes, works)
             print(
                 f"{name} ({path.stat().st_size / 1e6:.0f} MB): {ours:.2f} s and"
-                f" {peak / 1e6:.0f} MB: {ours / plain:.1f} times as long as pandas.read_csv alone,"
+                f" {peak:.0f} MB: {ours / plain:.1f} times as long as pandas.read_csv alone,"
                 f" in {peak / least:.1f} times its memory",
                 flush=True,
             )
-
-
-def _peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
 
 
 def _poses() -> pd.DataFrame:
