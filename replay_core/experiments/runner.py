@@ -5,6 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from ..fast import make_trainer
 from ..machine import one_thread
 from ..science import Dynamics
 from ..store import cache, files, fingerprint
@@ -18,16 +19,19 @@ CASES_A_JOB = 32  # enough to outweigh sending the network, few enough to lose l
 
 
 def ensure_trained(
-    specs: Iterable[NetworkSpec], workers: Workers, folder: Path | None = None
+    specs: Iterable[NetworkSpec],
+    workers: Workers,
+    folder: Path | None = None,
+    trainer_for: Callable = make_trainer,
 ) -> None:
     """Train those networks that are neither shipped nor stored; or that are not in `folder`."""
     targets = {(folder / spec.path.name if folder else spec.path): spec for spec in specs}
-    missing = [(spec, path) for path, spec in targets.items() if not path.exists()]
+    missing = [(spec, path, trainer_for) for path, spec in targets.items() if not path.exists()]
     missing.sort(key=lambda job: -job[0].recipe.architecture.units)  # the long ones first
     if not workers.scheduler:
         list(workers.run(train_to, missing, "Networks"))
         return
-    jobs = [(spec, folder is not None) for spec, _ in missing]
+    jobs = [(spec, folder is not None, trainer_for) for spec, *_ in missing]
     for index, data in workers.run(_train_remotely, jobs, "Networks"):
         files.decode(data, f"The worker's {missing[index][0].name}")
         files.write(missing[index][1], data)
@@ -94,10 +98,10 @@ def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
         each.sweep.measured[each.seed, each.case] = measurement
 
 
-def _train_remotely(spec: NetworkSpec, afresh: bool) -> bytes:
+def _train_remotely(spec: NetworkSpec, afresh: bool, trainer_for: Callable) -> bytes:
     with TemporaryDirectory() as scratch:
         path = Path(scratch, spec.own_path.name) if afresh else spec.own_path
-        return train_to(spec, path).read_bytes()
+        return train_to(spec, path, trainer_for).read_bytes()
 
 
 def received(spec: NetworkSpec, network: Path | bytes) -> TrainedModel:

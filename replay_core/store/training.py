@@ -4,6 +4,7 @@ import errno
 import os
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from .networks import NetworkSpec
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
-def train_to(spec: NetworkSpec, path: Path) -> Path:
+def train_to(spec: NetworkSpec, path: Path, trainer_for: Callable = make_trainer) -> Path:
     """Train the network into `path`, unless it is there. A second run waits for the first."""
     checkpoint, lock = path.with_suffix(".checkpoint"), FileLock(path.with_suffix(".lock"))
     try:
@@ -30,7 +31,7 @@ def train_to(spec: NetworkSpec, path: Path) -> Path:
             _acquire(lock)
         if not path.exists():
             with one_thread():
-                files.write(path, _train(spec, checkpoint))
+                files.write(path, _train(spec, checkpoint, trainer_for))
         for leftover in [checkpoint, *path.parent.glob(f"{path.stem}.*.partial")]:
             with suppress(OSError):  # Windows cannot delete what a virus scanner has open
                 leftover.unlink()
@@ -51,7 +52,7 @@ def _acquire(lock: BaseFileLock) -> None:
             raise
 
 
-def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
+def _train(spec: NetworkSpec, checkpoint: Path, trainer_for: Callable) -> bytes:
     try:
         torch.zeros(1, device=spec.recipe.device)
     except (RuntimeError, AssertionError, ImportError) as error:
@@ -59,7 +60,7 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
         raise InputError(f"Cannot train on device {spec.recipe.device!r}: {cause}") from None
     model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
     description = loading.describe(model, spec.recipe)
-    trainer, total = make_trainer(model, spec.recipe), sum(spec.recipe.epochs)
+    trainer, total = trainer_for(model, spec.recipe), sum(spec.recipe.epochs)
     losses = np.zeros(total, np.float32)
     state = model.network.state_dict() | trainer.memory() | {"losses": torch.from_numpy(losses)}
     first, earlier_seconds = 0, 0.0
@@ -86,4 +87,5 @@ def _train(spec: NetworkSpec, checkpoint: Path) -> bytes:
     fit(trainer, losses, progress(range(first, total), label, total, first), save)
     products = str(trainer.precision).removeprefix("torch.")
     notes = {"seconds": seconds(), "processor": processor(), "products": products}
+    description["trainer"] = type(trainer).__name__
     return networks.to_bytes(spec, model, losses, notes | {"description": description})
