@@ -9,12 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import replay_core as rc
+from replay_book.design import Design
+from replay_book.shipped import RATS, REFERENCE_SEEDS
 from replay_book.sparse_pass import SparseTrainer, on_lattice, sparse_or_usual
 from replay_core.fast.noise import fill_uniform
 from replay_core.science import STEPS, Model, get_task, make_recipe, stream_key
 from replay_core.science.training.trainers import Trainer
 from replay_core.store import files
-from replay_core.store.networks import NetworkSpec
+from replay_core.store.networks import SHIPPED, NetworkSpec, to_bytes
 from replay_core.store.training import train_to
 
 EVERY_STEP = slice(0, None, 1)
@@ -36,7 +38,7 @@ def test_the_lattice_is_exact_for_a_cubic(seed, spacing, offset):
     np.testing.assert_allclose(found, expected, atol=1e-5 * (1 + abs(expected).max()))
 
 
-@pytest.mark.parametrize("trained", [False])
+@pytest.mark.parametrize("trained", [False, True])
 @pytest.mark.parametrize("name", ["rat_biased", "rat_unbiased"])
 def test_the_sparse_gradient_matches_autograd(name, trained):
     task, recipe = reference(name, batch=8)
@@ -52,7 +54,7 @@ def test_the_sparse_gradient_matches_autograd(name, trained):
     plain.network.double()
     expected = plain.loss(paths, task.masking, torch.tensor(noise).view(STEPS, 8, 512).double())
     expected.backward()
-    assert loss == pytest.approx(expected.item(), rel=2e-3)
+    assert loss == pytest.approx(expected.item(), abs=2e-8)  # a silent network has 4e-5
     pairs = zip(fast.network.named_parameters(), plain.network.parameters(), strict=True)
     for (name, ours), theirs in pairs:
         assert (ours.grad - theirs.grad).norm() < 2e-3 * theirs.grad.norm(), name
@@ -92,3 +94,38 @@ def test_a_stopped_sparse_run_resumes_to_the_same_weights(tmp_path, monkeypatch)
         train_to(spec, tmp_path / "broken.safetensors", Stopped)
     resumed = train_to(spec, tmp_path / "broken.safetensors", Resumed)
     assert files.read(resumed).checksum == files.read(whole).checksum
+
+
+@pytest.mark.parametrize("seed", REFERENCE_SEEDS)
+@pytest.mark.parametrize(("name", "masking"), [("rat_biased", 3), ("rat_unbiased", 6)])
+def test_the_shipped_networks_had_the_whole_recipe(name, masking, seed):
+    assert NetworkSpec(*reference(name), seed).path.parent == SHIPPED
+    model = rc.train(name, seed, recipe="reference")
+    recipe = model.recipe
+    assert recipe.epochs == (15_000 // masking,) * masking and (model.losses > 0).all()
+    assert (recipe.batch, recipe.optimiser, recipe.learning_rate) == (200, "adam", 1e-3)
+
+
+def store_as_the_users_own(seed):
+    spec, model = NetworkSpec(*reference(), seed), rc.train("rat_biased", 0)
+    spec.own_path.parent.mkdir(parents=True, exist_ok=True)
+    files.write(spec.own_path, to_bytes(spec, model, np.ones(15_000, np.float32), {}))
+    return model
+
+
+def test_a_network_that_the_user_trained_is_not_hidden_by_a_shipped_one(empty_store):
+    theirs = store_as_the_users_own(0)
+    found = rc.train("rat_biased", 0, recipe="reference")
+    assert torch.equal(found.network.recurrent.weight, theirs.network.recurrent.weight)
+
+
+def test_a_chapter_trains_by_this_recipe_only_the_seeds_that_are_asked_for(empty_store):
+    def seeds(name="rat_biased", given=None, **training):
+        design = Design(seeds=given, training={"recipe": "reference"} | training)
+        return list(design.plan(get_task(name), []).seeds)
+
+    assert all(seeds(name) == [*REFERENCE_SEEDS] for name in RATS)
+    assert seeds(given=[0, 7]) == [0, 7]
+    assert seeds(epochs=6) == seeds("tmaze") == [0, 1, 2, 3, 4]
+    store_as_the_users_own(4)
+    assert seeds() == [*REFERENCE_SEEDS, 4]

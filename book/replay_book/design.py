@@ -8,6 +8,7 @@ from replay_core.experiments import plans, runner
 from replay_core.experiments.workers import Workers
 from replay_core.science import Dynamics, InputError, Maze, Task
 
+from .shipped import RATS, REFERENCE_SEEDS
 from .sweep import Sweep
 
 
@@ -57,7 +58,12 @@ class Design:
                 f"The chapters measure {task.name!r} along cued routes, and the generative recipe"
                 " gives no cue. Choose another recipe, or call replay_core.run."
             )
-        return Sweep(p.task, p.recipe, p.seeds, p.settings, p.n_paths, p.steps)
+        sweep = Sweep(p.task, p.recipe, p.seeds, p.settings, p.n_paths, p.steps)
+        if not self.seeds and task.name in RATS and p.recipe == task.recipes()["reference"]:
+            # Any other seed would take hours to train, so it has to be asked for.
+            stored = (s for s in p.seeds if s in REFERENCE_SEEDS or sweep.spec(s).path.is_file())
+            sweep.seeds = tuple(stored)
+        return sweep
 
     def fill(self, sweeps: Iterable[Sweep]) -> list[Sweep]:
         runner.fill(sweeps := list(sweeps), self.workers)

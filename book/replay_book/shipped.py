@@ -22,6 +22,7 @@ from replay_core.store.networks import NetworkSpec
 VERDICT_SEEDS = range(20)
 CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
 FEW_SEEDS = range(3)
+REFERENCE_SEEDS = range(1)  # of the rats' networks by the authors' recipe, which take hours each
 ANIMAL_TASK, ANIMAL_SEED = "one_way_track", 99  # the network that plays the rat in real_replay
 
 
@@ -47,6 +48,8 @@ def shipped_specs() -> list[NetworkSpec]:
             kinds.append(({"leak": False}, seeds))
         if task.name in MAZES + RATS:
             kinds.append(({"activation": "tanh"}, seeds))
+        if task.name in RATS:
+            kinds.append(({"recipe": "reference"}, REFERENCE_SEEDS))
         for settings, kind_seeds in kinds:
             specs += [NetworkSpec(task, make_recipe(task, **settings), seed) for seed in kind_seeds]
     return specs + _generative_specs()
