@@ -39,9 +39,10 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
     Training settings, each the task's or the cell's own by default: `cell` ("leaky", "gru",
     "layer_norm" or your own subclass of `Network`), `activation` ("relu" or "tanh"), `leak`,
     `units`, `noise`, `masking` (the final k), `epochs` (a total, or one count for each k), `device`
-    and `recipe`. That is "default", "quick", "reference" for the authors' own through autograd, or
-    "generative" for replay that moves as the animal of a `Recording` or an `AgentWalk` does, or
-    that chooses among the routes of a `Maze` with no cue.
+    and `recipe`. That is "default", "quick", "reference" for the authors' own through autograd,
+    "steady" for a place-cell network that stays stable under stronger momentum, or "generative"
+    for replay that moves as the animal of a `Recording` or an `AgentWalk` does, or that chooses
+    among the routes of a `Maze` with no cue.
     """
     task = get_task(task).for_recipe(training.get("recipe", "default"))
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))

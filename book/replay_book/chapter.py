@@ -120,6 +120,12 @@ class Chapter:
         sweeps = self.design.fill(plans)
         for sweep in sweeps:
             self._rows += sweep.rows()
+            if self.design.takes_stored_seeds(sweep):
+                self._say_once(
+                    f"**{sweep.label}: this run has only the seeds that are trained already,"
+                    f" {', '.join(map(str, sweep.seeds))}.** By the authors' recipe, another takes"
+                    " hours. To train more, list them in `seeds`."
+                )
             if self.design.n_paths and sweep.nearer_than_awake():
                 self._say_once(f"**Too few paths:** {TOO_FEW_PATHS}")
         self.credit(sweeps)

@@ -59,11 +59,15 @@ class Design:
                 " gives no cue. Choose another recipe, or call replay_core.run."
             )
         sweep = Sweep(p.task, p.recipe, p.seeds, p.settings, p.n_paths, p.steps)
-        if not self.seeds and task.name in RATS and p.recipe == task.recipes()["reference"]:
-            # Any other seed would take hours to train, so it has to be asked for.
+        if self.takes_stored_seeds(sweep):
             stored = (s for s in p.seeds if s in REFERENCE_SEEDS or sweep.spec(s).path.is_file())
             sweep.seeds = tuple(stored)
         return sweep
+
+    def takes_stored_seeds(self, sweep: Sweep) -> bool:
+        """By the authors' recipe a rat's seed takes hours to train, so it has to be asked for."""
+        task = sweep.task
+        return not self.seeds and task.name in RATS and sweep.recipe == task.recipes()["reference"]
 
     def fill(self, sweeps: Iterable[Sweep]) -> list[Sweep]:
         runner.fill(sweeps := list(sweeps), self.workers)

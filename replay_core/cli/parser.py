@@ -30,7 +30,8 @@ TRAINING_FLAGS = {
     "noise": "size of the network's noise",
     "masking": "the final k",
     "epochs": "a total, or one count for each k, such as 4000,1000,1000",
-    "recipe": "default, quick, reference for the authors' own, or generative for an animal or maze",
+    "recipe": "default; quick; reference, the authors' own; steady, for place cells under strong"
+    " momentum; or generative, for an animal or a maze",
     "device": "a torch device, such as cuda",
 }
 BENCHMARKS = (

@@ -52,5 +52,6 @@ def network_columns(task: Task, recipe: Recipe) -> dict[str, Any]:
 
 def _recipe_name(task: Task, recipe: Recipe) -> str:
     """That of the task's recipe from which this one was made. Where two are alike, the first."""
-    recipes, parts = task.recipes(), ("optimiser", "batch", "learning_rate", "scoring", "engine")
+    recipes = task.recipes()
+    parts = ("optimiser", "batch", "learning_rate", "scoring", "engine", "tuning")
     return max(recipes, key=lambda n: [getattr(recipes[n], p) == getattr(recipe, p) for p in parts])

@@ -24,7 +24,7 @@ from replay_core.progress import PAUSE, SITE_BUILD
 MOST_AT_ONCE = 4  # each takes about 0.6 GB
 LONGEST = (
     "spikes_and_decoding", "compression_limits", "synaptic_plasticity", "tanh_networks",
-    "real_replay", "exploration", "other_networks", "generative_replay", "index", "place_cells",
+    "place_cells", "real_replay", "exploration", "other_networks", "generative_replay", "index",
     "underdamped_replay", "adaptation_regimes", "from_scratch", "real_rats", "score_analysis",
     "recording_report",
 )  # fmt: skip

@@ -18,13 +18,26 @@ AUTHORS_PATHS = 200
 PULL_STEPS = 10
 PLAIN = Dynamics()
 
-# Printed by the authors' public notebooks, at friction 1 and b = 0, for ten networks pooled.
-# Each entry: our metric, whether it is awake, the tolerance in per cent, and their values.
-PRINTED = {
-    "Awake path length, 100 steps (m)": ("early_path_length", AWAKE, 2, (1.729, 1.947)),
-    "Sliced Wasserstein": ("wasserstein", PLAIN, 20, (0.124, 0.108)),
-    "Replay path length, 500 steps (m)": ("path_length", PLAIN, 30, (2.57, 2.94)),
-    "Median reach time (steps)": ("reach_time", PLAIN, 20, (12 * 3.92, None)),
+# Printed by the authors' public notebooks, at b = 0, for ten networks pooled. A reach time is the
+# median's change from awake, in per cent.
+AUTHORS_FRICTIONS = (1.0, 0.7, 0.5, 0.3)
+AUTHORS_VALUES: dict[str, dict[str, tuple[float, ...]]] = {
+    "rat_biased": {
+        "wasserstein": (0.1243, 0.1010, 0.0874, 0.0898),
+        "path_length": (2.575, 2.894, 3.802, 17.4),
+        "reach_time": (292, 133, -33, -58),
+    },
+    "rat_unbiased": {"wasserstein": (0.1080, 0.1097, 0.1525), "path_length": (2.944, 3.693, 5.767)},
+}
+AUTHORS_AWAKE_LENGTH = {"rat_biased": 1.729, "rat_unbiased": 1.947}
+AUTHORS_AWAKE_REACH = 12
+
+# What the default recipe was calibrated on: our metric, its setting, and the tolerance in per cent.
+CALIBRATION = {
+    "Awake path length, 100 steps (m)": ("early_path_length", AWAKE, 2),
+    "Sliced Wasserstein": ("wasserstein", PLAIN, 20),
+    "Replay path length, 500 steps (m)": ("path_length", PLAIN, 30),
+    "Median reach time (steps)": ("reach_time", PLAIN, 20),
 }
 ERROR_TARGETS = {"rat_biased": 0.055, "rat_unbiased": 0.095}
 
@@ -33,8 +46,12 @@ def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     """Our pooled baseline values, theirs, and whether ours are within the calibration's target."""
     rows = []
     for sweep in (sweep for sweep in sweeps if sweep.task.name in ERROR_TARGETS):
-        for name, (metric, setting, tolerance, values) in PRINTED.items():
-            if (theirs := values[sweep.task.name == "rat_unbiased"]) is not None:
+        printed = {metric: row[0] for metric, row in AUTHORS_VALUES[sweep.task.name].items()}
+        printed["early_path_length"] = AUTHORS_AWAKE_LENGTH[sweep.task.name]
+        for name, (metric, setting, tolerance) in CALIBRATION.items():
+            if (theirs := printed.get(metric)) is not None:
+                if metric == "reach_time":
+                    theirs = AUTHORS_AWAKE_REACH * (1 + theirs / 100)
                 ours, seeds = sweep.pooled(metric, setting), sweep.per_seed(metric, setting)
                 gap = 100 * (ours / theirs - 1)
                 rows.append(

@@ -1,6 +1,6 @@
 """Open fields, which a network sees through place cells; and the authors' random walk in one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,10 @@ class OpenField(Task):
         if self.biased:
             tuning = population_tuning(inputs=20, readout=0.3, encoder=2, decay=0.1)
         theirs = (15_000 // masking,) * masking
-        return population_recipes(architecture, stages, rate, tuning, theirs)
+        recipes = population_recipes(architecture, stages, rate, tuning, theirs)
+        # Recurrent weights that learn more slowly give modes that bear more momentum.
+        steady = replace(tuning, rates=tuning.rates | {"recurrent.weight": 0.5})
+        return recipes | {"steady": replace(recipes["default"], tuning=steady)}
 
 
 def population_tuning(inputs: float, readout: float, encoder: float, decay: float) -> Tuning:

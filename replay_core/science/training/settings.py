@@ -12,7 +12,7 @@ from ..recipe import Recipe, curriculum
 from ..tasks.base import Task
 
 ACTIVATIONS = ("relu", "tanh", "leaky_relu", "plain_relu")
-RECIPES = ("default", "quick", "reference", "generative")
+RECIPES = ("default", "quick", "reference", "generative", "steady")
 
 
 def make_recipe(
