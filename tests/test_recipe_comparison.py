@@ -1,6 +1,7 @@
 """The rats' networks by each recipe, beside the authors' printed values."""
 
 import io
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from replay_book.studies import modes, recipes, slips
 from replay_book.theory.linear import growth
 from replay_core.experiments.table import network_columns
 from replay_core.science import get_task, make_recipe
+from replay_core.science.running import awake_paths, replay_noise, replay_states
 
 THEIRS, CHEAP = recipes.NAMES["reference"], recipes.NAMES["default"]
 
@@ -47,6 +49,17 @@ def test_a_shove_is_a_first_velocity(sign, name):
     dynamics = slips.CHANGES[f"First velocity {name}r(0), not 0"]
     coasted = rc.simulate(lambda state, _: state, start, 8, dynamics)[0]
     np.testing.assert_allclose(coasted, start + sign * start * (1 - 0.5**steps))
+
+
+def test_twice_the_noise_is_the_replay_of_a_network_with_twice_the_noise():
+    model = rc.train("rat_biased", 0, recipe="reference")
+    paths, network = awake_paths(model, 2), model.network
+    found = replay_states(model, paths, slips.CHANGES["Noise twice as large"])
+    noise = replay_noise(model, 2)
+    expected = rc.simulate(
+        lambda r, _: network.step(r, 2 * next(noise)), next(found), 5, slips.USUAL
+    )
+    torch.testing.assert_close(torch.stack([*islice(found, 5)], 1), expected[:, 1:])
 
 
 @pytest.mark.parametrize("name", [*RATS, "tanni"])
@@ -85,10 +98,10 @@ def test_a_direction_depends_on_the_recipe_only_if_most_networks_disagree():
         table = pd.DataFrame({"Task": "rat", "statement": "s", "primary": True, "effect": claimed})
         table["recipe"] = ["reference"] * len(theirs) + ["default"] * len(ours)
         table = table.assign(as_claimed=claimed, effect=1.0)
-        return by_recipe.directions(table, main=True).Direction.iloc[-1]
+        return by_recipe.directions(table, main=True)["As claimed?"].iloc[-1]
 
-    assert direction([1, 1], [1, 1, 0]) == "as claimed"
-    assert direction([0, 0], [1, 0, 0]) == "against"
+    assert direction([1, 1], [1, 1, 0]) == "yes"
+    assert direction([0, 0], [1, 0, 0]) == "no"
     assert direction([0, 0], [1, 1, 0]) == direction([1], [0]) == by_recipe.DEPENDS
     assert direction([0, 1], [1, 1, 1]) == "unclear"
 
@@ -117,8 +130,9 @@ def test_what_the_chapter_says_of_the_printed_values(built):
     misses = lengths[[THEIRS, CHEAP]].div(lengths[recipes.AUTHORS], axis=0) - 1
     assert (misses[THEIRS].abs() < misses[CHEAP].abs()).all() and misses[THEIRS].abs().max() < 0.2
     assert misses[CHEAP].xs(0.5, level="friction").gt(0.2).all()
-    times = tables["slips"].set_index("Change")
-    assert (times.iloc[:-1] > 12).all(axis=None) and (times.iloc[-1] < 8).all()
+    near = tables["slips"].query("reach_time < 12")
+    assert set(near.change) == {"Noise twice as large", "First velocity −r(0), not 0"}
+    assert near.wasserstein.gt(0.12).all()
 
 
 @pytest.mark.slow
@@ -136,7 +150,7 @@ def test_what_the_chapter_says_of_the_claims_and_the_modes(built):
     assert nearer.default and not nearer.reference
     states = tables["recipe-states"].drop(columns="seed").groupby(["Recipe", "Task"]).median()
     ratios = states.loc[THEIRS] / states.loc[CHEAP]
-    assert (ratios[["Fastest rotation", "Share of units active"]] < 0.55).all(axis=None)
+    assert (ratios[[modes.ROTATION, "Share of units active"]] < 0.55).all(axis=None)
     assert ratios["Size of the state"].tolist() == pytest.approx([0.7, 1], abs=0.1)
-    unstable = states["Unstable below a friction of"]
+    unstable = states[modes.LIMIT]
     assert unstable[THEIRS].max() < recipes.STRONG < unstable[CHEAP].min()

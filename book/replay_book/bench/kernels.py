@@ -203,12 +203,11 @@ def _decoder(seconds: float) -> None:
     )
 
 
-def _sparse_time(task: Task, trained: bool, seconds: float) -> float:
-    """A step of the authors' recipe. It gets cheaper as training leaves fewer units active."""
+def _sparse_time(task: Task, seconds: float) -> float:
+    """A step of the authors' recipe, from trained weights: its cost is in the active units."""
     recipe = make_recipe(task, recipe="reference")
     model = Model.untrained(task, recipe.architecture, 0)
-    if trained:
-        model.network.load_state_dict(train(task, recipe="reference").network.state_dict())
+    model.network.load_state_dict(train(task, recipe="reference").network.state_dict())
     trainer = sparse_or_usual(model, recipe)
     return _median_time(lambda: trainer.step(REFERENCE_STEPS - 1), seconds)
 
@@ -217,9 +216,10 @@ def _rats(seconds: float) -> None:
     tasks = [get_task("rat_biased"), get_task("rat_unbiased")]
     step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
     print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
-    for state in ("untrained", "trained"):
-        ours = _sparse_time(tasks[0], state == "trained", seconds)
-        print(f"  sparse gradient, {state}: {ours:.2f} s a step, {step / ours:.1f} times faster")
+    ours = _sparse_time(tasks[0], seconds)
+    print(
+        f"by the sparse gradient: {ours:.2f} s a step, {step / ours:.1f} times faster", flush=True
+    )
     for task in tasks:
         plain, whole, how = _beside_autograd(task, seconds)
         print(

@@ -36,9 +36,7 @@ def _direction(claim: pd.DataFrame) -> str:
     shares = claim.groupby("recipe").as_claimed.mean()
     if (shares > 0.5).any() and (shares < 0.5).any():
         return DEPENDS
-    return (
-        "as claimed" if (shares > 0.5).all() else "against" if (shares < 0.5).all() else "unclear"
-    )
+    return "yes" if (shares > 0.5).all() else "no" if (shares < 0.5).all() else "unclear"
 
 
 def _cell(rows: pd.DataFrame) -> str:
@@ -62,10 +60,12 @@ def directions(table: pd.DataFrame, main: bool) -> pd.DataFrame:
                 cells = {
                     NAMES[str(n)]: _cell(each) for n, each in claim.groupby("recipe", sort=False)
                 }
-                rows.append({"Claim": statement} | cells | {"Direction": direction})
+                name = f"{statement}{' (main)' * bool(claim.primary.all())}"
+                rows.append({"Claim": name} | cells | {"As claimed?": direction})
     shown = pd.DataFrame(rows, dtype=object).fillna("")
     shown.attrs["note"] = (
-        "An effect is the median network's, with the lowest and the highest in brackets. The"
-        " direction is that of most of each recipe's networks."
+        "An effect is the median network's, with the lowest and the highest in brackets. It is a"
+        " change from plain replay, unless the claim names awake paths or begins “Under"
+        " adaptation”. The last column goes by most of each recipe's networks."
     )
     return shown

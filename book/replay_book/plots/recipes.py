@@ -36,7 +36,7 @@ def recipe_lines(table: pd.DataFrame) -> Plot | None:
                 each.axhline(0, color=GREY, linewidth=0.8, zorder=0)
             if metric == "path_length":
                 each.set_yscale("log")
-                each.set_yticks([2, 3, 5, 10, 15], ["2", "3", "5", "10", "15"])
+                each.set_yticks([2, 3, 5, 10, 20], ["2", "3", "5", "10", "20"])
                 each.yaxis.set_minor_formatter(NullFormatter())
     legend_below(figure)
     return Plot(figure, table)

@@ -21,6 +21,8 @@ from .recipes import Networks
 
 PATHS = 5
 POSITION_MODES = 2  # one for each axis of the box
+ROTATION = "Fastest rotation (largest imaginary part)"
+LIMIT = "Friction below which a fast, rotating mode grows"
 
 
 def eigenvalues(network: Any, states: Tensor) -> np.ndarray:
@@ -64,9 +66,9 @@ def _at_one_path(rows: pd.DataFrame) -> pd.Series:
     rotating = found[POSITION_MODES:][found[POSITION_MODES:].imag > 0]
     return pd.Series(
         {"Size of the state": rows["size"].iloc[0], "Share of units active": rows.active.iloc[0]}
-        | {"Eigenvalue of the two slow modes": found[:POSITION_MODES].real.mean()}
-        | {"Fastest rotation": rotating.imag.max(initial=0)}
-        | {"Unstable below a friction of": critical_friction(rotating).max(initial=0)}
+        | {"Eigenvalue of the slowest mode": found[0].real, "Of the second slowest": found[1].real}
+        | {ROTATION: rotating.imag.max(initial=0)}
+        | {LIMIT: critical_friction(rotating).max(initial=0)}
     )
 
 

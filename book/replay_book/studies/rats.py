@@ -42,6 +42,12 @@ CALIBRATION = {
 ERROR_TARGETS = {"rat_biased": 0.055, "rat_unbiased": 0.095}
 
 
+def authors_reach(friction: float) -> float:
+    """The biased rat's median reach time in steps, from the change that the authors print."""
+    change = AUTHORS_VALUES["rat_biased"]["reach_time"][AUTHORS_FRICTIONS.index(friction)]
+    return AUTHORS_AWAKE_REACH * (1 + change / 100)
+
+
 def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     """Our pooled baseline values, theirs, and whether ours are within the calibration's target."""
     rows = []
@@ -51,7 +57,7 @@ def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
         for name, (metric, setting, tolerance) in CALIBRATION.items():
             if (theirs := printed.get(metric)) is not None:
                 if metric == "reach_time":
-                    theirs = AUTHORS_AWAKE_REACH * (1 + theirs / 100)
+                    theirs = authors_reach(PLAIN.friction)
                 ours, seeds = sweep.pooled(metric, setting), sweep.per_seed(metric, setting)
                 gap = 100 * (ours / theirs - 1)
                 rows.append(

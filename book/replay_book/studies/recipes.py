@@ -14,7 +14,7 @@ from ..markup import Heading
 from ..sweep import AWAKE, Sweep
 from ..theory.linear import compressed_time
 from . import stack
-from .rats import AUTHORS_AWAKE_REACH, AUTHORS_FRICTIONS, AUTHORS_PATHS, AUTHORS_VALUES
+from .rats import AUTHORS_FRICTIONS, AUTHORS_PATHS, AUTHORS_VALUES, authors_reach
 
 AUTHORS = "Printed by the authors"
 NAMES = {"reference": "Their recipe, run by us", "default": "Our cheap recipe"}
@@ -132,17 +132,13 @@ def describe_gap(networks: Sequence[Networks]) -> str:
     """The biased rat's median reach times at strong momentum, beside what a faster clock gives."""
     lines = []
     if ours := [each for each in networks if each.printed.task.name == "rat_biased"]:
-        changes = np.array(AUTHORS_VALUES["rat_biased"]["reach_time"])
-        printed = dict(
-            zip(AUTHORS_FRICTIONS, AUTHORS_AWAKE_REACH * (1 + changes / 100), strict=True)
-        )
-        times = {AUTHORS: (printed[1], printed[STRONG])}
+        times = {AUTHORS: (authors_reach(1), authors_reach(STRONG))}
         for each in ours:
             plain, strong = (each.printed.pooled("reach_time", Dynamics(f)) for f in (1, STRONG))
             times[each.name] = plain, strong
         lines = [
-            f"- **{name}:** {plain:.0f} steps without momentum, so"
-            f" {compressed_time(plain, STRONG):.0f} are expected. The median is {strong:.0f}."
+            f"- **{name}:** {plain:.0f} steps without momentum. A faster drift predicts"
+            f" {compressed_time(plain, STRONG):.0f} with it, and the result is {strong:.0f}."
             for name, (plain, strong) in times.items()
             if np.isfinite(plain + strong)
         ]

@@ -10,12 +10,13 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from replay_core.science import STEPS, Dynamics, Model, Paths
-from replay_core.science.metrics.reach import first_arrival
-from replay_core.science.running import awake_paths, decode_run, replay_states
+from replay_core.science import STEPS, Dynamics, Model, OpenField, Paths
+from replay_core.science.metrics import Trial
+from replay_core.science.running import awake_paths, decode_run, fresh_paths, replay_states
 
 from . import stack
-from .recipes import STRONG, Networks
+from .rats import AUTHORS_FRICTIONS, AUTHORS_VALUES, authors_reach
+from .recipes import AUTHORS, MEASURES, STRONG, Networks
 
 USUAL = Dynamics(STRONG)
 TOP_THREE = "Position read from the three most active cells"
@@ -37,36 +38,74 @@ class Shove:
         return f(state) + extra, 0.0
 
 
+@dataclass(frozen=True)
+class Lift:
+    """A mechanism that adds a constant to every unit at every step."""
+
+    size: float
+
+    def start(self, state: Tensor) -> None:
+        return None
+
+    def step(self, f: Callable, state: Tensor, memory: None) -> tuple[Tensor, None]:
+        return f(state) + self.size, None
+
+
+def _noise_times(factor: float) -> Dynamics:
+    """`noise_scale` alone would keep the mean of the uniform noise, which is half its size."""
+    return replace(USUAL, noise_scale=factor, mechanisms=[Lift((factor - 1) * OpenField.noise / 2)])
+
+
 CHANGES = {
-    "None": USUAL,
+    "Ours, with no change": USUAL,
     "Momentum by the look-ahead rule": replace(USUAL, rule="look_ahead"),
     "Momentum by the lagged rule": replace(USUAL, rule="lagged"),
-    "Noise √2 times as wide": replace(USUAL, noise_scale=2**0.5),
     TOP_THREE: USUAL,
+    "Noise √2 times as large": _noise_times(2**0.5),
+    "Noise twice as large": _noise_times(2),
     "First velocity +r(0), not 0": replace(USUAL, mechanisms=[Shove(1 - STRONG)]),
     "First velocity −r(0), not 0": replace(USUAL, mechanisms=[Shove(STRONG - 1)]),
 }
 
 
 @torch.no_grad()
-def _median_reach(model: Model, starts: Paths, change: str) -> float:
+def _measure(model: Model, n_paths: int, change: str) -> dict[str, float]:
+    starts, awake = awake_paths(model, n_paths, 1), fresh_paths(model, n_paths, "reference")
     states = replay_states(model, starts, CHANGES[change])
     if change == TOP_THREE:
         cells = [model.network.readout(r).topk(3).indices for r in islice(states, STEPS + 1)]
-        positions = model.landmarks[torch.stack(cells, dim=1)].mean(dim=2).numpy()
+        positions = model.landmarks[torch.stack(cells, dim=1)].mean(dim=2).double().numpy()
     else:
-        positions = decode_run(model, states, len(starts.routes), STEPS).positions
-    at_goal = model.task.at_goal(Paths(positions, starts.routes))
-    assert at_goal is not None
-    return float(np.median(first_arrival(at_goal)))
+        positions = decode_run(model, states, n_paths, STEPS).positions
+    if np.isnan(positions).any():
+        return {"reach_time": np.nan, "wasserstein": np.nan}
+    trial = Trial(model.task, Paths(positions, starts.routes), awake)
+    reach, distance = np.median(trial.value("arrival")), trial.value("wasserstein")
+    return {"reach_time": float(reach), "wasserstein": float(distance)}
 
 
 def table(networks: Sequence[Networks]) -> pd.DataFrame:
-    """The median reach time of each of the biased rat's networks by the authors' recipe."""
-    columns: dict[str, list] = {}
-    for each in networks:
-        if (each.recipe, each.printed.task.name) == ("reference", "rat_biased"):
-            for model in map(each.printed.model, each.printed.seeds):
-                starts = awake_paths(model, each.printed.n_paths, 1)
-                columns[f"Seed {model.seed}"] = [_median_reach(model, starts, c) for c in CHANGES]
-    return stack([{"Change": list(CHANGES)} | columns] if columns else [])
+    """A row for each change, and each of the biased rat's networks by the authors' recipe."""
+    return stack(
+        {"change": change, "seed": model.seed} | _measure(model, each.printed.n_paths, change)
+        for each in networks
+        if (each.recipe, each.printed.task.name) == ("reference", "rat_biased")
+        for model in map(each.printed.model, each.printed.seeds)
+        for change in CHANGES
+    )
+
+
+def summary(found: pd.DataFrame) -> pd.DataFrame:
+    """`table`, with each network's value in turn, under the authors' own."""
+    if found.empty:
+        return found
+    distance = AUTHORS_VALUES["rat_biased"]["wasserstein"][AUTHORS_FRICTIONS.index(STRONG)]
+    rows = [(AUTHORS, f"{authors_reach(STRONG):.0f}", f"{distance:.3f}")]
+    for change, each in found.groupby("change", sort=False):
+        times = ", ".join(f"{value:g}" for value in each.reach_time)
+        rows.append((str(change), times, ", ".join(f"{value:.3f}" for value in each.wasserstein)))
+    shown = pd.DataFrame(
+        rows, columns=["Replay", "Median reach time (steps)", MEASURES["wasserstein"]]
+    )
+    shown.attrs["note"] = "Each number of ours is one network's, over the first 100 steps."
+    return shown
