@@ -22,6 +22,7 @@ LIVE_SCRIPTS = ("live/networks.js", "live/replay.js", "live/figure.js")
 def setup(app: Sphinx) -> dict[str, Any]:
     app.keep_going = True  # Sphinx then lists every warning, and fails if there was one
     app.add_config_value("comments_config", None, "")  # Jupyter Book sets it, used or not
+    app.setup_extension("replay_book.article")
     os.environ[SITE_BUILD] = "1"
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # our own kernel, not a user's of the same name
     if not app.verbosity:
