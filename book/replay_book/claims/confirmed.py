@@ -1,0 +1,137 @@
+"""Run the protocol's tests, and judge them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from replay_core.experiments.evidence import ALPHA
+from replay_core.science import STEPS, Task
+
+from ..design import Design
+from ..studies import confirmation, stack
+from ..studies.confirmation import ARRIVED, MEAN_REACH, REACH
+from ..studies.learning import stage_losses
+from ..studies.rats import AUTHORS_PATHS
+from ..sweep import Sweep
+from . import protocol, signs
+from .protocol import LOSS, MARGIN, TESTS, Test
+from .rule import holm
+
+CASE = ["test", "task", "reading"]
+
+
+@dataclass(frozen=True)
+class Run:
+    """`effects` has a row for each test, task, reading and seed."""
+
+    effects: pd.DataFrame
+    sweeps: list[Sweep]
+
+
+def tests_of(task: Task) -> list[Test]:
+    """The paper has no regions for a rat, exempts it from its claims on adaptation, and trains
+    none without leak. Only the biased rat has a goal."""
+    if task.family == "mazes":
+        return list(TESTS)
+    tests = [test for test in TESTS if test.after == "momentum"]
+    return [test for test in tests if test.metric != REACH or task.family == "biased"]
+
+
+def run(design: Design) -> Run:
+    """The design chooses the networks, and `n_paths`. The settings of replay are the protocol's."""
+    plans = {task: dict(_plans(design, task)) for task in design.tasks}
+    sweeps = [sweep for own in plans.values() for sweep in own.values()]
+    confirmation.fill(sweeps, design.workers)
+    parts = (
+        _effects(test, reading, own)
+        for test in TESTS
+        for task, own in plans.items()
+        if test in tests_of(task)
+        for reading in test.readings
+    )
+    return Run(stack(parts), sweeps)
+
+
+def _plans(design: Design, task: Task) -> Iterator[tuple[str, Sweep]]:
+    if task.family == "mazes":
+        yield "leak", design.plan(task, [])
+        yield "no leak", design.plan(task, [], leak=False)
+    for kind, steps in (("short", STEPS), ("long", task.horizon)):
+        settings = [
+            protocol.setting(condition, task, reading)
+            for test in tests_of(task)
+            if _kind(test) == kind
+            for reading in test.readings
+            for condition in (test.after, test.before)
+        ]
+        # A rat's usual 40 paths are too few for a median.
+        paths = AUTHORS_PATHS if kind == "short" and task.family != "mazes" else None
+        yield kind, replace(design, steps=steps).plan(task, filter(None, settings), None, paths)
+
+
+def _kind(test: Test) -> str:
+    return {LOSS: "training", REACH: "short"}.get(test.metric, "long")
+
+
+def _effects(test: Test, reading: str, sweeps: dict[str, Sweep]) -> dict:
+    sweep = sweeps["leak" if test.metric == LOSS else _kind(test)]
+
+    def pair(metric: str) -> list[np.ndarray]:
+        conditions = test.after, test.before
+        if metric == LOSS:
+            return [stage_losses(sweeps[each])[:, -1].astype(float) for each in conditions]
+        settings = (protocol.setting(each, sweep.task, reading) for each in conditions)
+        return [confirmation.values(sweep, metric, each) for each in settings]
+
+    after, before = pair(test.metric)
+    row: dict = {"test": test.name, "task": sweep.task.name, "reading": reading}
+    row |= {"seed": np.array(sweep.seeds), "metric": test.metric, "after": after, "before": before}
+    row["effect"] = change(after, before, test.direction)
+    if test.metric == REACH:
+        row["effect_on_mean"] = change(*pair(MEAN_REACH), direction=test.direction)
+        row |= dict(zip(("arrived_after", "arrived_before"), pair(ARRIVED), strict=True))
+    return row
+
+
+def change(after: np.ndarray, before: np.ndarray, direction: int) -> np.ndarray:
+    """In per cent. A broken seed, which lacks either value, is infinitely far against the claim."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        effect = np.where(after == before, 0, 100 * (after / before - 1))
+    return np.where(np.isfinite(after + before), effect, -direction * np.inf)
+
+
+def passes(test: Test, effects: Sequence[float] | pd.Series) -> np.ndarray:
+    """A tie does not pass."""
+    return test.direction * (np.asarray(effects) - test.threshold) > 0
+
+
+def judge(effects: pd.DataFrame, column: str = "effect") -> pd.DataFrame:
+    """A row for each test, task and reading. They are all one family for Holm's correction."""
+    tests, rows = {test.name: test for test in TESTS}, []
+    for case, part in effects.groupby(CASE, sort=False):
+        test = tests[str(case[0])]
+        values = part[column].fillna(part.effect).to_numpy()
+        (low, high), passed = signs.median_interval(values), int(passes(test, values).sum())
+        row: dict = dict(zip(CASE, case, strict=True))
+        row |= {"claim": test.claim, "statement": test.statement, "threshold": test.threshold}
+        row |= {"effect": np.median(values), "low": low, "high": high, "n_seeds": len(values)}
+        row |= {"n_passed": passed, "n_broken": int(np.isinf(values).sum())}
+        small = low > -MARGIN and high < MARGIN
+        row["negligible"] = small and not test.threshold and test.metric != REACH  # which is capped
+        rows.append(row | {"p": signs.p_value(passed, len(values))})
+    table = stack(rows)
+    table["p_holm"] = holm(table.p.to_numpy())
+    side = np.where(2 * table.n_passed > table.n_seeds, "holds", "fails")
+    return table.assign(verdict=np.where(table.p_holm < ALPHA, side, "inconclusive"))
+
+
+def power_table(verdicts: pd.DataFrame, n_seeds: int) -> pd.DataFrame:
+    """If networks pass as often as in `verdicts`: the chance that `n_seeds` fresh ones settle each
+    test at the strictest step of Holm's correction, and the seeds that would make it 80 %."""
+    alpha, shares = ALPHA / len(verdicts), verdicts.n_passed / verdicts.n_seeds
+    return verdicts[[*CASE, "n_passed", "n_seeds"]].assign(
+        power=[signs.power(share, n_seeds, alpha) for share in shares],
+        seeds_needed=[signs.seeds_needed(share, alpha) for share in shares],
+    )

@@ -1,0 +1,77 @@
+"""Replay for the protocol's tests: one number for each network, setting and metric."""
+
+from collections.abc import Sequence
+from inspect import getsource
+from itertools import tee
+from pathlib import Path
+from sys import modules
+
+import numpy as np
+
+from replay_core import Maze, fast, metrics
+from replay_core.experiments import runner
+from replay_core.experiments.measure import Measurement
+from replay_core.experiments.workers import Workers
+from replay_core.machine import one_thread
+from replay_core.science import Dynamics, Paths, Task, running
+from replay_core.store.files import digest
+from replay_core.store.networks import NetworkSpec
+
+from ..sweep import AWAKE, Sweep
+
+STRIDE = 10  # steps between the positions on which travel is measured
+REACH, REGIONS, TRAVEL = "median_reach_time", "regions_visited", "travel"
+MEAN_REACH, ARRIVED = "reach_time_restricted", "reach_fraction"
+CODE = digest(getsource(modules[__name__]))  # the store's keys know only replay_core's
+
+
+def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
+    """Fill in `sweeps` with this module's few metrics, which cost far less than the usual ones."""
+    runner.prepare(sweeps, workers)
+    wanted = [
+        runner.Wanted(s, seed, (s.n_paths, s.steps), setting, [CODE, s.key(seed, setting)])
+        for s in sweeps
+        for seed in s.seeds
+        for setting in ((AWAKE, *s.settings) if s.settings else ())
+    ]
+    found = runner.cached_or_measured(_measure, wanted, workers, "Replays")
+    for each, measurement in zip(wanted, found, strict=True):
+        each.sweep.measured[each.seed, each.case] = measurement
+
+
+def values(sweep: Sweep, metric: str, setting: Dynamics | None) -> np.ndarray:
+    """One value a seed, which is NaN if that network's replay failed."""
+    return np.array([each.get(metric, np.nan) for each in sweep.measurements(setting)], float)
+
+
+def describe(task: Task, paths: Paths) -> dict[str, float]:
+    """A path that has not arrived by its end counts as arriving then, so none is left out."""
+    steps = paths.positions.shape[1] - 1
+    found = {TRAVEL: metrics.path_length(paths.positions[:, ::STRIDE]).mean()}
+    if (at_goal := task.at_goal(paths)) is not None:
+        arrivals = metrics.first_arrival(at_goal)
+        found[REACH] = np.median(np.minimum(arrivals, steps))
+        found[MEAN_REACH] = np.minimum(arrivals, steps).mean()
+        found[ARRIVED] = np.isfinite(arrivals).mean()
+    if isinstance(task, Maze):
+        found[REGIONS] = metrics.regions_visited(paths.positions, task.endpoints).mean()
+    return found
+
+
+def _measure(
+    spec: NetworkSpec, network: Path | bytes, n_paths: int, steps: int, settings: list
+) -> list[Measurement]:
+    with one_thread():
+        model, found = runner.received(spec, network), []
+        asleep, awake = fast.for_shared_noise(model), running.awake_paths(model, n_paths, steps)
+        noises = list(tee(running.replay_noise(asleep, n_paths), sum(map(bool, settings))))
+        for setting in settings:
+            paths, failed = awake, False
+            if setting:
+                decoded = running.replay_from(asleep, awake, setting, steps, noises.pop())
+                paths = Paths(decoded.positions, awake.routes)
+                failed = np.isnan(paths.positions).any() or model.code.flags(decoded).get("silent")
+            numbers = {"failed": float(bool(failed))}
+            numbers |= {} if failed else describe(model.task, paths)
+            found.append({name: np.asarray(value) for name, value in numbers.items()})
+        return found
