@@ -11,31 +11,44 @@
   const STEPS_A_SECOND = 45;
   const TRAIL = 100;
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
-  const plain = { maze: "triangle", friction: 1, strength: 0, tau: 1, steps: 100 };
-  const { fast, slow, printed } = mazes[plain.maze].readings;
-  // Each preset is a name, what it changes in plain replay, and what to look for.
+  const plain = { friction: 1, strength: 0, tau: 1, steps: 100 };
+  const LONG = 400;
+  const UNMOVED = "This network keeps much the same pace under adaptation.";
+  // Each preset is a name, what it changes in plain replay, and what to look for: in a maze, and
+  // for the rat. Those named after a reading of adaptation take its values from the task.
   const presets = {
-    replay: ["Replay", {}, "With no input, each dot travels its route at about the waking pace."],
-    momentum: ["Momentum", { friction: 0.7 }, "The dots arrive sooner, but some swing past the goal."],
-    excess: ["Too much", { friction: 0.3 }, "With too little friction, the routes are lost."],
-    fast: ["Adaptation", fast, "Tiring units pull the dots inward, and most stop short."],
-    slow: ["Slow adaptation", { ...slow, steps: 400 }, "The dots set out, tire, and wander on."],
-    printed: ["As printed", printed, "The paper's printed strength overwhelms the network."],
-    rat: ["A real rat", { maze: "tanni", steps: 400 },
-      "Trained on a rat's foraging, by our own loss. Now lower the friction."],
+    replay: ["Replay", {}, "With no input, the dots travel the routes at about the waking pace.",
+      "Trained on a rat's foraging, by our own loss, the dots roam at its pace."],
+    momentum: ["Momentum", { friction: 0.7 }, "The dots arrive sooner, but some may miss their goal.",
+      "With momentum, the dots outrun the rat."],
+    excess: ["Too much", { friction: 0.3 }, "With too much momentum, the routes are lost.",
+      "With too much momentum, the activity blows up."],
+    fast: ["Adaptation", {}, "Tiring units hold the dots back, and many stop short.", UNMOVED],
+    slow: ["Slow adaptation", { steps: LONG }, "The dots set out, tire, and wander on.", UNMOVED],
+    printed: ["As printed", {}, "The paper's printed strength overwhelms the network.", UNMOVED],
   };
-  const settings = { ...plain, network: 0 };
+  const settings = { ...plain, maze: "triangle", network: 0 };
   // Strength and time constant span decades, so their sliders are logarithmic.
   const sliders = {
-    friction: { name: "Friction λ", min: 10, value: (n) => n / 100, place: (v) => v * 100 },
+    friction: {
+      name: "Friction λ",
+      note: () => "Less friction means more momentum. At 1 there is none.",
+      min: 10,
+      value: (n) => n / 100,
+      place: (v) => v * 100,
+    },
     strength: {
       name: "Adaptation strength b",
+      note: () => "How much an active unit tires. At 0, it does not.",
       min: 0,
       value: (n) => (n ? 10 ** ((n - 100) / 33) : 0),
       place: (v) => (v ? 100 + 33 * Math.log10(v) : 0),
     },
     tau: {
       name: "Time constant τ",
+      note: () => (settings.strength
+        ? "How many steps a unit takes to tire, and to recover."
+        : "How slowly units tire. No effect now: at b = 0, none do."),
       min: 0,
       value: (n) => 10 ** (n / 40),
       place: (v) => 40 * Math.log10(v),
@@ -56,14 +69,16 @@
       <p class="live-warning" role="alert"></p>
       <dl>
         <div><dt>Step</dt><dd id="live-step"></dd></div>
-        <div><dt>Arrived</dt><dd id="live-arrived"></dd></div>
+        <div><dt>Reached own goal</dt><dd id="live-arrived"></dd></div>
         <div><dt id="live-measure"></dt><dd id="live-reach"></dd></div>
       </dl>
+      <p id="live-astray"></p>
     </div>
     <div class="live-controls">
       ${each(Object.entries(sliders), ([key, { name, min }]) => `
         <div><label for="live-${key}">${name}</label><span id="live-${key}-value"></span>
-        <input id="live-${key}" type="range" min="${min}" max="100"></div>`)}
+        <input id="live-${key}" type="range" min="${min}" max="100" aria-describedby="live-${key}-note">
+        <small id="live-${key}-note"></small></div>`)}
       <div class="live-row">
         <label>Task <select id="live-maze">${each(Object.entries(mazes),
           ([key, maze]) => `<option value="${key}">${maze.label}</option>`)}</select></label>
@@ -91,22 +106,27 @@
   let previous = null;
   let requested = false;
 
-  const preset = (key) => ({ ...plain, ...presets[key][1] });
+  function preset(key, task = settings.maze) {
+    const { readings, pace } = mazes[task];
+    return { ...plain, ...(pace && { steps: LONG }), ...presets[key][1], ...readings[key] };
+  }
+  const chosenPreset = () => Object.keys(presets).find((key) =>
+    Object.keys(sliders).every((name) => settings[name] === preset(key)[name]));
 
   function showSettings() {
-    for (const [key, { place }] of Object.entries(sliders)) {
+    for (const [key, { place, note }] of Object.entries(sliders)) {
       const text = String(Number(settings[key].toPrecision(3)));
       part(key).value = Math.round(place(settings[key]));
       part(key).setAttribute("aria-valuetext", text);
       part(`${key}-value`).textContent = text;
+      part(`${key}-note`).textContent = note();
     }
-    let hint = "Your own settings. Grey is waking, and colour is replay.";
+    const chosen = chosenPreset();
     for (const button of root.querySelectorAll("[data-preset]")) {
-      const key = button.dataset.preset;
-      const chosen = Object.entries(preset(key)).every(([name, v]) => settings[name] === v);
-      button.setAttribute("aria-pressed", chosen);
-      if (chosen) hint = presets[key][2];
+      button.setAttribute("aria-pressed", button.dataset.preset === chosen);
     }
+    const hint = presets[chosen]?.[mazes[settings.maze].pace ? 3 : 2]
+      ?? "Your own settings. Grey is waking, and colour is replay.";
     if (part("hint").textContent !== hint) part("hint").textContent = hint;
     for (const key of ["maze", "steps"]) part(key).value = settings[key];
     part("play").textContent = playing ? "Pause" : "Play";
@@ -156,20 +176,24 @@
       stroke("#222", 1, 1, () => pen.arc(...goal, maze.radii[route], 0, 2 * Math.PI));
     });
     maze.routes.forEach((route, path) => {
-      stroke("#222", 1, 1.5, () => pen.arc(...replay.position(replay.time, path), 3.5 * pixel, 0, 7));
-      pen.fillStyle = colours[route];
+      const [edge, inside] = replay.isAstray(path) ? [colours[route], "white"] : ["#222", colours[route]];
+      stroke(edge, 1, replay.isAstray(path) ? 3 : 1.5, () =>
+        pen.arc(...replay.position(replay.time, path), 3.5 * pixel, 0, 7));
+      pen.fillStyle = inside;
       pen.fill();
     });
   }
 
   function report(maze) {
-    const { share, median } = replay.reach();
+    const { share, astray, median } = replay.reach();
     const { diverged } = replay;
     const warning = root.querySelector(".live-warning");
     const message = diverged ? `Diverged: activity blew up at step ${replay.time}.` : "";
     if (warning.textContent !== message) warning.textContent = message;
     part("step").textContent = replay.time;
     part("arrived").textContent = diverged || maze.pace ? "–" : `${Math.round(100 * share)} %`;
+    part("astray").textContent = astray && !diverged
+      ? `${Math.round(100 * astray)} % turned off to the wrong goal (hollow dots).` : "";
     part("measure").textContent = maze.pace ? "Speed" : "Median reach time";
     if (maze.pace) {
       const ratio = replay.pace(maze.pace.lag) / maze.pace.distance;
@@ -208,9 +232,13 @@
     clock = playing ? 0 : Infinity;
     change(values);
   }
-  for (const [key, read] of Object.entries({ maze: String, network: Number, steps: Number })) {
-    part(key).addEventListener("change", (event) => startOver({ [key]: read(event.target.value) }));
+  for (const key of ["network", "steps"]) {
+    part(key).addEventListener("change", (event) => startOver({ [key]: +event.target.value }));
   }
+  part("maze").addEventListener("change", ({ target: { value: maze } }) => {
+    const chosen = chosenPreset();
+    startOver({ maze, ...(chosen && preset(chosen, maze)) });
+  });
   for (const button of root.querySelectorAll("[data-preset]")) {
     button.addEventListener("click", () => startOver(preset(button.dataset.preset)));
   }

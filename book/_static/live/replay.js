@@ -16,6 +16,7 @@ window.Replay = class Replay {
     this.adaptation = new Float64Array(this.state.length);
     this.positions = new Float64Array((maze.horizon + 1) * this.paths * 2);
     this.arrivals = new Array(this.paths).fill(Infinity);
+    this.strayed = new Array(this.paths).fill(false);
     this.extent = maze.bounds.map((corner) => [...corner]); // grows to hold every position
     this.time = 0;
     this.diverged = false;
@@ -80,9 +81,12 @@ window.Replay = class Replay {
         y += readout[units + i] * this.state[path * units + i];
       }
       this.positions.set([x, y], (this.time * this.paths + path) * 2);
-      if (goals.length && Math.hypot(x - goals[route][0], y - goals[route][1]) < radii[route]) {
-        this.arrivals[path] = Math.min(this.arrivals[path], this.time);
-      }
+      goals.forEach(([goalX, goalY], owner) => {
+        const holds = ([a, b]) => Math.hypot(a - goalX, b - goalY) < radii[owner];
+        if (!holds([x, y])) return;
+        if (owner === route) this.arrivals[path] = Math.min(this.arrivals[path], this.time);
+        else if (!holds(this.position(0, path))) this.strayed[path] = true; // a start may be a goal too
+      });
       if (!(Math.hypot(x - centre[0], y - centre[1]) < blownUp)) this.diverged = true;
       [x, y].forEach((value, axis) => {
         if (value < this.extent[0][axis]) this.extent[0][axis] = value;
@@ -101,11 +105,17 @@ window.Replay = class Replay {
     return time < lag ? NaN : Math.sqrt(sum / ((time + 1 - lag) * paths));
   }
 
-  // The share of paths that have arrived so far, and the median of their reach times.
+  // Whether a path has been to another route's goal, and not to its own.
+  isAstray(path) {
+    return this.strayed[path] && this.arrivals[path] === Infinity;
+  }
+
+  // The shares of paths that have arrived so far and gone astray, and the median reach time.
   reach() {
     const times = this.arrivals.filter(Number.isFinite).sort((a, b) => a - b);
     const middle = (times.length - 1) / 2;
     const median = (times[Math.floor(middle)] + times[Math.ceil(middle)]) / 2;
-    return { share: times.length / this.paths, median };
+    const astray = this.strayed.filter((_, path) => this.isAstray(path)).length / this.paths;
+    return { share: times.length / this.paths, astray, median };
   }
 };

@@ -9,7 +9,7 @@ import numpy as np
 from replay_core.api import train
 from replay_core.generative.measures import displacements
 from replay_core.metrics import first_arrival
-from replay_core.science import NEGATIVE_SLOPES, READINGS, Maze, get_task, label
+from replay_core.science import NEGATIVE_SLOPES, READINGS, Maze, Task, get_task, label
 from replay_core.science.codes.base import BLOWN_UP
 from replay_core.science.running import awake_paths
 from replay_core.store.networks import TrainedModel
@@ -46,12 +46,16 @@ def _network(model: TrainedModel, n_paths: int = N_PATHS) -> dict[str, Any]:
     }
 
 
+def _readings(task: Task) -> dict[str, dict[str, float]]:
+    readings = {reading: task.grid.adaptation(reading) for reading in READINGS}
+    return {key: {"strength": max(b), "tau": tau} for key, (b, tau) in readings.items()}
+
+
 def _maze(name: str) -> dict[str, Any]:
     maze = get_task(name)
     assert isinstance(maze, Maze)
     models = [train(maze, seed) for seed in default_seeds(maze)]
     awake = awake_paths(models[0], maze.default_paths)
-    readings = {reading: maze.grid.adaptation(reading) for reading in READINGS}
     return {
         "label": label(maze),
         "horizon": maze.horizon,
@@ -64,7 +68,7 @@ def _maze(name: str) -> dict[str, Any]:
         "blownUp": BLOWN_UP * maze.size,
         "awake": awake.positions[:18].round(3).tolist(),
         "awakeReach": float(np.median(first_arrival(maze.at_goal(awake)))),
-        "readings": {key: {"strength": max(b), "tau": tau} for key, (b, tau) in readings.items()},
+        "readings": _readings(maze),
         "networks": [_network(model) for model in models],
     }
 
@@ -83,6 +87,7 @@ def _animal(name: str) -> dict[str, Any]:
         "centre": [0, 0],
         "blownUp": BLOWN_UP,
         "awake": awake[:18].round(3).tolist(),
+        "readings": _readings(runs),
         "pace": {"lag": LAG, "distance": displacements(awake, 1, np.array([LAG])).item()},
         "networks": [_network(model, N_ROAMERS) for model in models],
     }
