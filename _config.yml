@@ -41,10 +41,10 @@ sphinx:
       options:
         enableMenu: false  # some of its items download more code
     bibtex_reference_style: author_year
-    bibtex_default_style: plain
+    bibtex_default_style: by_author  # in replay_book/site
     default_role: code
     autodoc_typehints: none
-    add_module_names: false
+    add_module_names: true
     toc_object_entries: false
     html_use_index: false  # the API reference is one page
     html_domain_indices: false
@@ -52,6 +52,7 @@ sphinx:
       default_mode: auto
     html_theme_options:
       navbar_persistent: []  # the sidebar has the search box
+      article_header_end: [get-the-code.html, article-header-buttons.html]
       use_download_button: true
       use_fullscreen_button: false
       navigation_with_keys: false  # the arrow keys belong to the sliders

@@ -86,6 +86,25 @@ def test_a_failed_install_or_a_new_lock_is_installed_again(make, tmp_path):
     assert make("install")
 
 
+def test_the_environment_that_is_running_is_not_made_again(make, tmp_path, monkeypatch):
+    assert " -m venv " in make("book", "win32")[0]
+    monkeypatch.setattr(sys, "prefix", str(tmp_path / ".venv"))
+    (install,) = make("install", "win32")
+    assert install.endswith("--editable .[cluster,dev]")
+
+
+def test_the_workflows_use_no_action_that_needs_node_20():
+    oldest = {"checkout": 6, "setup-python": 6, "upload-pages-artifact": 5, "deploy-pages": 5}
+    for path in (ROOT / ".github/workflows").glob("*.yml"):
+        for action, major in re.findall(r"actions/([\w-]+)@v(\d+)", path.read_text("utf-8")):
+            assert int(major) >= oldest[action], path.name
+
+
+def test_the_install_page_names_this_versions_files():
+    page = (ROOT / "docs/install.md").read_text("utf-8")
+    assert set(re.findall(r"replay_core-(\d+(?:\.\d+)+)", page)) == {PROJECT["version"]}
+
+
 def test_an_intel_mac_is_refused_with_the_reason(make):
     with pytest.raises(SystemExit, match="no builds for Intel Macs"):
         make("book", "darwin", "x86_64")

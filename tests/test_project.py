@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import sys
+import zipfile
 
 import nbformat
 import numpy as np
@@ -12,6 +13,7 @@ from conftest import ROOT, build_book, contents, install, run
 
 import replay_core as rc
 from replay_book.shipped import shipped_specs
+from replay_book.site.inventory import project_files
 from replay_core.cli import main
 
 
@@ -110,21 +112,19 @@ def test_an_install_from_a_git_url_has_the_book_and_the_networks(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_wheel_writes_the_whole_book_out_and_builds_it(site, tmp_path):
-    run(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
-    programs, package = install(next(tmp_path.glob("*.whl")), tmp_path / "env")
+def test_the_sites_wheel_writes_the_whole_book_out_and_builds_it(site, tmp_path):
+    (wheel,) = site.glob("get/*.whl")
+    programs, package = install(wheel, tmp_path / "env")
     before, copy = contents(package), tmp_path / "copy"
     run(programs / "replay-core", "init", copy, cwd=tmp_path)
     homes = {"book/replay_book": package.with_name("replay_book"), "replay_core": package}
     homes |= {"book": copy / "book", "docs": copy / "docs"}
-    for path in (path for folder in homes for path in contents(ROOT / folder)):
-        folder = next(folder for folder in homes if path.is_relative_to(ROOT / folder))
-        name = path.relative_to(ROOT / folder)
-        if name.parts[0] != "results" and not any(part[0] == "." for part in name.parts):
-            assert (homes[folder] / name).read_bytes() == path.read_bytes(), path
+    for name, data in project_files().items():
+        if folder := next((folder for folder in homes if name.startswith(f"{folder}/")), None):
+            assert (homes[folder] / name.removeprefix(f"{folder}/")).read_bytes() == data, name
 
     # The files are the same, so a few pages are enough. Links to the others then lead nowhere.
-    pages = ["docs/your-own-idea", "api", "status", "bibliography"]
+    pages = ["docs/install", "docs/your-own-idea", "api", "status", "bibliography"]
     listed = {"format": "jb-book", "root": "index", "chapters": [{"file": page} for page in pages]}
     (copy / "book/_toc.yml").write_text(json.dumps(listed), "utf-8")
     with (copy / "_config.yml").open("a", encoding="utf-8") as config:
@@ -132,6 +132,11 @@ def test_a_wheel_writes_the_whole_book_out_and_builds_it(site, tmp_path):
     assert not build_book(programs / "python", copy).stderr
     assert all((copy / f"_build/html/{page}.html").is_file() for page in pages)
     assert "<figure" in (copy / "_build/html/index.html").read_text("utf-8")
+    with (
+        zipfile.ZipFile(wheel) as ours,
+        zipfile.ZipFile(copy / "_build/html/get" / wheel.name) as its,
+    ):
+        assert set(its.namelist()) == set(ours.namelist())
     assert contents(package) == before, "the package wrote inside its own folder"
 
 

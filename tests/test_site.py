@@ -1,5 +1,6 @@
 """The built site, read as files and driven in headless Chromium on loopback."""
 
+import ast
 import copy
 import io
 import json
@@ -11,8 +12,10 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+import nbformat
 import numpy as np
 import pandas as pd
+import papermill
 import pytest
 import torch
 from bs4 import BeautifulSoup
@@ -27,6 +30,7 @@ from replay_core.store.networks import SHIPPED
 
 pytestmark = pytest.mark.slow
 CHAPTERS = [path.stem for path in sorted((ROOT / "book").glob("*.ipynb"))]
+MYST = r"(?m)\{(doc|ref|numref|eq|download|cite:?\w*)\}`|^(:::|```\{|:\w+: |\([\w-]+\)=$)|\$\$ *\("
 
 
 @pytest.fixture(scope="module")
@@ -146,6 +150,18 @@ NO_TABLE_IS_CUT = """[...document.querySelectorAll('article table')].every(table
     table.scrollWidth <= table.parentElement.clientWidth + 1
     && table.getBoundingClientRect().right <= innerWidth)"""
 
+CUT_OFF = """() => {
+    const page = document.querySelector('article').getBoundingClientRect();
+    const equations = [...document.querySelectorAll('.math mjx-container > svg')].filter(svg => {
+        const { left, right, width } = svg.getBoundingClientRect();
+        const shrunk = width < 0.7 * svg.width.baseVal.value;
+        return width && (shrunk || left < page.left - 1 || right > page.right + 1);
+    });
+    const code = [...document.querySelectorAll('article pre:not(.highlight-text pre)')]
+        .filter(block => block.scrollWidth > block.clientWidth + 1);
+    return [...equations, ...code].map(part => part.parentElement.textContent.slice(0, 80));
+}"""
+
 
 def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
     for path in pages:
@@ -154,6 +170,7 @@ def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
         page.evaluate("document.querySelectorAll('details').forEach(fold => { fold.open = true })")
         page.wait_for_function(NO_TABLE_IS_CUT, timeout=5000)
         assert not page.locator("[data-mjx-error], .math:not(:has(svg))").count(), path.name
+        assert not page.evaluate(CUT_OFF), path.name
         assert page.evaluate("[...document.images].every(image => image.naturalWidth)"), path.name
         assert page.evaluate("document.documentElement.scrollWidth") <= 376, path.name
         page.evaluate("document.querySelectorAll('pre, code').forEach(code => code.remove())")
@@ -163,13 +180,115 @@ def test_every_page_renders_cleanly_on_a_phone(visit, site, pages):
         page.close()
 
 
-def test_the_verdicts_lead_with_the_answer_and_fold_the_rest(visit):
-    page = visit("replication.html", viewport={"width": 1280, "height": 900})
-    assert page.locator(".results table").first.bounding_box()["y"] < 900
-    assert page.locator("table:visible").count() == 2
-    assert page.evaluate("document.documentElement.scrollHeight") < 8500
-    page.get_by_text("The primary tests in numbers", exact=True).click()
-    assert page.locator("table:visible").count() == 3
+DESKTOP = {"viewport": {"width": 1280, "height": 900}}
+LAYOUT = """() => {
+    const top = selector => [...document.querySelectorAll(selector)]
+        .find(part => part.checkVisibility())?.getBoundingClientRect().top;
+    return [top('.default-run'), top('article figure'), top('article table')];
+}"""
+
+
+@pytest.mark.parametrize("name", sorted(set(CHAPTERS) - {"index", "verdict", "replication"}))
+def test_a_chapter_answers_in_its_first_screen_and_draws_before_it_tabulates(name, visit):
+    # Without scripts, since typesetting is slow, and hardly moves what lies so near the top.
+    answer, figure, table = visit(f"{name}.html", java_script_enabled=False, **DESKTOP).evaluate(
+        LAYOUT
+    )
+    assert answer is not None and answer < 900
+    assert figure is not None and (table is None or figure < table)
+
+
+def test_a_figure_is_enlarged_by_keyboard_and_by_touch(visit):
+    page = visit("exploration.html", **DESKTOP)
+    link, large = page.locator("figure.result a.enlarge").first, page.locator("dialog.enlarged img")
+    link.press("Enter")
+    assert large.bounding_box()["width"] > 1.5 * link.bounding_box()["width"]
+    page.keyboard.press("Escape")
+    assert not large.is_visible() and link.evaluate("link => link === document.activeElement")
+    page = visit("exploration.html", **PHONE)
+    page.locator("figure.result img").first.tap()
+    assert page.locator("dialog.enlarged img").bounding_box()["width"] > 2 * 375
+    page.get_by_role("button", name="Close", exact=True).tap()
+    assert not page.locator("dialog.enlarged").is_visible()
+
+
+def test_a_link_into_a_closed_fold_opens_it_and_goes_there(visit, pages):
+    path, figure = next(
+        (path, found[-1]["id"])
+        for path, page in sorted(pages.items())
+        if (found := page.select("details.fold figure[id]"))
+    )
+    shown = """id => {
+        const target = document.getElementById(id), { top } = target.getBoundingClientRect();
+        return target.checkVisibility() && top >= 0 && top < innerHeight / 2;
+    }"""
+    page = visit(f"{path.name}#{figure}", **PHONE)
+    page.evaluate(TYPESET)
+    page.wait_for_function(shown, arg=figure, timeout=5000)
+    page.keyboard.press("Home")
+    page.evaluate("document.querySelectorAll('details').forEach(fold => { fold.open = false })")
+    page.evaluate("id => document.querySelector(`#${id} a.headerlink`).click()", figure)
+    page.wait_for_function(shown, arg=figure, timeout=5000)
+
+
+def test_every_page_leads_to_the_code(site, pages):
+    for path, page in pages.items():
+        target = page.select_one("a.get-the-code")["href"].replace("#", path.name)
+        assert (path.parent / target).resolve() == site / "docs/install.html", path.name
+    install = pages[site / "docs/install.html"].article
+    offered = [Path(link["href"]).name for link in install.select("a[download]")]
+    assert len(offered) == 2 and all(name in install.get_text() for name in offered)
+
+
+def test_a_manual_page_downloads_whole(site):
+    for path in (ROOT / "docs").glob("*.md"):
+        text = (site / "_sources/docs" / path.name).read_text("utf-8")
+        assert text == path.read_text("utf-8") or path.stem == "install"
+    for name, words in {
+        "docs/install": "tar -xf replay_core",
+        "api": "replay_core.spikes.decode(",
+        "status": "| Code fingerprint |",
+        "bibliography": "https://arxiv.org/abs/2602.18401",
+    }.items():
+        text = (site / f"_sources/{name}.md").read_text("utf-8")
+        assert words in text and not re.search(r"```\{|<!--", text), name
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_chapter_downloads_as_plain_markdown_with_its_parameters(name, site, pages):
+    path, stored = site / f"_sources/{name}.ipynb", ROOT / f"book/{name}.ipynb"
+    for link in pages[site / f"{name}.html"].select(f"a[href$='/{name}.ipynb']"):
+        assert (site / link["href"]).read_bytes() == path.read_bytes()
+    nbformat.validate(notebook := nbformat.read(path, 4))
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            ast.parse(cell.source)
+        assert not re.search(MYST, cell.source), cell.source
+    assert papermill.inspect_notebook(str(path)) == papermill.inspect_notebook(str(stored))
+
+
+def test_the_api_reference_lists_its_names_in_full(site, pages):
+    article = pages[site / "api.html"].article
+    listed = {link["href"][1:] for link in article.select_one("ul").select("a")}
+    named = {each["id"]: each.get_text() for each in article.select("section > dl > dt[id]")}
+    assert listed == set(named) and all(name in text for name, text in named.items())
+    assert "Alias for field" not in article.get_text()
+
+
+def test_a_reference_is_labelled_as_it_is_cited_and_most_have_links(site, pages):
+    article = pages[site / "bibliography.html"].article
+    labels = [label.get_text().strip("[]") for label in article.select(".citation .label")]
+    assert "Casco-Rodriguez et al., 2026" in " ".join(labels) and not any(map(str.isdigit, labels))
+    assert len(article.select(".citation:has(a[href^=http])")) > 0.75 * len(labels)
+    assert article.select_one("a[href*='ntnu.edu']") and article.select_one("a[href*='ucl.ac.uk']")
+
+
+def test_the_status_page_is_short_and_offers_the_checksums(visit, site):
+    page = visit("status.html", **DESKTOP)
+    assert page.evaluate("document.documentElement.scrollHeight") < 1800
+    listed = pd.read_csv(site / page.get_attribute("article a[download]", "href"))
+    shipped = {path.name: files.read(path).checksum for path in SHIPPED.glob("*.safetensors")}
+    assert dict(zip(listed.file, listed.checksum, strict=True)) == shipped
 
 
 def test_the_contents_open_on_a_phone(visit):
@@ -267,9 +386,11 @@ EDGE_IS_BLANK = """() => {
 def test_each_preset_makes_its_point_and_stays_on_the_canvas(visit):
     page, arrived, reach = visit(reduced_motion="reduce"), {}, {}
     for name in ("replay", "momentum", "excess", "fast", "slow", "rat"):
-        page.press(f"[data-preset={name}]", "Enter")
+        page.select_option("#live-maze", "tanni" if name == "rat" else "triangle")
+        button = page.locator(f"[data-preset={'replay' if name == 'rat' else name}]")
+        button.press("Enter")
         picture(page)
-        assert page.get_attribute(f"[data-preset={name}]", "aria-pressed") == "true"
+        assert button.get_attribute("aria-pressed") == "true"
         arrived[name], reach[name] = (
             float(page.inner_text(f"#live-{part}").split()[0].replace("–", "0"))
             for part in ("arrived", "reach")
@@ -277,11 +398,36 @@ def test_each_preset_makes_its_point_and_stays_on_the_canvas(visit):
         assert page.evaluate(EDGE_IS_BLANK), name
     assert reach["momentum"] < 0.8 * reach["replay"] and 0.8 <= reach["rat"] <= 1.2
     assert max(arrived["fast"], arrived["excess"]) < 50 < arrived["replay"]
-    page.press("[data-preset=replay]", "Enter")
+    page.select_option("#live-maze", "triangle")
     page.select_option("#live-steps", "400")
     for seed in "01234":  # some of these drift out of the maze
         page.select_option("#live-network", seed)
         assert picture(page) and page.evaluate(EDGE_IS_BLANK), seed
+
+
+def test_no_preset_changes_the_task_and_no_task_the_preset(visit):
+    page = visit(reduced_motion="reduce")
+    for task in ("tmaze", "tanni"):
+        page.select_option("#live-maze", task)
+        assert page.locator("[data-preset][aria-pressed=true]").count() == 1
+        for button in page.locator("[data-preset]").all():
+            button.press("Enter")
+            assert page.input_value("#live-maze") == task
+
+
+def test_the_live_figure_explains_wrong_arms_and_its_sliders(visit):
+    page = visit(reduced_motion="reduce")
+    assert "more momentum" in page.inner_text("#live-friction-note")
+    assert "No effect" in page.inner_text("#live-tau-note")
+    assert picture(page) and not page.inner_text("#live-astray")  # though each began in a goal
+    page.select_option("#live-maze", "tmaze")
+    picture(page)
+    arrived, astray = (
+        page.inner_text(f"#live-{part}").split()[0] for part in ("arrived", "astray")
+    )
+    assert int(astray) > 0 and 90 <= int(arrived) + int(astray) <= 101
+    page.press("#live-strength", "PageUp")
+    assert "No effect" not in page.inner_text("#live-tau-note")
 
 
 def test_a_diverged_replay_says_so_on_a_phone(visit):

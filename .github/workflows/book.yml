@@ -14,8 +14,8 @@ jobs:
     runs-on: ubuntu-latest  # has Chrome, for the browser tests
     timeout-minutes: 45
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
           cache: pip
@@ -24,7 +24,7 @@ jobs:
       - run: make test
       - run: make book
       - run: make check-book
-      - uses: actions/upload-pages-artifact@v3
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -41,4 +41,26 @@ jobs:
       url: ${{ steps.deployment.outputs.page_url }}
     steps:
       - id: deployment
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
+
+  # Colab opens a notebook only from a repository. This branch is main with the site's notebooks,
+  # which are in plain Markdown and install the package. It is replaced each time.
+  notebooks:
+    needs: publish
+    runs-on: ubuntu-latest
+    concurrency: notebooks
+    permissions:
+      actions: read
+      contents: write
+    steps:
+      - uses: actions/checkout@v6
+      - env:
+          GH_TOKEN: ${{ github.token }}
+        run: gh run download "$GITHUB_RUN_ID" --name github-pages --dir "$RUNNER_TEMP"
+      - run: |
+          tar -xf "$RUNNER_TEMP/artifact.tar" -C "$RUNNER_TEMP" ./_sources
+          cp "$RUNNER_TEMP"/_sources/*.ipynb book/
+          git config user.name "$GITHUB_ACTOR"
+          git config user.email "$GITHUB_ACTOR@users.noreply.github.com"
+          git commit --message "Make the notebooks ready for Colab and Binder" -- book
+          git push --force origin HEAD:refs/heads/notebooks

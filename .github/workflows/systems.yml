@@ -18,8 +18,8 @@ jobs:
     runs-on: ${{ matrix.os }}
     timeout-minutes: 120
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"  # book.yml has the oldest
           cache: pip
@@ -42,7 +42,7 @@ jobs:
     env:
       MACOSX_DEPLOYMENT_TARGET: "14.0"
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v6
       - run: >
           pipx run uv pip compile pyproject.toml --all-extras --constraint requirements.lock
           --only-binary :all: --python-platform ${{ matrix.platform }}

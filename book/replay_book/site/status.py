@@ -1,22 +1,34 @@
 """The tables of the status page."""
 
+import json
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
+from safetensors import safe_open
+from sphinx.application import Sphinx
 
 from replay_core.fast.simd import HAS_BFLOAT16
 from replay_core.machine import cores, processor
-from replay_core.store import files, fingerprint
+from replay_core.store import fingerprint
 from replay_core.store.networks import SHIPPED
 
-from ..markup import table_html
+from ..markup import folded, table_html
 
 PACKAGES = ("replay-core", *fingerprint.LIBRARIES, "pandas", "matplotlib", "jupyter-book")
+LISTING = "networks.csv"
 
 
-def build_facts() -> str:
+def fill(app: Sphinx, text: str) -> str:
+    networks = shipped_networks()
+    networks.to_csv(Path(app.outdir, LISTING), index=False)
+    text = text.replace("<!-- build facts -->", _build_facts())
+    return text.replace("<!-- shipped networks -->", _summary(networks))
+
+
+def _build_facts() -> str:
     facts = {
         "Built": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         "System": f"{platform.system()}, {platform.machine()}",
@@ -24,24 +36,36 @@ def build_facts() -> str:
         "bfloat16 products": "yes" if HAS_BFLOAT16 else "no",
         "Code fingerprint": fingerprint.installed(),
         "Python": platform.python_version(),
-    } | {name: version(name) for name in PACKAGES}
+        "Packages": ", ".join(f"{name} {version(name)}" for name in PACKAGES),
+    }
     return table_html(pd.DataFrame(facts.items(), columns=["Item", "Value"]))
 
 
-def shipped_networks() -> str:
+def shipped_networks() -> pd.DataFrame:
+    """From the files' headers alone. The weights are checked when they are used."""
     rows = []
     for path in SHIPPED.glob("[!.]*.safetensors"):
-        record = files.read(path)
-        notes, kind = record.metadata, path.stem.partition("-seed")[0]
-        if scoring := notes["recipe"].get("scoring"):
-            steps = round(1 / (1 - notes["recipe"]["architecture"]["retention"]))
-            kind += f", generative, time constant {steps}" + ", mean error" * (
-                not scoring["spread"]
-            )
-        elif len(notes["recipe"]["epochs"]) == 1:
+        with safe_open(path, "numpy") as file:
+            header = file.metadata()
+        recipe, kind = json.loads(header["recipe"]), path.stem.partition("-seed")[0]
+        if scoring := recipe.get("scoring"):
+            steps = round(1 / (1 - recipe["architecture"]["retention"]))
+            kind += f", generative, time constant {steps}"
+            kind += "" if scoring["spread"] else ", mean error"
+        elif len(recipe["epochs"]) == 1:
             kind += ", unmasked"
-        rows.append((kind, notes["seed"], notes["seconds"], notes["products"], record.checksum))
-    table = pd.DataFrame(
-        sorted(rows), columns=["Network", "Seed", "Seconds", "Products", "Checksum"]
+        notes = [json.loads(header[name]) for name in ("seed", "seconds", "products")]
+        rows.append((kind, *notes, path.name, header["checksum"]))
+    columns = ["network", "seed", "seconds", "products", "file", "checksum"]
+    return pd.DataFrame(sorted(rows), columns=columns)
+
+
+def _summary(networks: pd.DataFrame) -> str:
+    tasks = networks.seconds.groupby(networks.network.str.partition("-")[0].rename("Task"))
+    table = tasks.agg(["size", "median", "max"]).reset_index()
+    table.columns = ["Task", "Networks", "Median training, s", "Longest, s"]
+    return (
+        f'<p>{len(networks)} trained networks come with the book. <a href="{LISTING}" download>'
+        "Download their checksums and training times (CSV)</a>.</p>\n\n"
+        + folded(table_html(table), "The networks of each task")
     )
-    return table_html(table)

@@ -1,0 +1,25 @@
+"""The API reference's list of names, and what it leaves out."""
+
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+from sphinx.application import Sphinx
+
+MODULES = ("replay_core", "replay_core.metrics", "replay_core.spikes")
+
+
+def fill(app: Sphinx, text: str) -> str:
+    return text.replace("<!-- names -->", "\n".join(map(_names, MODULES)))
+
+
+def _names(path: str) -> str:
+    module = import_module(path)
+    names = [name for name in module.__all__ if not isinstance(getattr(module, name), ModuleType)]
+    links = (f"{{py:obj}}`~{path}.{name}`" for name in sorted(names, key=str.lower))
+    return f"- **{path}:** {', '.join(links)}"
+
+
+def skip_bare_fields(app: Sphinx, kind: str, name: str, member: Any, *_: Any) -> bool | None:
+    """A named tuple's fields have Python's filler for a docstring. Their class describes them."""
+    return str(member.__doc__).startswith("Alias for field number") or None
