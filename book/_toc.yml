@@ -3,6 +3,7 @@ root: index
 parts:
   - caption: The paper
     chapters:
+      - file: verdict
       - file: from_scratch
       - file: background
       - file: score_analysis
@@ -12,29 +13,30 @@ parts:
       - file: place_cells
       - file: exploration
       - file: tanh_networks
-  - caption: The verdicts
-    chapters:
-      - file: replication
   - caption: Beyond the paper
     chapters:
+      - file: compression_limits
+      - file: adaptation_regimes
+      - file: synaptic_plasticity
       - file: generative_replay
       - file: real_rats
-      - file: adaptation_regimes
-      - file: compression_limits
-      - file: synaptic_plasticity
       - file: other_networks
+      - file: docs/your-own-idea
+  - caption: A guide for labs
+    chapters:
       - file: your_own_data
+      - file: docs/tracking-files
       - file: recording_report
+      - file: docs/spikes
       - file: spikes_and_decoding
       - file: real_replay
+      - file: docs/real-replay
   - caption: Reference
     chapters:
       - file: docs/install
       - file: docs/rerunning
-      - file: docs/tracking-files
-      - file: docs/spikes
-      - file: docs/real-replay
-      - file: docs/your-own-idea
+      - file: docs/protocol
+      - file: replication
       - file: docs/how-to
       - file: docs/cluster
       - file: docs/store

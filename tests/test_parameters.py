@@ -18,7 +18,7 @@ from replay_book.parameters import READERS, read_parameters
 from replay_book.studies import decoding
 from replay_core.experiments import runner
 
-OWN_TESTS = ("synaptic_plasticity", "recording_report", "real_replay")
+OWN_TESTS = ("synaptic_plasticity", "recording_report", "real_replay", "verdict")
 OF_SWEEPS = [name for name in NOTEBOOKS if name not in OWN_TESTS]
 
 

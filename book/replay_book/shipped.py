@@ -19,7 +19,8 @@ from replay_core.generative import Runs
 from replay_core.science import Task, get_task, make_recipe
 from replay_core.store.networks import NetworkSpec
 
-VERDICT_SEEDS = range(20)
+VERDICT_SEEDS = range(20)  # of the mazes' networks in the chapters, and under the strict rule
+FRESH_SEEDS = range(20, 50)  # of those that were trained after docs/protocol.md was fixed
 CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
 FEW_SEEDS = range(3)
 REFERENCE_SEEDS = range(1)  # of the rats' networks by the authors' recipe, which take hours each
@@ -38,8 +39,7 @@ def shipped_specs() -> list[NetworkSpec]:
         kinds: list[tuple[dict[str, Any], range]] = [({}, seeds)]
         if task.name in MAZES:
             kinds = [
-                ({}, VERDICT_SEEDS),
-                ({"leak": False}, VERDICT_SEEDS),
+                *product(({}, {"leak": False}), (VERDICT_SEEDS, FRESH_SEEDS)),
                 (unmasked(task.epochs), seeds),
             ]
             for cell, leak in product(("leaky", "gru", "layer_norm"), (True, False)):

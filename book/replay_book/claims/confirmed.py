@@ -11,12 +11,12 @@ from replay_core.science import STEPS, Task
 
 from ..design import Design
 from ..studies import confirmation, stack
-from ..studies.confirmation import ARRIVED, MEAN_REACH, REACH
+from ..studies.confirmation import ARRIVED, LOSS, MEAN_REACH, REACH
 from ..studies.learning import stage_losses
 from ..studies.rats import AUTHORS_PATHS
 from ..sweep import Sweep
 from . import protocol, signs
-from .protocol import LOSS, MARGIN, TESTS, Test
+from .protocol import MARGIN, TESTS, Test
 from .rule import holm
 
 CASE = ["test", "task", "reading"]
@@ -68,7 +68,8 @@ def _plans(design: Design, task: Task) -> Iterator[tuple[str, Sweep]]:
         ]
         # A rat's usual 40 paths are too few for a median.
         paths = AUTHORS_PATHS if kind == "short" and task.family != "mazes" else None
-        yield kind, replace(design, steps=steps).plan(task, filter(None, settings), None, paths)
+        if settings:
+            yield kind, replace(design, steps=steps).plan(task, filter(None, settings), None, paths)
 
 
 def _kind(test: Test) -> str:

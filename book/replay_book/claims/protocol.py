@@ -5,11 +5,17 @@ from dataclasses import dataclass
 from replay_core.experiments.evidence import HIGHER, LOWER
 from replay_core.science import Dynamics, Task
 
-from ..studies.confirmation import REACH, REGIONS, TRAVEL
+from ..studies.confirmation import LOSS, REACH, REGIONS, TRAVEL
 
 READINGS = ("fast", "slow")
 MARGIN = 5  # per cent: a loss that "keeps" allows, and the most that a negligible effect can be
-LOSS, OURS = "final_loss", "ours"
+OURS = "ours"
+CLAIMS = {
+    "leak": "1. Leak",
+    "adaptation": "2. Adaptation",
+    "momentum": "3. Momentum",
+    OURS: "Our own claim",
+}
 
 
 @dataclass(frozen=True)

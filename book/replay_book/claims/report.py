@@ -36,17 +36,19 @@ CONTROLS = {
     "scaled_noise_helps": "Momentum, noise √(2λ):\nWasserstein",
     "scaled_noise_beats_momentum": "That noise alone:\nWasserstein",
 }
+FIGURES = {"primary": "effects", "exploratory": "lesser-effects", "theory": "theory-effects"}
+CONTROL_FIGURE, TANH_FIGURE = "control-effects", "tanh-effects"
 PICKED = 5
 MOST_SUBSETS = 20_000
 SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
 
 
-def _badge(verdict: str, text: str = "") -> str:
+def badge(verdict: str, text: str = "") -> str:
     label = f"{SIGNS[verdict]} {escape(text or verdict)}"
     return f'<span class="verdict {verdict}" title="{verdict}">{label}</span>'
 
 
-def _number(value: float, unit: str = "") -> str:
+def signed(value: float, unit: str = "") -> str:
     if not np.isfinite(value):
         return "–"
     digits = f"{value:+.0f}" if 10 <= abs(value) < 1e5 else f"{value:+.2g}"
@@ -65,7 +67,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
         if part.reading.nunique() == 1:
             part = part.assign(reading=ANY_READING)  # no need to name it
         tests = [row for _, row in part.iterrows()]
-        lines = [" ".join(_scored(t, t.verdict, t.effect) for t in tests)]
+        lines = [" ".join(link(Html(_scored(t, t.verdict, t.effect)), t.figure) for t in tests)]
         if milder := [
             f"{_where(t)} at {t.holds_at}"
             for t in tests
@@ -82,7 +84,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _scored(test: pd.Series, verdict: str, effect: float) -> str:
-    return _badge(verdict, f"{_where(test)} {_number(effect, test.unit)}")
+    return badge(verdict, f"{_where(test)} {signed(effect, test.unit)}")
 
 
 def details(table: pd.DataFrame) -> pd.DataFrame:
@@ -106,18 +108,16 @@ def fragile(tests: Any) -> Any:
 
 
 def _test(row: pd.Series) -> dict:
-    span = f" ({_number(row.low)} to {_number(row.high)})" * bool(np.isfinite(row.low))
+    span = f" ({signed(row.low)} to {signed(row.high)})" * bool(np.isfinite(row.low))
     counts = {"broken": row.n_broken, "left out": row.n_failed}
     seeds = [f"{row.n_agree}/{row.n_seeds}", *(f"{n} {what}" for what, n in counts.items() if n)]
-    shown = {"Where": _where(row), "Effect (95 % interval)": _number(row.effect, row.unit) + span}
+    shown = {"Where": _where(row), "Effect (95 % interval)": signed(row.effect, row.unit) + span}
     shown["Seeds past the least effect" if row.role == "primary" else "Seeds agree"] = ", ".join(
         seeds
     )
     if row.role == "primary":
         shown["Holm's p"] = "< 0.001" if row.p_holm < 0.001 else row.p_holm
-    shown["Verdict"] = link(
-        Html(_badge(row.verdict, row.verdict + " †" * fragile(row))), row.figure
-    )
+    shown["Verdict"] = link(Html(badge(row.verdict, row.verdict + " †" * fragile(row))), row.figure)
     if row.taken_at:
         last = row.tested_at.endswith(row.taken_at.partition("=")[2])
         shown["Taken at"] = row.taken_at + ", the range's end" * last
@@ -129,8 +129,8 @@ def censoring(table: pd.DataFrame) -> pd.DataFrame:
     """Every reach-time row under both statistics, by direction alone."""
     return pd.DataFrame(
         {"Claim": row.statement, "Where": _where(row)}
-        | {"Restricted mean": Html(_badge(row.direction_verdict, _number(row.effect, "%")))}
-        | {"Median of arrivals": Html(_badge(row.paper_verdict, _number(row.paper_effect, "%")))}
+        | {"Restricted mean": Html(badge(row.direction_verdict, signed(row.effect, "%")))}
+        | {"Median of arrivals": Html(badge(row.paper_verdict, signed(row.paper_effect, "%")))}
         | {"Differ": "yes" if row.direction_verdict != row.paper_verdict else ""}
         for _, row in table[table.paper_verdict != ""].iterrows()
     )
@@ -190,10 +190,10 @@ def swayed(picks: pd.DataFrame) -> pd.DataFrame:
     holds_somewhere = (picks.share_holds > 0) | (picks.best_half_verdict == "holds")
     return pd.DataFrame(
         {"Claim": row.statement, "Where": _where(row)}
-        | {"All seeds": Html(_badge(row.all_verdict, _number(row.all_effect, "%")))}
+        | {"All seeds": Html(badge(row.all_verdict, signed(row.all_effect, "%")))}
         | {
             "Best-looking half": Html(
-                _badge(row.best_half_verdict, _number(row.best_half_effect, "%"))
+                badge(row.best_half_verdict, signed(row.best_half_effect, "%"))
             )
         }
         | {"Picks of five that hold": f"{100 * row.share_holds:.2g} %"}
@@ -201,19 +201,43 @@ def swayed(picks: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def per_seed(evidence: Sequence[Evidence], names: dict[str, str]) -> pd.DataFrame:
-    """Each seed's effect, in per cent, for the claims that `names` gives short titles to."""
-    tests = claims_table(evidence).set_index(["claim", "task", "reading"])
-    columns = ["verdict", "low", "high", "least_effect"]
+def per_seed(evidence: Sequence[Evidence], names: dict[str, str] | None = None) -> pd.DataFrame:
+    """Each seed's effect, for the claims that `names` gives short titles to; or for all of them."""
+    table = claims_table(evidence)
+    names = names or dict(zip(table.claim, table.statement, strict=True))
+    tests = table.set_index(["claim", "task", "reading"], drop=False)
     return stack(
-        {"claim": title, "where": _where(pd.Series(vars(each)))}
+        {"claim": title, "where": "" if each.task == "theory" else _where(test)}
         | {"seed_index": np.arange(len(each.values)), "broken": each.broken}
-        | {"effect": list(map(each.shown, each.values))}
-        | tests.loc[(name, each.task, each.reading), columns].to_dict()
+        | {"effect": list(map(each.shown, each.values)), "relative": each.claim.relative}
+        | test[["verdict", "low", "high", "least_effect"]].to_dict()
+        | {"judged": test.effect, "label": signed(test.effect, test.unit)}
         for name, title in names.items()
         for each in evidence
         if each.claim.name == name
+        for test in [tests.loc[(name, each.task, each.reading)]]
     )
+
+
+def groups(evidence: Sequence[Evidence]) -> dict[str, list[Evidence]]:
+    """The appendix's figures of per-seed effects, by name, and the tests that each one shows."""
+    found: dict[str, list[Evidence]] = {name: [] for name in (*FIGURES.values(), TANH_FIGURE)}
+    found[CONTROL_FIGURE] = []
+    for each in evidence:
+        found[_figure(each.claim.name, role(each))].append(each)
+    return found
+
+
+def _figure(claim: str, its_role: str) -> str:
+    if claim in CONTROLS:
+        return CONTROL_FIGURE
+    return TANH_FIGURE if claim.startswith("tanh") else FIGURES[its_role]
+
+
+def linked(table: pd.DataFrame) -> pd.DataFrame:
+    """`claims.csv`, with each `figure` the appendix's own, of the statistic that was judged."""
+    names = map(_figure, table.claim, table.role)
+    return table.assign(figure=[f"replication.html#fig-{name}" for name in names])
 
 
 def primary(evidence: Sequence[Evidence]) -> list[Evidence]:

@@ -1,6 +1,6 @@
 """Replay for the protocol's tests: one number for each network, setting and metric."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from inspect import getsource
 from itertools import tee
 from pathlib import Path
@@ -18,9 +18,10 @@ from replay_core.store.files import digest
 from replay_core.store.networks import NetworkSpec
 
 from ..sweep import AWAKE, Sweep
+from .learning import stage_losses
 
 STRIDE = 10  # steps between the positions on which travel is measured
-REACH, REGIONS, TRAVEL = "median_reach_time", "regions_visited", "travel"
+LOSS, REACH, REGIONS, TRAVEL = "final_loss", "median_reach_time", "regions_visited", "travel"
 MEAN_REACH, ARRIVED = "reach_time_restricted", "reach_fraction"
 CODE = digest(getsource(modules[__name__]))  # the store's keys know only replay_core's
 
@@ -42,6 +43,18 @@ def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
 def values(sweep: Sweep, metric: str, setting: Dynamics | None) -> np.ndarray:
     """One value a seed, which is NaN if that network's replay failed."""
     return np.array([each.get(metric, np.nan) for each in sweep.measurements(setting)], float)
+
+
+def rows(sweep: Sweep) -> Iterator[dict]:
+    """For the results table. A sweep without settings is there for its training loss."""
+    shared = sweep.identity | {"n_paths": sweep.n_paths, "steps": sweep.steps}
+    if not sweep.settings:
+        for seed, loss in zip(sweep.seeds, stage_losses(sweep)[:, -1], strict=True):
+            yield shared | {"seed": seed, "condition": "training", "metric": LOSS, "value": loss}
+    for (seed, setting), measured in sweep.measured.items():
+        row = shared | {"seed": seed, "condition": "replay" if setting else "awake"}
+        row |= setting.settings if setting else {}
+        yield from (row | {"metric": name, "value": float(x)} for name, x in measured.items())
 
 
 def describe(task: Task, paths: Paths) -> dict[str, float]:

@@ -1,0 +1,241 @@
+// Every measured number comes from facts.py.
+#let facts = json(bytes(sys.inputs.facts))
+#let size(test, task, reading: "any") = facts.sizes.at((test, task, reading).join(" "))
+#let arrived(test, task, side, reading: "any") = facts.arrived.at((test, task, reading, side).join(" "))
+#let rat(test, recipe) = facts.rats.at((test, "rat_biased", recipe).join(" "))
+#let title = "[Re] Leakage and Second-Order Dynamics Improve Hippocampal RNN Replay"
+#let ink = rgb("#005a8c")
+#let shades = (holds: rgb("#cfe6f5"), fails: rgb("#fbd9bf"), inconclusive: rgb("#ececec"))
+#let signs = (holds: sym.checkmark, fails: sym.crossmark, inconclusive: "?")
+
+#set document(title: title, author: "The replay-core developers")
+#set page(paper: "a4", margin: (x: 2.4cm, y: 2.3cm), numbering: "1")
+#set text(size: 10.5pt, lang: "en", region: "gb")
+#set par(justify: true)
+#set heading(numbering: "1.1")
+#show heading: set text(fill: ink)
+#show heading: set block(above: 1.3em, below: 0.7em)
+#show heading.where(level: 1): set text(size: 12.5pt)
+#show heading.where(level: 2): set text(size: 11pt)
+#show link: set text(fill: ink)
+#set figure(placement: auto, gap: 0.8em)
+#show figure.where(kind: table): set figure.caption(position: top)
+#show figure.caption: it => align(left, text(size: 9.3pt, it))
+#set table(stroke: none, inset: (x: 4pt, y: 3.2pt), align: left)
+#show table: set text(size: 9.2pt)
+#show table: set par(justify: false)
+#show table.cell.where(y: 0): strong
+#let rule = table.hline(stroke: 0.5pt)
+
+#text(size: 9.5pt, fill: ink)[REPLICATION · COMPUTATIONAL NEUROSCIENCE]
+
+#par(justify: false, text(size: 18pt, weight: "bold", title))
+
+The replay-core developers
+
+#text(size: 9.3pt)[
+  A replication of #cite(<casco2026>, form: "prose"), #link("https://arxiv.org/abs/2602.18401")[arXiv:2602.18401].
+  This article has not been peer reviewed. It was made on #facts.date by the build of the executable book
+  _replay-core_, from the same run as the book's own figures. To cite it, give the title, the authors above,
+  version #facts.version and the code's fingerprint, #raw(facts.code). Please cite the original paper too.
+]
+
+#block(fill: luma(245), inset: 10pt, radius: 3pt)[
+  *Abstract.* A noisy recurrent network that has learned to track its position replays its routes once its
+  input is cut. The original paper makes three claims about such replay. We wrote the model anew, fixed our
+  tests in advance, and then trained 30 fresh networks in each of its two mazes.
+  #for (lead, body) in facts.headlines [#emph(lead) #body ]
+  Beyond the paper, we find that in the mazes momentum adds no speed that a larger step of the network would not,
+  and that only a larger step reaches the twenty-fold compression of replay in animals.
+]
+
+= Introduction
+
+A resting rat's hippocampus runs through the routes that the rat has taken, often about twenty times faster than
+life @lee2002 @davidson2009. #cite(<krishna2024>, form: "prose") showed that a noisy recurrent neural network (RNN)
+does something like it. Train the network to _path-integrate_, which means to add up its movements into a position.
+Then cut its input, and the noise carries it along the paths that it knows.
+
+#cite(<casco2026>, form: "prose") claim three things about this replay. First, _leak_, in which each unit's activity
+fades gradually, helps the network to learn. Second, _adaptation_, in which active units tire, makes replay explore
+but also slows it. Third, _momentum_ compresses replay in time, and counters that slowing while keeping the
+exploration. We test each claim with code of our own. The authors' public code @casco2026code gave us many settings
+that a paper has no room for. We have not run it, or seen their trained networks.
+
+= Methods
+
+== Networks and replay
+
+In the _T-maze_ a noisy walker goes up a stem and turns left or right. In the _triangle_ it goes from one corner to
+another. A network of 20 or 40 units learns to report the walker's position while it is told of only every third
+movement. Two further tasks use 512 units to reproduce the place cells of a simulated rat, which either wanders
+(_unbiased_) or is drawn to the centre of its box (_biased_).
+
+Let $r$ be the network's state, and $f(r)$ its next state with noise but no input. Replay follows
+
+$
+  v' = (1 - lambda) v + f(r) - r, quad quad r' = r + v' - c, quad quad c' = c + (b r - c) \/ tau,
+$ <replay>
+
+where a prime marks the next step. The velocity $v$ carries momentum, which grows as the _friction_ $lambda$ falls
+below 1. The feedback $c$ is adaptation, with strength $b$ and time constant $tau$. _Plain_ replay has
+$lambda = 1$ and $b = 0$. @paths shows what each change does.
+
+#figure(
+  image("paths-triangle.png", width: 68%, alt: "Awake and replayed paths in the triangle."),
+  caption: [Awake paths and replay in the triangle, with one path from each of our first twenty networks. Dots show
+    how far each has got at the same moment, and the circle is the goal. Compare the original's Figure 3.],
+) <paths>
+
+== Departures from the original
+
+- *Adaptation.* With the printed values, $tau = 100$ and $b$ up to 1, our networks stall or diverge. The authors'
+  code holds two other versions, and we test both. In `fast`, $tau = 1$ and $b$ is the printed value over 99. We
+  infer that it made the paper's figures, since it comes nearest to their ranges. In `slow`, $tau = 50$ and $b$ is up
+  to 0.02. Only `slow` has a memory, and so is truly second order.
+- *Paths that never arrive.* The authors' code leaves them out of the median time to the goal, so a setting that
+  strands its slow paths looks fast. We count them as arriving at the last step.
+- *Seeds.* The authors' main maze notebooks keep ten networks, chosen by how their replay looked. We keep every
+  network, so we describe a typical one where they describe a good one.
+- *Mazes.* Where the paper and its code differ, we follow the paper: paths of 100 steps and not 90, and a goal of
+  radius 0.1 in the triangle and not 0.2.
+- *Rats.* We take the network and the rat's walk from the code, where they differ from the paper. Its training takes
+  hours, so we have one network for each rat by that recipe, and five by a cheap recipe of our own.
+
+== The protocol
+
+We first studied twenty networks in each maze. Knowing those results, we wrote a protocol, committed it to the
+project's history, and only then trained 30 fresh seeds in each maze, with and without leak. As in the paper, we
+measure the _reach time_, the median step of arrival at the goal, over 100 steps. We measure exploration over 400
+steps, as the number of visits to a maze's three regions. Jitter alone lengthens a path, so we measure length on
+every tenth position, against replay whose noise is raised to match momentum's. Momentum means $lambda = 0.7$, and
+adaptation the highest strength.
+
+The unit of evidence is the network. For each of 26 comparisons we count the networks that change in the claimed
+direction. A tie counts against the claim, and so does a network that diverges. We apply a two-sided sign test, with
+Holm's correction at 0.05 @holm1979. A test _holds_ or _fails_ if it is significant, and is otherwise _inconclusive_.
+Thirty seeds give a power of 80~% for an effect that 17 networks in 20 show. DEPARTURES
+
+= Results
+
+== The three claims
+
+Of the 26 comparisons, #facts.tally (@verdicts and @confirmed).
+
+#figure(
+  table(
+    columns: (1fr, auto, auto, auto, auto),
+    rule, table.header[Test][T-maze][Pass][Triangle][Pass], rule,
+    ..for group in facts.verdicts {
+      (table.cell(colspan: 5, strong(group.title)),)
+      for row in group.rows {
+        (row.test,)
+        for (change, passed, verdict) in row.cells {
+          ([#signs.at(verdict) #change], passed).map(table.cell.with(fill: shades.at(verdict)))
+        }
+      }
+    },
+    rule,
+  ),
+  caption: [The protocol's tests on fresh networks: #signs.holds holds, #signs.fails fails, ? is inconclusive. Each
+    gives the median network's change with its 95~% interval, and the number of networks that pass.],
+) <verdicts>
+
+#figure(
+  image("confirmed.png", width: 80%, alt: "Each network's effect in each test, in both mazes."),
+  caption: [The evidence behind @verdicts. Each dot is a network. The black mark is their median, and the black line
+    its 95~% interval. Reach times stop at 100 steps, which is why some dots line up.],
+) <confirmed>
+
+RESULTS
+
+== Beside the original's numbers
+
+The paper reports most results as figures. @original sets our values beside the ends of its colour scales, and beside
+the values that the authors' public notebooks print. The losses and the mazes' reach times agree closely. For the
+rats, the authors' recipe gives us path lengths near theirs (@recipes).
+
+One result is not reproduced. Under strong momentum the authors' biased rat replays faster than it runs, and ours is
+slower, by either recipe. Other rules for momentum and another decoder did not close the gap, and we have not found
+its cause. That does not show that their value is wrong.
+
+#figure(
+  table(
+    columns: (1fr, auto, auto, auto),
+    rule, table.header[Quantity][Original][Ours][Ours, by their \ recipe for rats], rule,
+    ..facts.original.flatten(), rule,
+  ),
+  caption: [The original's numbers and ours. Our losses are the median and range of the fresh networks; theirs are
+    for five chosen seeds and 90-step paths. A range of reach times covers all frictions and strengths, among the
+    paths that arrive, in our first twenty networks. An arrow goes from no momentum to $lambda = 0.5$. The rats'
+    values pool ten networks in the original, five by our cheap recipe, and one by theirs.],
+) <original>
+
+#figure(
+  image("recipes.png", width: 70%, alt: "The authors' printed values for the rats, beside ours by two recipes."),
+  caption: [The simulated rats, as momentum grows to the right. These results are exploratory.],
+) <recipes>
+
+== Robustness, and the theory
+
+ROBUST
+We also keep an earlier and stricter rule, which we chose after seeing the first twenty networks. It asks for a mean
+effect of at least 5~%, and watches for 400 steps or more. Of its #facts.strict.count tests on mazes and rats,
+#facts.strict.tally, and #facts.strict.direction hold in direction. Under it, momentum's effect on the triangle's
+mean reach time turns round, to #facts.strict.triangle, because over so long a replay the few paths that miss
+outweigh the rest.
+
+We checked the paper's theory by simulation, and #facts.strict.theory tests hold. The others concern two misprints.
+The initial variance of the Ornstein-Uhlenbeck process decays as $e^(-2 theta t)$, and not as $e^(-theta t)$. And two
+coefficients change places in the second-order equation for adaptation, so the two remarks that follow it do not
+hold. In the corrected equation, adaptation slows replay by pulling its mean toward zero. A third misprint, a stray
+term in the Langevin equation, has no consequence. None of them touches a measured result.
+
+= Beyond the paper
+
+Apart from the test of the faster clock in @verdicts, these findings are exploratory. The book has their methods.
+
+*Momentum buys nothing that a faster clock would not.* Under a steady push, momentum multiplies the speed by
+$1 \/ lambda$. So does a _faster clock_, which makes each step $1 \/ lambda$ times as large and has no memory. In the
+fresh networks, momentum's reach time differs from the faster clock's by #size("clock_is_as_fast", "tmaze") in the
+T-maze, and by #size("clock_is_as_fast", "triangle") in the triangle, where a positive value means that momentum is
+slower. The two also lose the route at about the same speed (@controls). The biased rat is an exception: there the
+difference is #rat("clock_is_as_fast", "default") by our recipe and #rat("clock_is_as_fast", "reference") by the
+authors', in momentum's favour.
+
+#figure(
+  image("controls.png", width: 68%, alt: "Compression and fidelity under momentum, a larger step and more noise."),
+  caption: [Momentum against a larger step and against more noise. Compression is how many times sooner replay
+    arrives than the awake walker, and a faithful path is one that follows its route to the goal. Lines are means
+    over those of five networks that did not diverge, and bands span them.],
+) <controls>
+
+*Only a faster clock reaches the speed of real replay.* We trained networks with slower units on finer steps, and
+lowered their noise as we sped them up. In a maze, momentum kept the route up to a speed-up of
+#facts.limits.at("Junction maze heavy ball"), and a faster clock up to #facts.limits.at("Junction maze gain alone").
+For a recorded rat @tanni2022 the limits were #facts.limits.at("Tanni's rat heavy ball") and
+#facts.limits.at("Tanni's rat gain alone"). These are medians and ranges over three networks.
+
+*The `fast` adaptation is only extra leak.* Subtracting $b r$ at once, with no memory, gives the same mean reach times
+to within #facts.leakGap steps on average, in every network. So if `fast` made the paper's figures, the slowing that
+they show owes nothing to second-order dynamics.
+
+*Strengthening synapses do not act as momentum.* The paper suggests short-term facilitation as momentum's biological
+basis. With the synapses' mean strength held fixed, a standard model of it @tsodyks1998 slowed replay if anything.
+Synaptic depression sped replay up, though in most tasks by less than momentum.
+
+*A real rat's paths need another loss.* Trained by the paper's recipe on a recorded rat, replay moves
+#facts.ratios.first() times as far as the animal does. With a loss that rewards a spread of possible futures
+@gneiting2007, it moves #facts.ratios.last() times as far.
+
+= Conclusion
+
+CONCLUSION
+
+Our verdicts are for typical networks in two small mazes, at the strongest settings that the paper tries. They rest
+on our reading of its adaptation, and the protocol was written knowing earlier results. The rats' results rest on
+few networks. The book that this article comes with holds the code, every trained network and the protocol, and
+`jupyter-book build book` makes all of these numbers again on a laptop.
+
+#set text(size: 9pt)
+#bibliography("references.bib", title: "References", style: "apa")
