@@ -1,7 +1,11 @@
-"""A ReLU place-cell network during plain replay: the size of its state, and its modes."""
+"""A ReLU place-cell network during plain replay: the size of its state, and its modes.
+
+A mode is a pattern of activity that one step only multiplies by a number, its eigenvalue.
+"""
 
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +13,14 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from replay_core.experiments.measure import Measurement
+from replay_core.experiments.runner import Wanted, cached_or_measured, received
+from replay_core.experiments.workers import Workers
+from replay_core.machine import one_thread
 from replay_core.science import STEPS, Dynamics, Model
 from replay_core.science.running import awake_paths, replay_states
+from replay_core.store.files import digest
+from replay_core.store.networks import NetworkSpec
 
 from ..markup import Heading
 from ..theory.linear import critical_friction
@@ -19,6 +29,7 @@ from .fit import median_and_range
 from .jacobians import WINDOW
 from .recipes import Networks
 
+SOURCE = digest(Path(__file__).read_text("utf-8"))  # the cache knows only replay_core's code
 PATHS = 5
 POSITION_MODES = 2  # one for each axis of the box
 ROTATION = "Fastest rotation (largest imaginary part)"
@@ -26,9 +37,10 @@ LIMIT = "Friction below which a fast, rotating mode grows"
 
 
 def eigenvalues(network: Any, states: Tensor) -> np.ndarray:
-    """Those of the step's mean Jacobian over (times, units) states, by falling real part.
+    """The eigenvalues of the step's derivative (its Jacobian), with the largest real part first.
 
-    A unit that is never active only leaks. Its eigenvalue is the retention, and is left out.
+    The derivative is averaged over `states`, which is (times, units). A unit that is never active
+    only leaks, so its eigenvalue is just the share of its state that it keeps, and is left out.
     """
     share = (network.drive(states, None) > 0).double().mean(dim=0)
     used = share > 0
@@ -38,27 +50,44 @@ def eigenvalues(network: Any, states: Tensor) -> np.ndarray:
 
 
 def late_states(model: Model) -> Tensor:
-    """The last steps of the first hundred, as (paths, times, units)."""
+    """The states from step 80 to 100 of plain replay, as (paths, times, units)."""
     run = replay_states(model, awake_paths(model, PATHS), Dynamics())
     return torch.stack(list(islice(run, STEPS - WINDOW, STEPS)), dim=1)
 
 
 @torch.no_grad()
+def _measure(spec: NetworkSpec, network: Path | bytes, paths: list[int]) -> list[Measurement]:
+    with one_thread():
+        model = received(spec, network)
+        return [_describe(model.network, states) for states in late_states(model)[paths]]
+
+
+def _describe(network: Any, states: Tensor) -> Measurement:
+    found = eigenvalues(network, states)
+    return {
+        "size": states.norm(dim=1).mean().double().numpy(),
+        "active": (network.drive(states, None) > 0).float().mean().double().numpy(),
+        "real": found.real.copy(),
+        "imaginary": found.imag.copy(),
+    }
+
+
 def table(networks: Sequence[Networks]) -> pd.DataFrame:
     """A row for each mode, at each of a few paths of each network."""
-    rows = []
+    wanted, labels = [], []
     for each in networks:
-        for model in map(each.printed.model, each.printed.seeds):
-            for path, states in enumerate(late_states(model)):
-                found = eigenvalues(model.network, states)
-                rows.append(
-                    {"Task": each.printed.label, "Recipe": each.name}
-                    | {"seed": model.seed, "path": path}
-                    | {"size": float(states.norm(dim=1).mean())}
-                    | {"active": float((model.network.drive(states, None) > 0).float().mean())}
-                    | {"real": found.real, "imaginary": found.imag}
-                )
-    return stack(rows)
+        sweep = each.printed
+        for seed, path in product(sweep.seeds, range(PATHS)):
+            key = [SOURCE, WINDOW, sweep.code, sweep.checksums[seed], path]
+            wanted.append(Wanted(sweep, seed, (), path, key))
+            labels.append({"Task": sweep.label, "Recipe": each.name, "seed": seed, "path": path})
+    found = cached_or_measured(_measure, wanted, Workers(1), "Modes")
+    return stack(
+        label
+        | {name: values[name].item() for name in ("size", "active")}
+        | {name: values[name] for name in ("real", "imaginary")}
+        for label, values in zip(labels, found, strict=True)
+    )
 
 
 def _at_one_path(rows: pd.DataFrame) -> pd.Series:

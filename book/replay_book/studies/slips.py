@@ -1,8 +1,9 @@
-"""Could a slip of ours explain the biased rat's late arrival? Replay, with one thing changed."""
+"""Could a mistake of ours explain the biased rat's late arrival? We change one thing at a time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,21 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from replay_core.experiments.measure import Measurement
+from replay_core.experiments.runner import Wanted, cached_or_measured, received
+from replay_core.experiments.workers import Workers
+from replay_core.machine import one_thread
 from replay_core.science import STEPS, Dynamics, Model, OpenField, Paths
 from replay_core.science.metrics import Trial
 from replay_core.science.running import awake_paths, decode_run, fresh_paths, replay_states
+from replay_core.store.files import digest
+from replay_core.store.networks import NetworkSpec
 
 from . import stack
 from .rats import AUTHORS_FRICTIONS, AUTHORS_VALUES, authors_reach
 from .recipes import AUTHORS, MEASURES, STRONG, Networks
 
+SOURCE = digest(Path(__file__).read_text("utf-8"))  # the cache knows only replay_core's code
 USUAL = Dynamics(STRONG)
 TOP_THREE = "Position read from the three most active cells"
 
@@ -26,7 +34,7 @@ TOP_THREE = "Position read from the three most active cells"
 class Shove:
     """A mechanism that adds `size` times r(0) to the first step.
 
-    That is a start with the velocity `size` r(0) / (1 - friction), in place of none.
+    This is the same as starting with the velocity `size` r(0) / (1 - friction), instead of 0.
     """
 
     size: float
@@ -52,7 +60,7 @@ class Lift:
 
 
 def _noise_times(factor: float) -> Dynamics:
-    """`noise_scale` alone would keep the mean of the uniform noise, which is half its size."""
+    """Scale the uniform noise. `noise_scale` changes only its spread, so `Lift` raises its mean."""
     return replace(USUAL, noise_scale=factor, mechanisms=[Lift((factor - 1) * OpenField.noise / 2)])
 
 
@@ -69,14 +77,23 @@ CHANGES = {
 
 
 @torch.no_grad()
-def _measure(model: Model, n_paths: int, change: str) -> dict[str, float]:
-    starts, awake = awake_paths(model, n_paths, 1), fresh_paths(model, n_paths, "reference")
+def _measure(
+    spec: NetworkSpec, network: Path | bytes, n_paths: int, changes: list[str]
+) -> list[Measurement]:
+    with one_thread():
+        model = received(spec, network)
+        starts, awake = awake_paths(model, n_paths, 1), fresh_paths(model, n_paths, "reference")
+        found = [_under(change, model, starts, awake) for change in changes]
+    return [{name: np.asarray(value) for name, value in each.items()} for each in found]
+
+
+def _under(change: str, model: Model, starts: Paths, awake: Paths) -> dict[str, float]:
     states = replay_states(model, starts, CHANGES[change])
     if change == TOP_THREE:
         cells = [model.network.readout(r).topk(3).indices for r in islice(states, STEPS + 1)]
         positions = model.landmarks[torch.stack(cells, dim=1)].mean(dim=2).double().numpy()
     else:
-        positions = decode_run(model, states, n_paths, STEPS).positions
+        positions = decode_run(model, states, len(starts.routes), STEPS).positions
     if np.isnan(positions).any():
         return {"reach_time": np.nan, "wasserstein": np.nan}
     trial = Trial(model.task, Paths(positions, starts.routes), awake)
@@ -86,17 +103,23 @@ def _measure(model: Model, n_paths: int, change: str) -> dict[str, float]:
 
 def table(networks: Sequence[Networks]) -> pd.DataFrame:
     """A row for each change, and each of the biased rat's networks by the authors' recipe."""
-    return stack(
-        {"change": change, "seed": model.seed} | _measure(model, each.printed.n_paths, change)
-        for each in networks
-        if (each.recipe, each.printed.task.name) == ("reference", "rat_biased")
-        for model in map(each.printed.model, each.printed.seeds)
+    wanted = [
+        Wanted(sweep, seed, (sweep.n_paths,), change, [SOURCE, sweep.key(seed, USUAL), change])
+        for sweep in (each.printed for each in networks if each.recipe == "reference")
+        if sweep.task.name == "rat_biased"
+        for seed in sweep.seeds
         for change in CHANGES
+    ]
+    found = cached_or_measured(_measure, wanted, Workers(1), "Replays")
+    return stack(
+        {"change": each.case, "seed": each.seed}
+        | {name: values[name].item() for name in ("reach_time", "wasserstein")}
+        for each, values in zip(wanted, found, strict=True)
     )
 
 
 def summary(found: pd.DataFrame) -> pd.DataFrame:
-    """`table`, with each network's value in turn, under the authors' own."""
+    """`table` for display: the authors' values, and then a row of ours for each change."""
     if found.empty:
         return found
     distance = AUTHORS_VALUES["rat_biased"]["wasserstein"][AUTHORS_FRICTIONS.index(STRONG)]
