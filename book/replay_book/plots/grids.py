@@ -1,10 +1,12 @@
 """Figures of sweeps over friction and adaptation strength."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from replay_core.metrics import survival
@@ -26,6 +28,11 @@ from .style import (
     panels,
     shades,
 )
+
+FAILURES = {
+    "diverged": "Diverged: the number of networks whose replay blew up. They are left out.",
+    "silent": "Silent: the number of networks with no position to decode. They are left out.",
+}
 
 
 def _corner_style(sweep: Sweep, setting: Dynamics) -> dict:
@@ -54,6 +61,7 @@ def metric_lines(
         frictions, count = np.array(sweep.frictions), len(sweep.strengths)
         nudges = np.linspace(-0.02, 0.02, count + 2)[1:-1] * (np.ptp(frictions) or 0.1) * 2
         each.axhline(sweep.pooled(metric, AWAKE), **REFERENCE)
+        lines = []
         for index, (strength, colour) in enumerate(
             zip(sweep.strengths, shades(count), strict=True)
         ):
@@ -62,7 +70,8 @@ def metric_lines(
             each.plot(xs, seeds, ".", color=colour, alpha=0.4, markeredgewidth=0, markersize=6)
             pooled = [sweep.pooled(metric, setting) for setting in settings]
             marker = MARKERS[index % len(MARKERS)]
-            each.plot(xs, pooled, marker=marker, color=colour, label=strength_label(settings[0]))
+            name = f"b = {strength_label(settings[0])}"
+            lines += each.plot(xs, pooled, marker=marker, color=colour, label=name)
             mark_failures(each, [s.friction for s in settings if sweep.failures(s)], colour, index)
         each.set(ylabel=label, xlabel="Friction λ")
         if log:
@@ -72,23 +81,26 @@ def metric_lines(
         each.set_title(sweep.label, pad=30 if count < 7 else 6)
         each.set_xticks(frictions[:: -(-len(frictions) // 5)])
         each.xaxis.set_inverted(True)
-        _strength_legend(each, count)
+        _strength_legend(each, lines)
         for setting in (AWAKE, *sweep.settings):
             values = [*sweep.per_seed(metric, setting), sweep.pooled(metric, setting)]
-            rows.append(_columns(sweep, setting) | {"seed": [*sweep.seeds, None], metric: values})
+            shown = {"seed": [*sweep.seeds, None], metric: values}
+            rows.append(_columns(sweep, setting) | shown | {"failures": sweep.failures(setting)})
     if any(sweep.failures(setting) for sweep in sweeps for setting in sweep.settings):
-        figure.supxlabel("× A seed diverged or fell silent here, and is left out.", size=10)
+        figure.supxlabel(
+            "× along the top is not data: a network's replay failed there, and is left out.",
+            size=10,
+        )
     return Plot(figure, stack(rows))
 
 
-def _strength_legend(axes: Axes, count: int) -> None:
+def _strength_legend(axes: Axes, lines: Sequence[Line2D]) -> None:
     """Each task has its own strengths, so each panel has its own legend."""
-    pairs = zip(*axes.get_legend_handles_labels(), strict=True)
-    lines = [(line, f"b = {name}") for line, name in pairs if name != "a seed failed"]
-    handles, labels = zip(*lines[:: -(-count // 6)], strict=True)
+    count = len(lines)
+    handles = lines[:: -(-count // 6)]
     place: dict = {"loc": "lower center", "bbox_to_anchor": (0.5, 0.98)} if count < 7 else {}
     legend = axes.legend(
-        handles, labels, ncols=2 if count < 5 else 3, fontsize=9, labelspacing=0.1, **place
+        handles=handles, ncols=2 if count < 5 else 3, fontsize=9, labelspacing=0.1, **place
     )
     legend.set_in_layout(False)
 
@@ -98,8 +110,11 @@ def reach_maps(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> Plot | None:
     from awake in per cent, and under it the share of paths that arrive."""
     if not (sweeps := with_metric(sweeps, "reach_time")):
         return None
-    height = 0.95 + 0.42 * min(12, max(len(sweep.frictions) for sweep in sweeps))
-    figure, axes = panels(len(sweeps) * len(metrics), len(metrics), height, extra=0)
+    key = _reach_key(sweeps)
+    cell_height = 0.5 if len(key) > 1 else 0.42  # a failure takes a third line
+    height = 0.95 + cell_height * min(12, max(len(sweep.frictions) for sweep in sweeps))
+    figure, axes = panels(len(sweeps) * len(metrics), len(metrics), height, extra=0.17 * len(key))
+    figure.supxlabel("\n".join(key), size=9)
     cases = [(sweep, *metric) for sweep in sweeps for metric in metrics.items()]
     rows = []
     for each, (sweep, metric, title) in zip(axes, cases, strict=True):
@@ -110,7 +125,7 @@ def reach_maps(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> Plot | None:
         for (y, x), change in np.ndenumerate(changes):
             setting = cells[y][x]
             arrive, failures = sweep.pooled("reach_fraction", setting), sweep.failures(setting)
-            if len(sweep.strengths) <= 6 and len(cells) <= 12:
+            if _has_room_for_labels(sweep):
                 _label_cell(each, x, y, change, arrive, failures)
             elif failures:
                 each.plot(x, y, "x", color=INK)
@@ -125,6 +140,23 @@ def reach_maps(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> Plot | None:
     return Plot(figure, stack(rows))
 
 
+def _has_room_for_labels(sweep: Sweep) -> bool:
+    return len(sweep.strengths) <= 6 and len(sweep.frictions) <= 12
+
+
+def _reach_key(sweeps: Sequence[Sweep]) -> list[str]:
+    """The lines under a reach map that explain its cells, and each kind of failure that it has."""
+    key = ["Colour: reach time. Blue is sooner than awake, and red is later."]
+    if any(map(_has_room_for_labels, sweeps)):
+        key = ["Bold: change in reach time from awake. Below it: the share of paths that arrive."]
+    failed = {sweep: " ".join(map(sweep.failures, sweep.settings)) for sweep in sweeps}
+    labelled = " ".join(text for sweep, text in failed.items() if _has_room_for_labels(sweep))
+    key += [meaning for kind, meaning in FAILURES.items() if kind in labelled]
+    if any(text.strip() for sweep, text in failed.items() if not _has_room_for_labels(sweep)):
+        key.append("×: some network's replay failed here, and is left out.")
+    return key
+
+
 def _label_cell(axes: Axes, x: int, y: int, change: float, arrive: float, failures: str) -> None:
     style: dict = {"ha": "center", "va": "center"}
     style["color"] = "white" if change < -55 or change > 270 else INK
@@ -132,9 +164,13 @@ def _label_cell(axes: Axes, x: int, y: int, change: float, arrive: float, failur
         axes.text(x, y, failures.replace(",", "").replace(" ", "\n", 1), size=8.5, **style)
         return
     top = f"{round(change):+d} %".replace("-", "−") if np.isfinite(change) else "none"
-    axes.text(x, y - 0.17, top, size=9.5, weight="bold", **style)
-    cross = f" ×{failures.partition('/')[0]}" if failures else ""
-    axes.text(x, y + 0.23, f"{arrive:.2f}{cross}", size=9, **style)
+    first, second = (-0.27, 0.04) if failures else (-0.17, 0.23)
+    axes.text(x, y + first, top, size=9.5, weight="bold", **style)
+    axes.text(x, y + second, f"{arrive:.2f}", size=9, **style)
+    if failures:
+        counts = re.sub(r"/\d+", "", failures)  # "2/20 diverged" would not fit
+        size = 5.5 if "," in counts else 8
+        axes.text(x, y + 0.32, counts, size=size, fontstyle="italic", **style)
 
 
 def time_courses(sweeps: Sequence[Sweep], name: str, label: str) -> Plot:
@@ -198,7 +234,8 @@ def early_courses(sweeps: Sequence[Sweep], name: str, label: str, log: bool = Fa
 def per_corner(
     sweeps: Sequence[Sweep], name: str, draw: Callable[[Axes, Sweep, np.ndarray, int, dict], dict]
 ) -> tuple:
-    """A panel for each task, in which `draw` shows the pooled array `name` for each corner."""
+    """A panel for each task. `draw` shows the values `name` of all networks, for each corner of
+    the grid: plain replay, the most momentum, the most adaptation, and both."""
     figure, axes = panels(len(sweeps))
     rows = []
     for each, sweep in zip(axes, sweeps, strict=True):
@@ -217,7 +254,7 @@ def per_corner(
 
 
 def survival_curves(sweeps: Sequence[Sweep]) -> Plot | None:
-    """Kaplan-Meier curves of arrival."""
+    """The share of paths that have not yet arrived, at each step."""
 
     def draw(axes: Axes, sweep: Sweep, arrivals: np.ndarray, _: int, style: dict) -> dict:
         waiting = survival(arrivals, sweep.steps)

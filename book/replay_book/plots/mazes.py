@@ -1,4 +1,4 @@
-"""Figures that each make one point about a maze. Paths are the first drawn, never chosen ones."""
+"""Figures of paths in a maze. They show the first paths sampled, which nobody has picked."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -50,13 +50,14 @@ def race(sweep: Sweep) -> Plot:
         each.plot(*paths[:, -1].T, "x", color=INK, ms=3.5, mew=0.7, label=f"at step {STEPS}")
         each.plot([], [], "o", color=GREY, label=f"at step {moment}")
         named = Paths(paths, np.zeros(len(paths), int))
-        rows += path_rows(named, panel=title.replace("\n", " ").strip())
+        own = path_rows(named, panel=title.replace("\n", " ").strip(), dot_at_step=moment)
+        rows += [row | {"seed": seed} for row, seed in zip(own, sweep.seeds, strict=True)]
     legend_below(figure)
     return Plot(figure, stack(rows))
 
 
 def _strongest(readings: Mapping[str, Sweep]) -> dict[str, tuple[Sweep, Dynamics]]:
-    """The grid's first corner, and the most adaptation of each named reading."""
+    """The mildest setting, and the strongest adaptation in each reading (version) of it."""
     first = next(iter(readings.values()))
     cases = {corner_label(first, first.at()): (first, first.at())}
     for name, sweep in readings.items():
@@ -142,7 +143,9 @@ def curriculum(masking: int, steps: int = 12) -> Plot:
         each.set(title=f"{'then' if k > 1 else 'First'} k = {k}", aspect="equal")
         each.set(xlim=(-0.15, 1.15), ylim=(-0.1, 1.15))
         each.set_axis_off()
-        rows.append({"k": k, "x": path[1:, 0], "y": path[1:, 1], "told": seen})
+        walk = {"x": path[:, 0], "y": path[:, 1], "told": np.r_[False, seen]}
+        rows.append({"k": k, "kind": "walk"} | walk)
+        rows.append({"k": k, "kind": "sum of what is told", "x": total[0], "y": total[1]})
     legend_below(figure)
     return Plot(figure, stack(rows))
 

@@ -1,4 +1,4 @@
-"""Figures of paths and places. They show the first paths drawn, never chosen ones."""
+"""Figures of paths and places. They show the first paths sampled, which nobody has picked."""
 
 from collections.abc import Sequence
 
@@ -96,7 +96,7 @@ def row_height(task: Task) -> float:
 
 
 def corner_panels(sweep: Sweep, extra: float = 0) -> tuple[Figure, dict[Dynamics | None, Axes]]:
-    """A panel for awake, and one for each corner of the grid."""
+    """A panel each for awake, plain replay, the most momentum, the most adaptation, and both."""
     settings = [AWAKE, *corners(sweep)]
     count = 6 if len(settings) == 5 else len(settings)
     figure, axes = panels(count, 3, row_height(sweep.task), extra)
@@ -132,7 +132,7 @@ def replay_paths(sweep: Sweep) -> Plot:
 
 
 def place_fields(model: TrainedModel) -> Plot:
-    """The fields of the first two cells, and the whole population's code for one position."""
+    """The fields of the first two cells, and the activity of all cells at one position."""
     low, high = model.task.bounds
     xs, ys = np.meshgrid(*np.linspace(low, high, 45).T)
     activity = model.encode(torch.tensor(np.stack([xs, ys], -1))).numpy()
@@ -164,6 +164,7 @@ def place_fields(model: TrainedModel) -> Plot:
         for i in (0, 1)
     ]
     rows.append({"panel": "all cells", "x": centres[:, 0], "y": centres[:, 1], "activity": code})
+    rows.append({"panel": "rat", "x": xs[28, 14], "y": ys[28, 14]})
     return Plot(figure, stack(rows))
 
 

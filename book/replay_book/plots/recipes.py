@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
+from ..studies import stack
 from ..studies.recipes import AUTHORS, MEASURES, NAMES, STRONG
 from .style import BLUE, GREEN, GREY, ORANGE, REFERENCE, Plot, legend_below, panels
 
@@ -51,7 +52,7 @@ def _sources(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def recipe_modes(modes: pd.DataFrame) -> Plot | None:
-    """The eigenvalues in the upper half plane, under the edge of what is stable at `STRONG`."""
+    """The modes' eigenvalues, and the curve outside which a mode grows at the friction `STRONG`."""
     if modes.empty:
         return None
     modes = modes.loc[modes.imaginary >= 0].drop(columns=["size", "active"]).round(4)
@@ -70,4 +71,5 @@ def recipe_modes(modes: pd.DataFrame) -> Plot | None:
         each.set(title=task, xlabel="Real part", xlim=(left, 1.04), ylim=(-0.01, top))
     axes[0].set_ylabel("Imaginary part: rotation")
     legend_below(figure)
-    return Plot(figure, modes)
+    line = {"Recipe": "edge of stability", "real": edge[0].round(4), "imaginary": edge[1].round(4)}
+    return Plot(figure, stack([dict(modes.items()), line]))
