@@ -46,7 +46,7 @@ from replay_core.tracking import read_track
 
 from ..sparse_pass import sparse_or_usual
 from . import motion
-from .cost import peak_megabytes
+from .cost import maze_epoch_operations, peak_megabytes
 from .scale import scale
 from .spikes import scoring
 from .waits import waits
@@ -107,9 +107,7 @@ def _mazes(seconds: float) -> None:
     for task in map(get_task, ("tmaze", "triangle")):
         recipe = make_recipe(task)
         plain, fused = _median_time(_plain_step(task, recipe), seconds), _fused_time(task, seconds)
-        units = recipe.architecture.units
-        # Three products a step (forward, backward, weight gradient), of two operations a weight.
-        operations = 6 * STEPS * recipe.batch * (units + 2) * (units + 3)
+        operations = maze_epoch_operations(recipe)
         print(
             f"{task.name}: autograd {1e3 * plain:.1f} ms an epoch, fused {1e3 * fused:.2f} ms:"
             f" {plain / fused:.0f} times faster, at {100 * operations / fused / limit:.0f} %"

@@ -1,4 +1,7 @@
-"""The whole wait for common jobs: each in a new process, with an empty store."""
+"""The whole wait for common jobs: each in a new process, with an empty store.
+
+A wait has two floors: importing torch, and the job's matrix products at the core's best rate.
+"""
 
 import os
 import subprocess
@@ -14,33 +17,40 @@ from replay_core.science import InputError, get_task, make_recipe
 from replay_core.store.fingerprint import PACKAGE
 
 from ..design import Design
+from .cost import maze_epoch_operations
 
 RATS, SEEDS = ["rat_biased", "rat_unbiased"], [0, 1]
+TRAININGS = {
+    f"{task}, {recipe}": (task, recipe)
+    for task in ("tmaze", "triangle")
+    for recipe in ("quick", "default")
+}
+BASELINE = "import torch, without this package"
 TRAIN = "print(', loss %.3f' % rc.train({!r}, 100, recipe={!r}).losses[-100:].mean(), end='')"
 JOBS = {
+    BASELINE: "import torch",
     "import replay_core": "pass",
     "replay-core --help": "from replay_core.cli import main; sys.stdout = None; main(['--help'])",
     "tmaze, quick, first use": TRAIN.format("tmaze", "quick"),
-    **{
-        f"{task}, {recipe}": TRAIN.format(task, recipe)
-        for task in ("tmaze", "triangle")
-        for recipe in ("quick", "default")
-    },
+    **{name: TRAIN.format(*training) for name, training in TRAININGS.items()},
     "rat grids, first use": f"rc.run({RATS}, {SEEDS}, workers=1)",
     "rat grids": f"rc.run({RATS}, {SEEDS}, workers=1)",
 }
 
 
 def waits(product_rate: float, against: Path | None) -> None:
-    """Kernels compile in the first job that uses them, and the later jobs find them on disk."""
+    """Kernels compile in the first job that uses them, and the later jobs find them on disk.
+
+    `against` is another copy of the source, in which the same jobs are timed too.
+    """
+    print(f"Large float32 matrix product: {product_rate / 1e9:.0f} GFLOP/s", flush=True)
     with TemporaryDirectory() as kernels:
-        for name, code in JOBS.items():
+        for name, job in JOBS.items():
+            code = job if name == BASELINE else f"import sys, replay_core as rc; {job}"
             seconds, report = _wait(code, PACKAGE.parent, kernels)
-            if name == "rat grids":
-                share = _grid_operations() / product_rate / seconds
-                rate = f"{product_rate / 1e9:.0f} GFLOP/s"
-                report += f"; its dense products would take {100 * share:.0f} % of that at {rate}"
-            if against and "quick" not in name and "first" not in name:
+            if floor := _operations(name) / product_rate:
+                report += f"; its matrix products alone would take {floor:.1f} s"
+            if against and name != BASELINE and "quick" not in name and "first" not in name:
                 theirs, their_report = _wait(code, against, kernels)
                 report += f". In {against}: {their_report}: {theirs / seconds:.1f} times as long"
             print(f"{name}: {report}", flush=True)
@@ -49,7 +59,7 @@ def waits(product_rate: float, against: Path | None) -> None:
 def _wait(code: str, source: Path, kernels: str) -> tuple[float, str]:
     with TemporaryDirectory() as store:
         places = {"PYTHONPATH": str(source), "REPLAY_CORE_HOME": store, "NUMBA_CACHE_DIR": kernels}
-        command = [sys.executable, "-c", f"import sys, replay_core as rc; {code}"]
+        command = [sys.executable, "-c", code]
         started, peak = time.perf_counter(), 0
         job = psutil.Popen(command, cwd=store, env=os.environ | places, stdout=subprocess.PIPE)
         while job.poll() is None:
@@ -63,8 +73,17 @@ def _wait(code: str, source: Path, kernels: str) -> tuple[float, str]:
     return seconds, f"{seconds:.2f} s, {peak / 1e6:.0f} MB{said}"
 
 
+def _operations(job: str) -> float:
+    """The floating-point operations in a job's matrix products, or 0 if we do not count them."""
+    if job in TRAININGS:
+        task, name = TRAININGS[job]
+        recipe = make_recipe(get_task(task), recipe=name)
+        return maze_epoch_operations(recipe) * sum(recipe.epochs)
+    return _grid_operations() if job == "rat grids" else 0
+
+
 def _grid_operations() -> float:
-    """Of the recurrent and the readout product, at each step of each replayed path."""
+    """Count the recurrent and the readout product, at each step of each replayed path."""
     total = 0
     for task in map(get_task, RATS):
         units, settings = make_recipe(task).architecture.units, len(Design().grid(task))
