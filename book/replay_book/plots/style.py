@@ -1,4 +1,4 @@
-"""One look for every figure: narrow enough for a phone, in colours that all readers can tell."""
+"""One look for every figure: narrow enough for a phone, in colours safe for the colour-blind."""
 
 import inspect
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.transforms import Affine2D, ScaledTranslation, Transform, blended_transform_factory
 
 # Okabe and Ito's palette, without its yellow, which is faint on white.
 BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -20,6 +22,7 @@ SETTING_COLOURS = {"awake": GREY, "plain replay": BLUE, "momentum": ORANGE, "bot
 SETTING_COLOURS |= {"adaptation": GREEN, "slow adaptation": RED}
 MARKERS = "osD^vP"
 WIDTH = 6.2
+STRIP_ROW, STRIP_GAP = 7, 6  # points: a row of the strip of failures, and the space above it
 REFERENCE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.2}
 STYLE: dict[Any, Any] = {
     "font.size": 10.5,
@@ -55,7 +58,7 @@ class Plot:
 
 
 def use_style() -> None:
-    """Call it for every figure, since importing RatInABox restyles."""
+    """Call this for every figure, since importing RatInABox changes matplotlib's style."""
     matplotlib.style.use(["default", STYLE])
 
 
@@ -95,13 +98,36 @@ def legend_below(figure: Figure, title: str | None = None, columns: int = 4) -> 
 
 
 def mark_failures(axes: Axes, xs: Sequence[float], colour: Any, row: int = 0) -> None:
-    """Crosses along the top of a panel, where some network's replay diverged or fell silent."""
+    """Crosses at the `xs` where some network's replay diverged or fell silent.
+
+    They go in a labelled strip under the vertical scale, so that none can be read as a value.
+    """
     if len(xs):
-        where: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "scaley": False}
-        axes.plot(
-            xs, [0.97 - 0.06 * row] * len(xs), "x", color=colour, markeredgewidth=1.5, **where
-        )
-        axes.plot([], [], "x", color=INK, label="a seed failed")
+        row %= len(COLOURS)
+        failure_strip(axes, row + 1)
+        heights = [-STRIP_GAP - STRIP_ROW * (row + 0.5)] * len(xs)
+        where = blended_transform_factory(axes.transData, _points_from_bottom(axes))
+        axes.plot(xs, heights, "x", color=colour, ms=4, mew=1.2, transform=where, clip_on=False)
+
+
+def failure_strip(axes: Axes, rows: int) -> None:
+    """Make room for `rows` of crosses between a panel and its horizontal axis."""
+    strip = next((each for each in axes.patches if each.get_gid() == "failures"), None)
+    if not isinstance(strip, Rectangle):
+        where = blended_transform_factory(axes.transAxes, _points_from_bottom(axes))
+        strip = Rectangle((0, -STRIP_GAP), 1, 0, color="#ececec", lw=0, gid="failures")
+        strip.set(transform=where, clip_on=False)
+        axes.add_artist(strip)
+        beside: dict[str, Any] = {"xycoords": strip, "textcoords": "offset points"}
+        axes.annotate("failed", (0, 0.5), (-3, -1.5), ha="right", va="center", size=8.5, **beside)
+    depth = max(STRIP_ROW * rows, -strip.get_height())
+    strip.set_height(-depth)
+    axes.spines["bottom"].set_position(("outward", STRIP_GAP + depth))
+
+
+def _points_from_bottom(axes: Axes) -> Transform:
+    inches = Affine2D().scale(1 / 72) + axes.figure.dpi_scale_trans
+    return inches + ScaledTranslation(0, 0, axes.transAxes)  # type: ignore[arg-type]
 
 
 def note(axes: Axes, text: str, height: float = 0.02) -> None:

@@ -1,4 +1,4 @@
-"""Figures of tidy tables, whose column names are the axis labels."""
+"""Figures of tables that have a row for each point. Their column names label the axes."""
 
 from collections.abc import Collection, Sequence
 from itertools import product
@@ -19,12 +19,14 @@ from .style import (
     REFERENCE,
     SKY,
     Plot,
+    failure_strip,
     legend_below,
     mark_failures,
     panels,
 )
 
 REFERENCE_DASHES = ("--", ":", "-.")
+THIN = 0.7  # the width of a line that leaves out failed networks
 
 
 def curves(
@@ -42,45 +44,67 @@ def curves(
     """A line for each `hue`: the mean over seeds, in a band from the lowest seed to the highest.
 
     There is a panel for each `panel` and `y`. Hues in `references` are black and dashed, and
-    those in `dots` are points. `apart` splits a hue into several lines.
+    those in `dots` are points. `apart` splits a hue into several lines. Where a column
+    `diverged` says that a network failed, the line is thin, and has a cross beneath it.
+    A `ylim` is widened if a line would leave it.
     """
     if table.empty:
         return None
     ys = [y] if isinstance(y, str) else list(y)
     parts = list(table.groupby(panel, sort=False)) if panel else [("", table)]
     count = len(ys) * len(parts)
-    figure, axes = panels(count, height=2.4 if count > 1 else 2.9)
     coloured = [name for name in table[hue].unique() if name not in references]
+    failures = table[table.diverged > 0] if "diverged" in table else table[:0]
+    failing = [name for name in coloured if (failures[hue] == name).any()]
+    figure, axes = panels(count, height=(2.4 if count > 1 else 2.9) + 0.25 * bool(failing))
     for each, (column, (title, part)) in zip(axes, product(ys, parts), strict=True):
+        if failing:  # as deep in every panel, so that their axes line up
+            failure_strip(each, min(len(failing), len(COLOURS)))
+        means: list[float] = []
         for keys, line in part.groupby([hue, apart] if apart else [hue], sort=False):
             name = keys[0]
             if name in references:
                 style = REFERENCE | {"linestyle": REFERENCE_DASHES[references.index(name) % 3]}
             else:
                 style = {"color": COLOURS[coloured.index(name) % len(COLOURS)]}
-                if "diverged" in line:
-                    failed = line.loc[line.diverged > 0, x].unique().tolist()
-                    mark_failures(each, failed, style["color"], coloured.index(name))
+            failed = line.loc[line.diverged > 0, x].unique().tolist() if name in failing else []
+            if failed:
+                mark_failures(each, failed, style["color"], failing.index(name))
             if name in dots:
                 style |= {"linestyle": "none", "marker": "o"}
-            _band(each, line, x, column, label=name, **style)
+            means += _band(each, line, x, column, failed, label=name, **style)
         each.set(title=title, xlabel=x, ylabel=column, **axes_settings)
+        if "ylim" in axes_settings:
+            shown = [*each.get_ylim(), *filter(np.isfinite, means)]
+            each.set_ylim(min(shown), max(shown))
         if x.startswith("Friction"):  # momentum grows to the right, as in the paper
             each.xaxis.set_inverted(True)
+    if failing:
+        axes[-1].plot([], [], ".-", color=INK, linewidth=THIN, label="without the failed networks")
     legend_below(figure)
     return Plot(figure, table)
 
 
-def _band(axes: Axes, line: pd.DataFrame, x: str, y: str, **style: Any) -> None:
+def _band(
+    axes: Axes, line: pd.DataFrame, x: str, y: str, failed: Sequence[float], **style: Any
+) -> list[float]:
+    """Draw the mean and the range over seeds, and return the means."""
     summary = line.groupby(x)[y].agg(["mean", "min", "max"])
+    means = whole = summary["mean"]
+    if failed and style.get("linestyle") != "none":
+        partial = summary.index.isin(failed)
+        thin = {"color": style["color"], "linewidth": THIN, "markevery": partial.tolist()}
+        axes.plot(summary.index, means, ".-", **thin)
+        whole = means.mask(partial)
     if len(summary) == 1:
         style |= {"marker": "o"}
-    axes.plot(summary.index, summary["mean"], zorder=3 if style["color"] == INK else 2, **style)
+    axes.plot(summary.index, whole, zorder=3 if style["color"] == INK else 2, **style)
     low, high = summary["min"], summary["max"]
     if style.get("linestyle") == "none":
         axes.vlines(summary.index, low, high, color=style["color"], linewidth=1)
     elif style["color"] != INK:
         axes.fill_between(summary.index, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    return means.tolist()
 
 
 def densities(table: pd.DataFrame, references: Sequence[str]) -> Plot:
@@ -102,7 +126,7 @@ def densities(table: pd.DataFrame, references: Sequence[str]) -> Plot:
 
 
 def loss_curves(table: pd.DataFrame) -> Plot:
-    """Every seed's loss, thin, under the median; with the stages of the curriculum marked."""
+    """Every seed's loss, thin, under the median; with each stage of masking, k, marked."""
     figure, axes = panels(table.Task.nunique(), columns=1, height=2.5)
     for each, (task, part) in zip(axes, table.groupby("Task", sort=False), strict=True):
         for colour, (name, runs) in zip(COLOURS, part.groupby("network", sort=False), strict=False):
@@ -151,7 +175,7 @@ def mean_and_spread(table: pd.DataFrame) -> Plot:
 
 
 def trade_off(table: pd.DataFrame, faithful_share: float) -> Plot | None:
-    """Each network's way through the plane of compression and fidelity, as friction falls."""
+    """Fidelity against compression, with a line that follows each network as friction falls."""
     if table.empty:
         return None
     figure, axes = panels(table.Task.nunique(), height=2.7)
@@ -167,4 +191,4 @@ def trade_off(table: pd.DataFrame, faithful_share: float) -> Plot | None:
             each.plot(line[x], line[y], linewidth=1.2, label=label, **style)
         each.set(title=task, xlabel="Compression (awake / replay)", ylabel=y, ylim=(-0.04, 1.04))
     legend_below(figure, columns=6)
-    return Plot(figure, table)
+    return Plot(figure, table.assign(least_faithful_share=faithful_share))
