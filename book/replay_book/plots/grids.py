@@ -88,7 +88,7 @@ def metric_lines(
             rows.append(_columns(sweep, setting) | shown | {"failures": sweep.failures(setting)})
     if any(sweep.failures(setting) for sweep in sweeps for setting in sweep.settings):
         figure.supxlabel(
-            "× along the top is not data: a network's replay failed there, and is left out.",
+            "× in the grey strip: some network's replay failed there, and is left out.",
             size=10,
         )
     return Plot(figure, stack(rows))

@@ -1,4 +1,4 @@
-"""The adaptation equations against the simulated coupled system."""
+"""The equations for adaptation, checked against a simulation of the state r and its feedback c."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -38,8 +38,11 @@ def responses(modes: Sequence[AdaptedMode], seed: int, steps: int) -> pd.DataFra
 def outcomes(
     modes: Sequence[AdaptedMode], seeds: Sequence[int], n_paths: int, steps: int
 ) -> pd.DataFrame:
-    """For each mode and seed: each equation's RMS gap from the simulation over 50 steps, in per
-    cent of mu; the late mean, beside theory; and the damping and the score's coefficient."""
+    """A row for each simulated unit (`modes`) and seed.
+
+    It has each equation's root-mean-square gap from the simulation over 50 steps, in per cent of
+    mu. It also has where r settles, in simulation and in theory, and what `fit_equation` finds.
+    """
     rows = []
     for mode in modes:
         for seed in seeds:

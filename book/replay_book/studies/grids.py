@@ -1,4 +1,8 @@
-"""Sweeps over friction and strength, as tables."""
+"""Tables of replay over a grid of frictions and adaptation strengths.
+
+The grid's four corners are plain replay, the most momentum, the most adaptation, and both. A
+reading is one version of the paper's adaptation: fast, slow or printed.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -39,7 +43,7 @@ def corner_name(setting: Dynamics) -> str:
 
 
 def corner_label(sweep: Sweep, setting: Dynamics) -> str:
-    """Its name; or its numbers, in a grid that has no plain replay for the names to refer to."""
+    """A corner's name, such as 'momentum'. If the grid has no plain replay, its λ and b instead."""
     plain = corner_name(sweep.at()) == CORNER_NAMES[0]
     return corner_name(setting) if plain else setting_label(setting)
 
@@ -62,7 +66,7 @@ def heading(name: str) -> str:
 
 
 def corners(sweep: Sweep) -> list[Dynamics]:
-    """Of a grid: neither modifier, the most momentum, the most adaptation, and both."""
+    """The grid's mildest setting, the most momentum, the most adaptation, and both."""
     frictions, strengths = (sweep.frictions[0], sweep.frictions[-1]), sweep.strengths
     points = [sweep.at(f, b) for b in (strengths[0], strengths[-1]) for f in frictions]
     return list(dict.fromkeys(points))
@@ -97,8 +101,8 @@ def effects(sweeps: Sequence[Sweep], metric: str, name_tau: bool = False) -> pd.
         rows.append(row)
     table = pd.DataFrame(rows).fillna("")
     table.attrs["note"] = (
-        "Seeds are pooled, so a few stray networks can dominate a mean. Arrows count the seeds that"
-        f" rose or fell from {baseline(sweeps)}."
+        "All networks are pooled, so a few unusual ones can dominate a mean. Arrows count the"
+        f" networks whose value rose or fell from {baseline(sweeps)}."
     )
     return table
 
@@ -165,7 +169,10 @@ def _span(low: float, high: float) -> str:
 
 
 def by_rule(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> pd.DataFrame:
-    """The lowest friction over the highest, under each sweep's rule: median and range of seeds."""
+    """For each rule of momentum, each metric at the lowest friction divided by that at the highest.
+
+    A cell has the median and the range of the seeds.
+    """
     rows = []
     for sweep in sweeps:
         setting = sweep.at(sweep.frictions[-1])
@@ -179,7 +186,10 @@ def by_rule(sweeps: Sequence[Sweep], metrics: dict[str, str]) -> pd.DataFrame:
 
 
 def horizons(sweeps: Sequence[Sweep]) -> pd.DataFrame:
-    """What the most momentum does to the restricted mean, by how long a miss is taken to last."""
+    """Mean reach time with the most momentum, divided by that with the least.
+
+    A path that has not arrived by step H counts as arriving then. There is a column for each H.
+    """
     rows = []
     for sweep in with_metric(sweeps, "reach_time"):
         pair = [sweep.measurements(each) for each in (sweep.at(sweep.frictions[-1]), sweep.at())]

@@ -88,8 +88,8 @@ def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
     if all(sweep.recipe.scoring for sweep in sweeps) and (table.k == 1).all():
         return table.iloc[:, [0, 2, 3, 4]]  # told every move, dead reckoning is exact; and no bump
     table.attrs["note"] = (
-        "Dead reckoning is a yardstick: the error of adding up k times each input that is seen,"
-        " with no noise, on the first seed's paths."
+        "For comparison, dead reckoning uses no network: it multiplies each move that is seen by k,"
+        " and adds them up. Its error is measured on the first seed's paths."
     )
     if (table["Mean error (m)"] > 1.1 * table["Dead reckoning"]).any():
         table.attrs["note"] += (
@@ -119,8 +119,11 @@ def dead_reckoning_error(model: TrainedModel) -> float:
 
 
 def centre_pull(offsets: np.ndarray) -> tuple[float, float]:
-    """Of paths measured from the centre: the share of its distance that a walker closes in each
-    of its first steps, by regression on its start; and its mean distance at the end."""
+    """How strongly a walker is drawn to the centre, from its paths' `offsets` from that centre.
+
+    Returns the share of its distance that it closes in each of its first steps, and its mean
+    distance at the end.
+    """
     start, later = offsets[:, 0], offsets[:, PULL_STEPS]
     left = max((start * later).sum() / (start**2).sum(), 0)
     return 1 - left ** (1 / PULL_STEPS), np.linalg.norm(offsets[:, -1], axis=1).mean()

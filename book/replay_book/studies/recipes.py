@@ -41,10 +41,10 @@ class Networks:
 
 
 def measure(design: Design) -> list[Networks]:
-    """The authors' recipe and the default, and the design's own if it is a third.
+    """Replay networks of the authors' recipe, of the default one, and of any other that was chosen.
 
-    Replay takes the authors' settings. Only the design's own recipe takes its seeds, so nothing
-    more is trained. A task whose training was changed is left out.
+    Replay takes the authors' settings. The reader's seeds apply only to the recipe that they chose,
+    so nothing more is trained. A task whose training was changed in another way is left out.
     """
     found = []
     for task in (task for task in design.tasks if task.name in AUTHORS_VALUES):
@@ -129,7 +129,7 @@ def describe(networks: Sequence[Networks]) -> str:
 
 
 def describe_gap(networks: Sequence[Networks]) -> str:
-    """The biased rat's median reach times at strong momentum, beside what a faster clock gives."""
+    """The biased rat's median reach times at strong momentum, beside what a faster drift gives."""
     lines = []
     if ours := [each for each in networks if each.printed.task.name == "rat_biased"]:
         times = {AUTHORS: (authors_reach(1), authors_reach(STRONG))}

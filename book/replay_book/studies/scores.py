@@ -1,4 +1,4 @@
-"""The closed-form scores against Monte Carlo, and the replay that they drive."""
+"""The formulas for the score, checked against simulation, and the replay that they drive."""
 
 from collections.abc import Sequence
 from dataclasses import replace

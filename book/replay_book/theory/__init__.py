@@ -1,1 +1,1 @@
-"""Closed forms: scores, Langevin steps, and the linear theory of momentum and adaptation."""
+"""Exact formulas: scores, Langevin steps, and momentum and adaptation in a linear network."""

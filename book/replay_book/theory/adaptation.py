@@ -1,4 +1,4 @@
-"""Adaptation on one linear mode, as a coupled system and as one second-order equation."""
+"""Adaptation in one linear unit, or mode: as a pair of equations, and as one of second order."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -52,7 +52,10 @@ class AdaptedMode:
         return simulate(step, np.zeros(len(noise)), noise.shape[1], dynamics)
 
     def reduced(self, noise: np.ndarray, printed: bool = False) -> np.ndarray:
-        """Euler steps of the second-order equation, through r' - sigma eta, which is smooth."""
+        """Euler steps of the second-order equation.
+
+        White noise has no derivative, so we step r' - sigma eta, whose equation needs none.
+        """
         equation, paths = self.second_order(printed), np.zeros((len(noise), noise.shape[1] + 1))
         smooth = np.full(len(noise), self.leakage * self.mu)
         with np.errstate(over="ignore", invalid="ignore"):

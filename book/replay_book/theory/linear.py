@@ -1,4 +1,7 @@
-"""What the replay update does to a linear step function, and to a steady drift."""
+"""What the replay update does to a linear step function f, and to a steady drift.
+
+A mode is a pattern of activity that f only multiplies by a number, its eigenvalue.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -7,10 +10,10 @@ from replay_core.science import Dynamics
 
 
 def growth(eigenvalues: ArrayLike, dynamics: Dynamics) -> np.ndarray:
-    """For each eigenvalue of f's Jacobian, the factor by which that mode grows in a replay step.
+    """For each eigenvalue of f, the factor by which its mode grows in a step of replay.
 
-    It is the spectral radius of the update of (r, v or r[-1], r[-2], c). Above 1, the mode is
-    unstable.
+    The replay update is a matrix that acts on (r, v or r[-1], r[-2], c), and the factor is the size
+    of that matrix's largest eigenvalue. Above 1, the mode is unstable.
     """
     mode = 1 + dynamics.step_size * (np.asarray(eigenvalues, complex) - 1) - dynamics.extra_leak
     m, tau = 1 - dynamics.friction, dynamics.adaptation_tau
@@ -39,10 +42,10 @@ def critical_friction(eigenvalues: ArrayLike) -> np.ndarray:
 
 
 def compressed_time(duration: float, friction: float) -> float:
-    """When a steady drift, under momentum and from rest, covers what takes it `duration` without.
+    """How many steps a steady drift needs with momentum, if it needs `duration` steps without.
 
-    By step t it has covered (t - lag (1 - (1 - friction)^t)) / friction, where the lag is
-    (1 - friction) / friction. So this tends to friction x duration + lag.
+    It starts from rest. By step t it has covered (t - lag (1 - (1 - friction)^t)) / friction,
+    where the lag is (1 - friction) / friction. So this tends to friction x duration + lag.
     """
     steps = np.arange(int(duration) + 2)
     speeds = np.cumsum((1 - friction) ** steps[:-1])
