@@ -7,6 +7,7 @@ import platform
 import shlex
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
@@ -48,9 +49,11 @@ def install(extras: tuple[str, ...]) -> None:
         sys.exit(f"Python 3.11 or newer is needed, but this is {platform.python_version()}.")
     if sys.platform == "darwin" and platform.machine() == "x86_64":
         sys.exit("torch has no builds for Intel Macs. On Apple silicon, use an arm64 Python.")
-    # Windows cannot overwrite the program that is running, and an active .venv is whole anyway.
+    # Windows cannot overwrite the program that is running.
     if Path(sys.prefix).resolve() != PROGRAMS.parent.resolve():
         run(sys.executable, "-m", "venv", PROGRAMS.parent)
+    elif not find_spec("pip"):  # as when uv made it
+        run(sys.executable, "-m", "ensurepip")
     # Python compiles what it imports, which is a small part of it all, unless it is told not to.
     pip = [PROGRAMS / "python", "-m", "pip", "install", "--constraint", LOCK.name]
     pip += [] if sys.dont_write_bytecode else ["--no-compile"]

@@ -151,7 +151,7 @@ NO_TABLE_IS_CUT = """[...document.querySelectorAll('article table')].every(table
     && table.getBoundingClientRect().right <= innerWidth)"""
 
 CUT_OFF = """() => {
-    const page = document.querySelector('article').getBoundingClientRect();
+    const page = document.querySelector('main').getBoundingClientRect();
     const equations = [...document.querySelectorAll('.math mjx-container > svg')].filter(svg => {
         const { left, right, width } = svg.getBoundingClientRect();
         const shrunk = width < 0.7 * svg.width.baseVal.value;
@@ -224,11 +224,12 @@ def test_a_link_into_a_closed_fold_opens_it_and_goes_there(visit, pages):
     }"""
     page = visit(f"{path.name}#{figure}", **PHONE)
     page.evaluate(TYPESET)
-    page.wait_for_function(shown, arg=figure, timeout=5000)
-    page.keyboard.press("Home")
+    page.wait_for_function(shown, arg=figure)
+    page.keyboard.press("Shift")  # the reader takes over
     page.evaluate("document.querySelectorAll('details').forEach(fold => { fold.open = false })")
+    page.evaluate("scrollTo({ top: 0, behavior: 'instant' })")
     page.evaluate("id => document.querySelector(`#${id} a.headerlink`).click()", figure)
-    page.wait_for_function(shown, arg=figure, timeout=5000)
+    page.wait_for_function(shown, arg=figure)
 
 
 def test_every_page_leads_to_the_code(site, pages):

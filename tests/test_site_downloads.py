@@ -9,6 +9,7 @@ import shutil
 import sys
 import tarfile
 import zipfile
+from types import SimpleNamespace
 
 import nbformat
 import pytest
@@ -46,8 +47,10 @@ MADE_UP = "https://github.com/no-such-lab/no-such-book"
 
 
 @pytest.fixture
-def project(tmp_path):
+def project(tmp_path, monkeypatch):
     """A few of the project's files, in a folder of their own."""
+    shipped = [SimpleNamespace(name=(ROOT / NETWORK).stem)]  # naming them all takes seconds
+    monkeypatch.setattr("replay_book.site.inventory.shipped_specs", lambda: shipped)
     for name in COPIED:
         (tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(ROOT / name, tmp_path / "project" / name)
@@ -197,7 +200,7 @@ $$ (sum)
 {eq}`sum` is in {ref}`this part <here>`, after {cite:t}`lee2002`. [More](docs/install.md)
 :::
 
-{download}`Download <page.ipynb>`
+{download}`Download <page.ipynb>`, or go [up](#a-part).
 
 ```{bibliography}
 ```"""
@@ -230,6 +233,7 @@ from jupyter_book.cli.main import main; main()"""
     ).cells
     assert r"a = b \tag{1}" in prose.source and '<a id="here">' in prose.source
     said = "> (1) is in [this part](#here), after Lee and Wilson (2002). [More](../docs/install.md)"
+    assert "[up](#A-part)" in prose.source
     assert said in prose.source and code.source == "1" and "doi.org" in references.source
 
     commands = []

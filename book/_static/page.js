@@ -8,6 +8,8 @@ addEventListener("DOMContentLoaded", () => {
   dialog.innerHTML = `<header><span>Scroll to see the rest, if it does not fit.</span>
     <button type="button">Close</button></header><div tabindex="0" autofocus></div>`;
   dialog.addEventListener("click", (event) => event.target.matches("button, img") && dialog.close());
+  // Sphinx takes Escape for its search, which keeps the browser from closing the dialog.
+  dialog.addEventListener("keydown", (event) => event.key === "Escape" && dialog.close());
   document.body.append(dialog);
 
   for (const image of document.querySelectorAll("figure.result > img")) {
@@ -44,7 +46,7 @@ addEventListener("DOMContentLoaded", () => {
   // follows it until the reader takes over.
   const settling = new ResizeObserver(() => reveal(location.hash));
   const [visit] = performance.getEntriesByType("navigation");
-  if (visit?.type === "navigate") settling.observe(document.querySelector(".bd-article"));
+  if (visit?.type === "navigate") settling.observe(document.querySelector("main"));
   for (const input of ["wheel", "pointerdown", "keydown"]) {
     addEventListener(input, () => settling.disconnect(), { once: true, passive: true });
   }

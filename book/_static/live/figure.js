@@ -32,14 +32,14 @@
   const sliders = {
     friction: {
       name: "Friction λ",
-      note: () => "Less friction means more momentum. At 1 there is none.",
+      note: () => "Less friction means more momentum.",
       min: 10,
       value: (n) => n / 100,
       place: (v) => v * 100,
     },
     strength: {
       name: "Adaptation strength b",
-      note: () => "How much an active unit tires. At 0, it does not.",
+      note: () => "How much an active unit tires.",
       min: 0,
       value: (n) => (n ? 10 ** ((n - 100) / 33) : 0),
       place: (v) => (v ? 100 + 33 * Math.log10(v) : 0),
@@ -47,8 +47,8 @@
     tau: {
       name: "Time constant τ",
       note: () => (settings.strength
-        ? "How many steps a unit takes to tire, and to recover."
-        : "How slowly units tire. No effect now: at b = 0, none do."),
+        ? "How many steps a unit takes to tire."
+        : "No effect at b = 0, since no unit tires."),
       min: 0,
       value: (n) => 10 ** (n / 40),
       place: (v) => 40 * Math.log10(v),
@@ -69,7 +69,7 @@
       <p class="live-warning" role="alert"></p>
       <dl>
         <div><dt>Step</dt><dd id="live-step"></dd></div>
-        <div><dt>Reached own goal</dt><dd id="live-arrived"></dd></div>
+        <div><dt>Arrived</dt><dd id="live-arrived"></dd></div>
         <div><dt id="live-measure"></dt><dd id="live-reach"></dd></div>
       </dl>
       <p id="live-astray"></p>
@@ -84,9 +84,9 @@
           ([key, maze]) => `<option value="${key}">${maze.label}</option>`)}</select></label>
         <label>Seed <select id="live-network">${each(first.networks,
           (network, index) => `<option value="${index}">${network.seed}</option>`)}</select></label>
-        <label>Steps <select id="live-steps"><option>100</option><option>400</option></select></label>
       </div>
       <div class="live-row">
+        <label>Steps <select id="live-steps"><option>100</option><option>400</option></select></label>
         <button type="button" id="live-play"></button>
         <button type="button" id="live-restart">Restart</button>
       </div>

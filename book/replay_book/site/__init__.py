@@ -42,7 +42,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("source-read", chapters.hand_over)
     app.connect("source-read", _fill_in)
     app.connect("autodoc-skip-member", api.skip_bare_fields)
-    app.connect("html-page-context", install.add_buttons, priority=600)  # after the theme's
+    app.connect("html-page-context", install.add_launchers, priority=600)  # after the theme's
     app.connect("html-page-context", _add_live_figure)
     app.connect("html-collect-pages", code_pages)
     app.connect("build-finished", sources.write_downloads)

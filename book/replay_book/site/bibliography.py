@@ -9,7 +9,7 @@ from pybtex.style.labels import BaseLabelStyle
 
 
 def plain_text(latex: str) -> str:
-    return Text.from_latex(latex).render_as("text")
+    return str(Text.from_latex(latex))
 
 
 def authors(entry: Entry) -> str:
@@ -20,11 +20,14 @@ def authors(entry: Entry) -> str:
 
 class Labels(BaseLabelStyle):
     def format_labels(self, sorted_entries: Iterable[Entry]) -> list[str]:
-        cited = [f"{authors(entry)}, {entry.fields['year']}" for entry in sorted_entries]
-        return [  # Sphinx warns of two that are the same
-            label + (chr(ord("a") + cited[:place].count(label)) if cited.count(label) > 1 else "")
-            for place, label in enumerate(cited)
-        ]
+        labels: list[str] = []
+        for entry in sorted_entries:
+            label = f"{authors(entry)}, {entry.fields['year']}"
+            if medium := entry.fields.get("howpublished"):
+                label += f" ({medium})"
+            # Sphinx warns of two that are the same.
+            labels.append(f"{label} ({entry.key})" if label in labels else label)
+        return labels
 
 
 class ByAuthor(Style):

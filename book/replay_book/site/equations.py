@@ -10,7 +10,7 @@ TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|.", re.DOTALL)
 OPENING = {"{", "(", "[", r"\{", r"\left", r"\begin", r"\lVert", r"\lvert", r"\langle"}
 CLOSING = {"}", ")", "]", r"\}", r"\right", r"\end", r"\rVert", r"\rvert", r"\rangle"}
 RELATIONS = {"=", r"\le", r"\ge", r"\approx"}
-SIGNS = {"+", "-"}
+OPERATORS = {"+", "-", r"\odot", *RELATIONS}
 
 
 def clauses(tex: str) -> list[list[str]]:
@@ -20,7 +20,7 @@ def clauses(tex: str) -> list[list[str]]:
         depth += (token in OPENING) - (token in CLOSING)
         if depth < 0 or (depth == 0 and token in (r"\\", "&")):
             return [[rf"\begin{{aligned}}{tex}\end{{aligned}}"]]
-        is_operator = token in RELATIONS | SIGNS and previous not in {"", "^", "_", *RELATIONS}
+        is_operator = token in OPERATORS and previous not in {"", "^", "_", *RELATIONS}
         if depth == 0 and token == r"\qquad":
             found.append([""])
             previous = ""

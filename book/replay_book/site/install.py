@@ -1,4 +1,4 @@
-"""From the site to a running copy: the install page's downloads, and the buttons on every page."""
+"""From the site to a running copy: the install page's downloads, and the buttons for the cloud."""
 
 import re
 import shutil
@@ -79,9 +79,7 @@ def _buttons(links: dict[str, str], attribute: str = "") -> str:
     return f'<p class="buttons">{" ".join(anchors)}</p>'
 
 
-def add_buttons(app: Sphinx, page: str, _: str, context: dict[str, Any], doctree: Any) -> None:
-    if PAGE in app.env.found_docs:
-        context["install_page"] = PAGE  # for templates/get-the-code.html
+def add_launchers(app: Sphinx, page: str, _: str, context: dict[str, Any], doctree: Any) -> None:
     repository = repository_of(Path(app.srcdir))
     if repository and context.get("page_source_suffix") == ".ipynb":
         links = [

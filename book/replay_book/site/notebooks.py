@@ -5,6 +5,7 @@ import mimetypes
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import nbformat
 from docutils.nodes import make_id
@@ -19,6 +20,7 @@ ROLE = re.compile(
 DIRECTIVE = re.compile(r"^(:{3,}|`{3,})\{([\w-]+)\} *(.*?)\n(.*?)^\1 *$", re.DOTALL | re.MULTILINE)
 OPTION = re.compile(r"^:([\w-]+): *(.*)\n", re.MULTILINE)
 LABEL = re.compile(r"^\(([\w-]+)\)= *\n", re.MULTILINE)
+SECTION = re.compile(r"\]\((?:(\w+)\.ipynb)?#([\w-]+)\)")
 EQUATION = re.compile(r"\$\$((?:(?!\$\$).)+)\$\$(?: *\(([\w-]+)\))?", re.DOTALL)
 NOTE = (
     "*This chapter needs the package replay-core: see the page Installing. Run all its cells to"
@@ -64,6 +66,7 @@ class _Prose:
         self.attachments: dict[str, dict[str, str]] = {}
 
     def convert(self, text: str) -> str:
+        text = SECTION.sub(self._section, text)
         text = LABEL.sub(r'<a id="\1"></a>\n\n', ROLE.sub(self.role, text))
         text = DIRECTIVE.sub(self._directive, EQUATION.sub(self._equation, text))
         return re.sub(r"\]\((docs/[\w-]+\.md)", r"](../\1", text)  # book/docs has only stubs
@@ -81,7 +84,7 @@ class _Prose:
             return f"({number}){self._elsewhere(page)}"
         page, anchor, title = self.env.domaindata["std"]["labels"].get(target, (self.page, "", ""))
         if kind == "numref":  # only the site numbers its figures
-            return f"the figure `{target.removeprefix('fig-')}`{self._elsewhere(page)}"
+            return f"the figure `{target.removeprefix('fig-')}.png`{self._elsewhere(page)}"
         return f"[{text or title}]({self._file(page)}#{anchor})"
 
     def references(self) -> str:
@@ -110,6 +113,12 @@ class _Prose:
     def _equation(self, match: re.Match[str]) -> str:
         tag = rf" \tag{{{self._number(match[2])[1]}}}" if match[2] else ""
         return f"$$\n{match[1].strip()}{tag}\n$$"
+
+    def _section(self, match: re.Match[str]) -> str:
+        """Jupyter's anchor for a heading keeps its capitals and its punctuation."""
+        page = match[1] or self.page
+        *_, title = self.env.metadata[page].get("myst_slugs", {}).get(match[2], [match[2]])
+        return f"]({self._file(page)}#{quote(title.replace(' ', '-'), safe='?,:')})"
 
     def _directive(self, match: re.Match[str]) -> str:
         _, kind, argument, body = match.groups()
