@@ -1,4 +1,4 @@
-"""Our law for the largest speed-up, against the networks' limits."""
+"""Does the largest faithful speed-up grow with the time constant as our law says?"""
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ def powers(part: pd.DataFrame) -> np.ndarray:
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
-    """Of `clocks.limits`: each case at the longest time constant, and how its limit grows."""
+    """From `clocks.limits`: each limit at the longest time constant, and its power of growth."""
     rows: list[dict] = []
     for (noise, task), case in table.groupby(["Noise", "Task"], sort=False):
         rows.append({"Change": Heading(f"{task}, noise {noise}")})
@@ -38,6 +38,6 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
     result.attrs["note"] = (
         "The limit is the median over seeds, with their range. The power is the slope of its"
         " logarithm on that of the time constant: the mean over seeds, with its 95 % interval,"
-        " which leaves out the error from the ladder's coarse rungs."
+        " which leaves out the error from trying only a few speeds."
     )
     return result

@@ -29,7 +29,10 @@ def _paths(axes: Axes, task: Runs, name: str, paths: np.ndarray | list) -> list[
     for path, colour in zip(paths, COLOURS, strict=False):
         draw_path(axes, task, path, colour)
     labels = {"panel": "paths", "source": name}
-    return [labels | {"path": index} | _columns(path) for index, path in enumerate(paths)]
+    return [
+        labels | {"path": index, "step": np.arange(len(path))} | _columns(path)
+        for index, path in enumerate(paths)
+    ]
 
 
 def _occupancy(axes: list[Axes], task: Runs, visits: dict[str, np.ndarray]) -> list[dict]:
@@ -109,7 +112,8 @@ def from_one_start(runs: Runs, sweeps: dict[str, Sweep], seconds: float = 20) ->
 
 
 def speed_limits(table: pd.DataFrame, x: str, y: str, theory: pd.DataFrame) -> Plot | None:
-    """Each network's limit against its time constant, in a panel for each task and noise."""
+    """Each network's largest faithful speed-up against its time constant, in a panel for each
+    task and size of noise."""
     if table.empty:
         return None
     cases = list(table.groupby(["Noise", "Task"], sort=False))
@@ -124,7 +128,7 @@ def speed_limits(table: pd.DataFrame, x: str, y: str, theory: pd.DataFrame) -> P
         for dashes, (name, line) in zip(("--", ":"), theory.groupby("Change"), strict=True):
             each.plot(line[x], line[y], dashes, color=INK, linewidth=1.2, label=f"theory: {name}")
         each.set(title=f"{task}, noise {noise}", xlabel=x, xscale="log", yscale="log")
-        each.set_ylabel(f"{y} (×)" if each in axes[::2] else "")
+        each.set_ylabel("Largest faithful speed-up" if each in axes[::2] else "")
         ticks = {each.xaxis: part[x].unique(), each.yaxis: [1, 2, 5, 10, 20, 40]}
         for axis, values in ticks.items():
             axis.set_ticks(values, map(str, values))

@@ -1,15 +1,21 @@
 """The largest faithful speed-up, in networks trained with longer and longer time constants."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from replay_core.experiments.measure import Bench, Measurement
+from replay_core.experiments.runner import Wanted, cached_or_measured, prepare, received
 from replay_core.experiments.workers import Workers
 from replay_core.generative import Runs
+from replay_core.machine import one_thread
 from replay_core.science import STEPS, Dynamics
+from replay_core.store.networks import NetworkSpec
 
 from ..design import Design
 from ..shipped import runs_of
@@ -20,19 +26,21 @@ from .fit import PLAIN, TOLERANCE, median_and_range
 from .others import RULE_NAMES
 
 SPEEDS = (1.2, 1.5, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 48)
-COVERED_STEPS = 200  # of the animal's, by a replay that is as fast as it was asked to be
-ROUTE_SHARE = 0.8  # of the animal's own
+COVERED_STEPS = 200  # a replay lasts long enough to cover this many of the animal's steps
+ROUTE_SHARE = 0.8  # replay must be on route at least this often, relative to the animal
 GAIN, TEMPERED, UNCHANGED = "gain alone", "tempered", "unchanged"
 CHANGES = (*RULE_NAMES.values(), GAIN)
 INERTIA = Dynamics(friction=0.25, step_size=0.25)
 TAU, LIMIT = "Time constant (steps)", "Faithful up to"
 CASE = ["Task", "Noise", "Change"]
+MEASURED = "diverged", "compression", "slowed_exponent", "on_track", "on_route"
 
 
 def speeding(speed: float) -> dict[tuple[str, str], Dynamics]:
     """By noise and change: the settings that make a steady drift `speed` times as fast.
 
-    Each also makes the noise spread `speed` squared times as fast. Tempered, it keeps pace.
+    Unchanged noise then spreads paths `speed` squared times as fast. Tempered noise is smaller,
+    and spreads them only `speed` times as fast, as a faster clock would.
     """
     changes = {name: Dynamics(1 / speed, rule=rule) for rule, name in RULE_NAMES.items()}
     changes[GAIN] = Dynamics(step_size=speed)
@@ -53,36 +61,74 @@ def refined(names: Sequence[str], time_constants: Sequence[int]) -> list[Runs]:
 def ladder(
     tasks: Sequence[Runs], seeds: Sequence[int], workers: Workers
 ) -> dict[tuple[Runs, float], Sweep]:
-    """Each task's networks at each speed, up to twice their time constant."""
-    design = Design(seeds=seeds, workers=workers)
+    """Each task's networks at rising speeds, up to twice their time constant.
 
-    def plans() -> Iterator[tuple[tuple[Runs, float], Sweep]]:
-        for task in tasks:
-            for speed in (1, *(each for each in SPEEDS if each <= 2 * task.time_constant)):
-                steps = max(STEPS, round(COVERED_STEPS * task.substeps / speed))
-                settings = speeding(speed).values() if speed > 1 else [PLAIN, INERTIA]
-                yield (task, speed), replace(design, steps=steps).plan(task, settings)
-
-    design.fill((sweeps := dict(plans())).values())
+    A network's limit ends at its first unfaithful replay, so that change is tried no faster.
+    """
+    design, sweeps = Design(seeds=seeds, workers=workers), {}
+    for task in tasks:
+        for speed in (1, *(each for each in SPEEDS if each <= 2 * task.time_constant)):
+            steps = max(STEPS, round(COVERED_STEPS * task.substeps / speed))
+            settings = _settings(speed).values() if speed > 1 else [PLAIN, INERTIA]
+            sweeps[task, speed] = replace(design, steps=steps).plan(task, settings)
+    prepare(list(sweeps.values()), workers)
+    for task in tasks:
+        _climb({speed: sweep for (own, speed), sweep in sweeps.items() if own is task}, workers)
     return sweeps
 
 
+def _settings(speed: float) -> dict[tuple[str, str], Dynamics]:
+    return speeding(speed) if speed > 1 else dict.fromkeys(speeding(speed), PLAIN)
+
+
+def _climb(rungs: dict[float, Sweep], workers: Workers) -> None:
+    plain = rungs[1]
+    _fill(plain, list(product(plain.seeds, (AWAKE, *plain.settings))), workers)
+    going = list(product(plain.seeds, _settings(1)))
+    for speed, sweep in rungs.items():
+        settings = _settings(speed)
+        if speed > 1:
+            sweep.measured = {pair: {} for pair in product(sweep.seeds, sweep.settings)}
+            _fill(sweep, [(seed, settings[case]) for seed, case in going], workers)
+        kept = {case: _faithful(sweep, setting, plain) for case, setting in settings.items()}
+        going = [(seed, case) for seed, case in going if kept[case][sweep.seeds.index(seed)]]
+
+
+def _fill(sweep: Sweep, pairs: Sequence[tuple[int, Dynamics | None]], workers: Workers) -> None:
+    """Measure only these pairs of a seed and a setting."""
+    size = sweep.n_paths, sweep.steps
+    wanted = [Wanted(sweep, seed, size, each, sweep.key(seed, each)) for seed, each in pairs]
+    found = cached_or_measured(_measure, wanted, workers, "Replays")
+    sweep.measured.update(zip(pairs, found, strict=True))
+
+
+def _measure(
+    spec: NetworkSpec, network: Path | bytes, n_paths: int, steps: int, settings: list
+) -> list[Measurement]:
+    with one_thread():
+        bench = Bench(received(spec, network), n_paths, steps)
+        return [bench.measure(setting) for setting in settings]
+
+
+def _faithful(sweep: Sweep, setting: Dynamics, plain: Sweep) -> np.ndarray:
+    """For each seed. The animal is the same at every speed, so only `plain` has measured it."""
+    ours = {name: sweep.per_seed(name, setting) for name in MEASURED}
+    animal = {name: plain.pooled(name, AWAKE) for name in MEASURED}
+    faithful = abs(ours["slowed_exponent"] - animal["slowed_exponent"]) <= TOLERANCE
+    faithful &= ours["on_track"] >= animal["on_track"] - TOLERANCE
+    return faithful & (ours["on_route"] >= ROUTE_SHARE * animal["on_route"])
+
+
 def trials(sweeps: dict[tuple[Runs, float], Sweep]) -> pd.DataFrame:
-    """A row for each network and setting, with whether its replay was faithful."""
+    """A row for each replay that was tried, with whether it was faithful."""
     parts = []
     for (task, speed), sweep in sweeps.items():
-        for (noise, change), setting in speeding(speed).items():
-            setting = setting if speed > 1 else PLAIN
-            names = "diverged", "compression", "slowed_exponent", "on_track", "on_route"
-            ours = {name: sweep.per_seed(name, setting) for name in names}
-            animal = {name: sweep.pooled(name, AWAKE) for name in names}
-            faithful = abs(ours["slowed_exponent"] - animal["slowed_exponent"]) <= TOLERANCE
-            faithful &= ours["on_track"] >= animal["on_track"] - TOLERANCE
-            faithful &= ours["on_route"] >= ROUTE_SHARE * animal["on_route"]
-            case: dict = dict(zip(CASE, (sweep.label, noise, change), strict=True))
-            case |= {TAU: task.time_constant, "seed": np.array(sweep.seeds), "speed": speed}
-            parts.append(case | ours | {"faithful": faithful})
-    return stack(parts)
+        for (noise, change), setting in _settings(speed).items():
+            row: dict = dict(zip(CASE, (sweep.label, noise, change), strict=True))
+            row |= {TAU: task.time_constant, "seed": np.array(sweep.seeds), "speed": speed}
+            row |= {name: sweep.per_seed(name, setting) for name in MEASURED}
+            parts.append(row | {"faithful": _faithful(sweep, setting, sweeps[task, 1])})
+    return stack(parts).dropna(subset="diverged", ignore_index=True)
 
 
 def limits(table: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +142,7 @@ def limits(table: pd.DataFrame) -> pd.DataFrame:
 
 @cache
 def stable_speed(change: str, tau: float) -> float:
-    """The linear theory's limit, for a mode that decays and rotates by 1 / tau in a step."""
+    """The largest stable speed-up of a linear mode that decays and rotates by 1 / tau a step."""
     speeds = np.geomspace(1, 4 * tau, 200)
     settings = (speeding(speed)[UNCHANGED, change] for speed in speeds)
     stable = np.array([growth(1 + (-1 + 1j) / tau, setting) <= 1 for setting in settings])
@@ -118,7 +164,7 @@ def describe_inertia(sweeps: dict[tuple[Runs, float], Sweep]) -> str:
     ]
     ratios = [s.per_seed("compression", INERTIA) / s.per_seed("compression", PLAIN) for s in plain]
     return (
-        f"Inertia alone, which is a friction of {INERTIA.friction:g} with its gain cancelled by a"
-        f" step of {INERTIA.step_size:g}, multiplies the speed of replay by"
+        f"Inertia alone (a friction of {INERTIA.friction:g}, with a step of"
+        f" {INERTIA.step_size:g} to cancel its gain) multiplies the speed of replay by"
         f" {median_and_range(np.concatenate(ratios))} at a time constant of {longest} steps."
     )

@@ -13,14 +13,13 @@ from . import stack
 from .jacobians import linearise
 
 FAITHFUL_SHARE = 0.8
-ANIMAL_COMPRESSION = 20  # Denovellis et al. (2021)
 RECORDED_EXPONENT = 0.86  # from the analysis code of Krause and Drugowitsch (2022)
 FRICTION, COMPRESSION = "Friction λ", "Compression"
 FAITHFUL = "Share of faithful paths"
 
 
 def default_frictions(task: Task) -> list[float]:
-    """Tenths; and in a maze, where replay is cheap, twentieths around where it breaks."""
+    """Steps of 0.1. A maze is cheap to replay, so it gets steps of 0.05 near where it breaks."""
     between = [0.55, 0.45, 0.35, 0.25] if task.family == "mazes" else []
     return sorted([n / 10 for n in range(1, 11)] + between, reverse=True)
 
@@ -61,7 +60,7 @@ def law(sweeps: Sequence[Sweep]) -> pd.DataFrame:
 
 
 def trade_off(sweeps: Sequence[Sweep]) -> pd.DataFrame:
-    """Compression and speed-blind fidelity, for each network and friction."""
+    """Compression and the share of faithful paths, for each network and friction."""
     return stack(
         {FRICTION: friction} | speed_and_fidelity(sweep, sweep.at(friction))
         for sweep in sweeps
@@ -86,7 +85,7 @@ def limits(sweeps: Sequence[Sweep]) -> pd.DataFrame:
 
 
 def _controls(sweep: Sweep, friction: float) -> dict[str, Dynamics]:
-    """Each heats a linear mode as momentum does. The larger step also has momentum's drift."""
+    """Both raise replay's variance as momentum does. The larger step also raises its speed."""
     plain = sweep.at()
     adaptation = plain.adaptation_strength, plain.adaptation_tau
     return {
@@ -113,7 +112,7 @@ def against_controls(sweeps: Sequence[Sweep], controls: Sequence[Sweep]) -> pd.D
 
 
 def best_by_change(table: pd.DataFrame) -> pd.DataFrame:
-    """Of `against_controls`: each change's largest faithful compression, summarised over seeds."""
+    """Each change's largest faithful compression, from the table of `against_controls`."""
     rows = []
     for (task, change), part in table.groupby(["Task", "change"], sort=False):
         best = part[part[FAITHFUL] >= FAITHFUL_SHARE].groupby("seed")[COMPRESSION].max()
@@ -134,11 +133,7 @@ def describe_limits(sweep: Sweep, table: pd.DataFrame) -> str:
     text = f"**{sweep.label}.** No network is faithful at any friction."
     if len(best):
         text = (
-            f"**{sweep.label}.** Among the {len(best)} of {len(own)} networks that are ever"
-            f" faithful, the largest faithful compression is typically {best.median():.2f} times"
-            f" ({best.min():.2f} to {best.max():.2f}). That leaves a factor of"
-            f" {ANIMAL_COMPRESSION / best.median():.0f} to the"
-            f" {ANIMAL_COMPRESSION} of classic replay."
+            f"**{sweep.label}.** The largest faithful compression is typically {best.median():.2f}."
         )
     if trip > 0:
         ceiling = max(trip / compressed_time(trip, f) for f in np.linspace(0.01, 1, 100))
