@@ -12,14 +12,29 @@ from .empirical import within_networks
 from .pairing import ANY_READING
 from .rule import Claim, Evidence
 
-FIGURE = "real_rats#animal-effects"
+# The titles of the claims in each of the chapter's two figures of per-seed effects.
+HEADLINES = {
+    "leak_helps": "Leak: final loss",
+    "momentum_speeds": "Momentum: displacement ratio",
+    "adaptation_slows": "Adaptation: displacement ratio",
+    "adaptation_explores": "Adaptation: squares entered",
+}
+OTHERS = {
+    "momentum_offsets_slowing": "Momentum under adaptation: displacement ratio",
+    "momentum_keeps_ground": "Momentum under adaptation: squares entered",
+    "momentum_costs_fidelity": "Momentum: Wasserstein distance",
+    "adaptation_costs_fidelity": "Adaptation: Wasserstein distance",
+    "momentum_regains_fidelity": "Momentum under adaptation: Wasserstein distance",
+}
+FIGURES = {"animal-effects": HEADLINES, "animal-other-effects": OTHERS}
+_FIGURE_OF = {claim: figure for figure, titles in FIGURES.items() for claim in titles}
 RATIO, REGIONS = "displacement_ratio", "early_regions"
 LEAK = Claim(
     "leak_helps", "Leak lowers the loss", "final loss: leak against no leak", LOWER,
-    FIGURE.replace("#", ".html#fig-"),
+    f"real_rats.html#fig-{_FIGURE_OF['leak_helps']}",
 )  # fmt: skip
 CONTRASTS = [
-    contrast(*row, FIGURE)
+    contrast(*row, f"real_rats#{_FIGURE_OF[row[0]]}")
     for row in (
         ("momentum_speeds", "Momentum speeds replay up", RATIO, HIGHER, "momentum / plain"),
         ("adaptation_slows", "Adaptation slows replay", RATIO, LOWER, "adaptation / plain"),
@@ -37,16 +52,11 @@ CONTRASTS = [
          "wasserstein", LOWER, "both / adaptation"),
     )
 ]  # fmt: skip
-HEADLINES = {
-    "leak_helps": "Leak: final loss",
-    "momentum_speeds": "Momentum: displacement ratio",
-    "adaptation_slows": "Adaptation: displacement ratio",
-    "adaptation_explores": "Adaptation: squares entered",
-}
 
 
 def gather(design: Design, sweeps: Sequence[Sweep]) -> Iterator[Evidence]:
-    """Each sweep's networks at the corners of the grid, under both readings; and without leak."""
+    """The evidence on each claim: from each sweep's networks under both readings of adaptation,
+    and from networks trained without leak."""
     for sweep in sweeps:
         task, leaky = sweep.task, sweep.recipe.architecture.leak
         plans = {

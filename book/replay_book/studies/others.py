@@ -1,4 +1,4 @@
-"""Other cells, other tasks and other rules for momentum."""
+"""Other kinds of network (`cells`), other tasks, and other rules for momentum."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, product
@@ -54,7 +54,7 @@ def adaptations(design: Design, task: Task) -> dict[str, list[Dynamics]]:
 
 
 def plan(design: Design, cells: Sequence[str], leak: bool = True) -> Iterator[Sweep]:
-    """Each cell in each maze, and the first of them on any other task."""
+    """Each kind of network in each maze. Any other task gets only the first kind."""
     for task in design.tasks:
         settings = [PLAIN, *momenta(design, task), *chain(*adaptations(design, task).values())]
         for cell in cells if task.family == "mazes" else cells[:1]:
@@ -106,7 +106,7 @@ def by_rule(sweeps: Sequence[Sweep]) -> pd.DataFrame:
 
 
 def growth_by_rule(friction: float) -> pd.DataFrame:
-    """The growth in a step of a mode of f, over the plane of its eigenvalue."""
+    """The factor by which a pattern of activity grows in a step, for a grid of eigenvalues."""
     real, imaginary = (part.ravel() for part in np.meshgrid(*[np.linspace(-1.2, 1.2, 97)] * 2))
     return stack(
         {"rule": name, "real": real, "imaginary": imaginary}
@@ -126,7 +126,8 @@ def modes(sweeps: Sequence[Sweep]) -> pd.DataFrame:
 
 
 def plan_printed(design: Design, mazes: Sequence[Task], cells: Sequence[str]) -> Iterator[Sweep]:
-    """Each cell on the printed grid; and layer norm without leak too, as its source has it."""
+    """Each kind of network under the adaptation that the paper prints. Layer norm also runs
+    without leak, as it does in Levenstein et al. (2024)."""
     for task, cell in product(mazes, cells):
         strengths, tau = task.grid.adaptation("printed")
         settings = [Dynamics(1, strength, tau) for strength in strengths]
