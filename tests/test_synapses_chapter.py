@@ -52,7 +52,7 @@ def test_the_synapses_follow_tsodyks_and_markrams_equations(defined):
 
     synapses, memory, found = defined["Synapses"](torch.ones(1, 1, 1), 0.1, 100, 150), (0.4, 1), []
     for t in (times := np.arange(1, 1001)):
-        found.append(memory := synapses.update(torch.tensor(rate(t)), *memory))
+        found.append(memory := synapses.update(rate(t), *memory))
     exact = solve_ivp(equations, (0, 1000), [0.4, 1], t_eval=times, rtol=1e-8).y.T
     np.testing.assert_allclose(np.array(found, float), exact, atol=2e-3)
 
@@ -60,7 +60,7 @@ def test_the_synapses_follow_tsodyks_and_markrams_equations(defined):
 def test_the_waking_efficacy_is_one_on_average(defined):
     wake = torch.tensor(rc.states(rc.train("triangle"), n_paths=12, steps=100, awake=True))
     synapses, passed = defined["Synapses"](wake, 0.1, 10, 15), []
-    memory = synapses.settled(synapses.scale * wake.abs().mean((0, 1)))
+    memory = synapses.settled(synapses.scale * wake.abs().mean((0, 1)).numpy())
     for state in wake.unbind(1):
         sent, memory = synapses.step(lambda r, efficacy: efficacy * r.abs(), state, memory)
         passed.append(sent)

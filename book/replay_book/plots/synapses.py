@@ -41,8 +41,8 @@ def speeds_by_change(table: pd.DataFrame) -> Plot | None:
 
 
 def speed_against_fidelity(table: pd.DataFrame) -> Plot:
-    """Each change's way through the plane as it grows: the median network, up to the strength at
-    which half of the networks have no speed."""
+    """Fidelity against speed as each change grows stronger, for the median network. A line ends
+    before the strength at which half of the networks diverge or never arrive."""
     tasks, groups, colours = table.task.unique(), table.group.unique(), _colours(table)
     figure, axes = panels(len(tasks) * len(groups), len(groups), 1.9, 0.8, sharex=True, sharey=True)
     for each, (task, group) in zip(axes, product(tasks, groups), strict=True):
