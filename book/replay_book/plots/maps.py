@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from replay_core.science import READINGS, get_task
 
+from ..studies import stack
 from ..studies.regimes import PREDICTIONS, REGIMES
 from .style import BLUE, GREEN, GREY, INK, ORANGE, RED, REFERENCE, SKY, Plot, legend_below, panels
 
@@ -26,10 +27,13 @@ def oscillation_map(points: pd.DataFrame, border: pd.DataFrame) -> Plot:
 
 
 def regime_maps(table: pd.DataFrame, column: str) -> Plot | None:
-    """The commonest `column` over seeds at each point, larger where more seeds agree."""
+    """At each strength and time constant, the regime that most networks have in `column`. A
+    marker is larger where more of them agree."""
     if table.empty:
         return None
     figure, axes = panels(table.Task.nunique(), height=3.5)
+    taus = np.geomspace(1, 300, 20)
+    guides: list[dict] = [{"guide": "b = 1/(4τ)", TAU: taus, STRENGTH: 1 / (4 * taus)}]
     for each, (title, part) in zip(axes, table.groupby("Task", sort=False), strict=True):
         shares = part.groupby([TAU, STRENGTH])[column].value_counts(normalize=True).reset_index()
         top = shares.drop_duplicates([TAU, STRENGTH])
@@ -38,16 +42,17 @@ def regime_maps(table: pd.DataFrame, column: str) -> Plot | None:
             size = 110 * cells.proportion**2
             each.scatter(cells[TAU], cells[STRENGTH], size, colour, marker=marker, linewidths=0)
             each.plot([], [], marker, color=colour, markersize=8, label=name)
-        _mark_readings(each, part.task.iloc[0])
-        taus = np.geomspace(1, 300, 20)
+        guides += _mark_readings(each, part.task.iloc[0])
         each.plot(taus, 1 / (4 * taus), **REFERENCE)
         each.set(xscale="log", yscale="log", xlabel=TAU, ylabel=STRENGTH, title=title)
         each.margins(0.08)
     legend_below(figure)
-    return Plot(figure, table.drop(columns="Task"))
+    return Plot(figure, pd.concat([table.rename(columns={"Task": "panel"}), stack(guides)]))
 
 
-def _mark_readings(axes: Axes, task: str) -> None:
+def _mark_readings(axes: Axes, task: str) -> list[dict]:
+    """Draw a bar over the strengths of each reading of adaptation, and return the bars' ends."""
+    rows = []
     for reading in READINGS:
         strengths, tau = get_task(task).grid.adaptation(reading)
         # Beside the column of markers, so that neither hides the other.
@@ -57,10 +62,14 @@ def _mark_readings(axes: Axes, task: str) -> None:
         middle = np.sqrt(strengths[1] * strengths[-1])
         side, shift = ("left", 1.2) if tau == 1 else ("right", 0.85)
         axes.text(xs[0] * shift, middle, reading, ha=side, va="center", size=9.5, bbox=box)
+        ends = [strengths[1], strengths[-1]]
+        rows.append({"task": task, "guide": reading, TAU: tau, STRENGTH: ends})
+    return rows
 
 
 def stable_regions(growths: pd.DataFrame, modes: pd.DataFrame) -> Plot | None:
-    """For each momentum rule, the eigenvalues whose modes decay; and those that networks have."""
+    """For each rule of momentum, the region of eigenvalues whose patterns of activity fade. The
+    networks' own eigenvalues, `modes`, are drawn over it."""
     if modes.empty:
         return None
     figure, axes = panels(growths.rule.nunique(), 3, 2.3, sharey=True)

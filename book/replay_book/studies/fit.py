@@ -64,13 +64,13 @@ TARGETS = (
 
 
 def targets(sweep: Sweep) -> list[Target]:
-    """A trial is over before replay's last steps begin."""
+    """A recording in short trials has no target for the last steps, since no trial is so long."""
     unfit = "late_displacement_ratio" if isinstance(sweep.task, Trials) else ""
     return [target for target in TARGETS if target.metric != unfit]
 
 
 def recipe_for(task: Task, recipe: str) -> str:
-    """A chapter's `recipe`; but the default one for a task that has no running to learn from."""
+    """`recipe`, unless it is generative and the task has no running to learn from."""
     unfit = recipe == "generative" and not isinstance(task, Recording | AgentWalk)
     return "default" if unfit else recipe
 
@@ -80,7 +80,7 @@ def generative(sweeps: Sequence[Sweep]) -> list[Sweep]:
 
 
 def plain(design: Design, sweeps: Sequence[Sweep]) -> list[Sweep]:
-    """Plain replay of the generative ones among `sweeps`, whatever their grid."""
+    """Replay, with no momentum or adaptation, of those `sweeps` whose recipe is generative."""
     return design.fill(design.plan(sweep.task, [PLAIN]) for sweep in generative(sweeps))
 
 
@@ -115,7 +115,8 @@ def table(sweep: Sweep) -> pd.DataFrame:
 
 
 def _yardstick(task: Runs) -> str:
-    """A few held-out trials may be unlike the rest, and then a perfect fit would miss too."""
+    """A warning if the held-out running differs so much from the training runs that even a
+    perfect fit would miss its targets."""
     own = measures.ratio(task, task.split.training, task.step_seconds)
     if abs(np.log(own)) < np.log(RATIOS[1]) / 2 or np.isnan(own):
         return ""
@@ -154,7 +155,7 @@ def verdict(sweep: Sweep) -> str:
 
 
 def replays(sweep: Sweep) -> Iterator[tuple[int, np.ndarray]]:
-    """Each seed's plain replay, but for any path that diverged or fell silent."""
+    """Each seed's plain replay, leaving out any path that diverged or fell silent."""
     for model in map(sweep.model, sweep.seeds):
         paths = replay(model, n_paths=sweep.n_paths, steps=sweep.steps).positions
         if isinstance(task := sweep.task, Trials):  # only for as long as a trial lasts
@@ -163,7 +164,8 @@ def replays(sweep: Sweep) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def by_recipe(runs: Runs, sweeps: dict[str, Sweep]) -> pd.DataFrame:
-    """Networks of any recipe, each on its own clock, against the same held-out running."""
+    """Each recipe's replay against the same held-out running. Times are in seconds, since the
+    recipes' steps differ in length."""
     rows = []
     for name, sweep in sweeps.items():
         step = sweep.task.step_seconds
@@ -191,7 +193,7 @@ def left_share(paths: np.ndarray | list[np.ndarray]) -> float:
 
 
 def branches(sweep: Sweep) -> str:
-    """For the junction maze."""
+    """A sentence on how often the animal and its replay turn left in the junction maze."""
     assert isinstance(sweep.task, Runs)
     animal = left_share(sweep.task.split.training)
     shares = np.array([left_share(paths) for _, paths in replays(sweep)])

@@ -23,7 +23,7 @@ TAUS = (1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
 def map_settings(
     frictions: Sequence[float] | None, strengths: Sequence[float] | None, tau: float | None
 ) -> list[Dynamics]:
-    """The map's points, and for each friction the plain replay that they are judged against."""
+    """Each point of the map, and for each friction a replay without adaptation to compare with."""
     return [
         Dynamics(friction, strength, each if strength else 1.0)
         for friction in frictions or [1.0]
@@ -33,7 +33,7 @@ def map_settings(
 
 
 def leak_controls(sweep: Sweep) -> list[Dynamics]:
-    """For each strength b, the same feedback with no delay and no memory: f - b r."""
+    """For each strength b, a plain leak in place of adaptation: the step becomes f - b r."""
     friction = sweep.frictions[0]
     # Adaptation bypasses the momentum, which would amplify a leak by 1 / friction.
     return [Dynamics(friction, extra_leak=friction * b) for b in sweep.strengths]
@@ -55,7 +55,7 @@ def classify(sweep: Sweep, setting: Dynamics) -> np.ndarray:
 def predict(
     maze: Maze, linear: Linearisation, readout: np.ndarray, setting: Dynamics, steps: int
 ) -> str:
-    """What adaptation does in `steps` to a linear network that rests at each route's end."""
+    """The regime of the linear network, which starts at each route's end and runs for `steps`."""
     modes = linear.eigenvalues
     plain = growth(modes, Dynamics(setting.friction)).max()
     if growth(modes, setting).max() > max(1, plain) + 1e-3:
