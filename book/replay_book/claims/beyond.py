@@ -35,7 +35,7 @@ FIGURES = {
         "look_ahead_goes_further": "Look-ahead: faithful compression, against heavy ball",
         "lagged_goes_further": "Lagged: faithful compression, against heavy ball",
     },
-    "printed-arrivals": {"printed_keeps_arrivals": "Share of paths that arrive"},
+    "printed-arrivals": {"printed_keeps_arrivals": "Change in the share of paths that arrive"},
     "printed-effects": {"printed_slows": "Reach time", "printed_explores": "Regions visited"},
 }
 

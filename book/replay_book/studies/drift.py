@@ -1,4 +1,8 @@
-"""A trained maze network's drift with no input, against the score of its awake activity."""
+"""Does a trained maze network with no input move as the theory says?
+
+Its *drift* is its mean step. The theory says that the drift follows the *score*: the direction in
+which awake states become more likely.
+"""
 
 from collections.abc import Iterator, Sequence
 

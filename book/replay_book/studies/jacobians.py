@@ -1,4 +1,7 @@
-"""A trained maze network, linearised where its plain replay comes to the end of a route."""
+"""A linear approximation of a trained maze network, near the end of each route.
+
+The *Jacobian* is the matrix of the slopes of the network's step with respect to its state.
+"""
 
 from itertools import islice
 from typing import NamedTuple

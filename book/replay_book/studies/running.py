@@ -16,7 +16,7 @@ RUNNING_BIN, CHUNK = 0.25, 500  # seconds: a time bin, and as much as is decoded
 
 @dataclass(eq=False)
 class Halves:
-    """Maps from each half of the running, which decode the other half.
+    """Maps of firing rate from each half of the running, each used to decode the other half.
 
     `true` and `decoded` have a position for each time bin of running in which a cell fired.
     """
@@ -32,7 +32,7 @@ class Halves:
         spans = np.quantile(running, [[0, 0.5], [0.5, 1]])
         self.halves: list[spikes.RateMaps] = []
         self.true = self.decoded = np.empty((0, len(self.maps.edges)))
-        with suppress(InputError):  # half may be too little
+        with suppress(InputError):  # half of the running may be too little for a map
             self.halves = [self._maps(span) for span in ([None, spans[0, 1]], [spans[1, 0], None])]
         for maps, (start, stop) in zip(self.halves, spans[::-1], strict=False):
             for first in start + CHUNK * np.unique((running[running >= start] - start) // CHUNK):
@@ -53,7 +53,8 @@ class Halves:
         self.decoded = np.r_[self.decoded, found.positions[seen]]
 
     def error(self, guessing: bool = False) -> float:
-        """The median, in metres, and along the maze on one. A guess is another bin's answer."""
+        """The median error in metres, measured along the maze if there is one. With `guessing`,
+        the decoded positions are shuffled first, which gives the error expected by chance."""
         decoded = np.random.default_rng(0).permutation(self.decoded) if guessing else self.decoded
         if graph := self.maps.graph:
             return pd.Series(graph.distances(self.true[:, 0], decoded[:, 0])).median()
