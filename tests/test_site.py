@@ -258,7 +258,7 @@ def test_a_manual_page_downloads_whole(site):
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_a_chapter_downloads_as_plain_markdown_with_its_parameters(name, site, pages):
     path, stored = site / f"_sources/{name}.ipynb", ROOT / f"book/{name}.ipynb"
-    for link in pages[site / f"{name}.html"].select(f"a[href$='/{name}.ipynb']"):
+    for link in pages[site / f"{name}.html"].select(f"a[href^=_][href$='/{name}.ipynb']"):
         assert (site / link["href"]).read_bytes() == path.read_bytes()
     nbformat.validate(notebook := nbformat.read(path, 4))
     for cell in notebook.cells:
@@ -294,6 +294,7 @@ def test_the_status_page_is_short_and_offers_the_checksums(visit, site):
 
 def test_the_contents_open_on_a_phone(visit):
     page = visit("background.html", **PHONE)
+    assert page.locator("a.get-the-code").bounding_box()["y"] >= 0
     page.locator(".primary-toggle:visible").tap()
     page.get_by_role("link", name="Exploration", exact=True).tap(timeout=5000)
     page.wait_for_url("**/exploration.html")

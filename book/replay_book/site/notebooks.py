@@ -118,7 +118,8 @@ class _Prose:
         """Jupyter's anchor for a heading keeps its capitals and its punctuation."""
         page = match[1] or self.page
         *_, title = self.env.metadata[page].get("myst_slugs", {}).get(match[2], [match[2]])
-        return f"]({self._file(page)}#{quote(title.replace(' ', '-'), safe='?,:')})"
+        anchor = quote(title.replace(" ", "-").replace("’", "'"), safe="?,:'")
+        return f"]({self._file(page)}#{anchor})"
 
     def _directive(self, match: re.Match[str]) -> str:
         _, kind, argument, body = match.groups()
