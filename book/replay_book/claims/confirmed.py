@@ -79,19 +79,20 @@ def _kind(test: Test) -> str:
 def _effects(test: Test, reading: str, sweeps: dict[str, Sweep]) -> dict:
     sweep = sweeps["leak" if test.metric == LOSS else _kind(test)]
 
-    def pair(metric: str) -> list[np.ndarray]:
-        conditions = test.after, test.before
+    def values(metric: str, condition: str) -> np.ndarray:
         if metric == LOSS:
-            return [stage_losses(sweeps[each])[:, -1].astype(float) for each in conditions]
-        settings = (protocol.setting(each, sweep.task, reading) for each in conditions)
-        return [confirmation.values(sweep, metric, each) for each in settings]
+            return stage_losses(sweeps[condition])[:, -1].astype(float)
+        return confirmation.values(sweep, metric, protocol.setting(condition, sweep.task, reading))
+
+    def pair(metric: str) -> tuple[np.ndarray, np.ndarray]:
+        return values(metric, test.after), values(metric, test.before)
 
     after, before = pair(test.metric)
     row: dict = {"test": test.name, "task": sweep.task.name, "reading": reading}
     row |= {"seed": np.array(sweep.seeds), "metric": test.metric, "after": after, "before": before}
     row["effect"] = change(after, before, test.direction)
     if test.metric == REACH:
-        row["effect_on_mean"] = change(*pair(MEAN_REACH), direction=test.direction)
+        row["effect_on_mean"] = change(*pair(MEAN_REACH), test.direction)
         row |= dict(zip(("arrived_after", "arrived_before"), pair(ARRIVED), strict=True))
     return row
 

@@ -26,6 +26,7 @@ from .style import (
 )
 
 REFERENCE_DASHES = ("--", ":", "-.")
+BLOWN_UP = 100  # times the limit of its axis
 THIN = 0.7  # the width of a line that leaves out failed networks
 
 
@@ -46,7 +47,7 @@ def curves(
     There is a panel for each `panel` and `y`. Hues in `references` are black and dashed, and
     those in `dots` are points. `apart` splits a hue into several lines. Where a column
     `diverged` says that a network failed, the line is thin, and has a cross beneath it.
-    A `ylim` is widened if a line would leave it.
+    A `ylim` is widened if a line would leave it, unless that line blows up.
     """
     if table.empty:
         return None
@@ -72,7 +73,9 @@ def curves(
                 mark_failures(each, failed, style["color"], failing.index(name))
             if name in dots:
                 style |= {"linestyle": "none", "marker": "o"}
-            means += _band(each, line, x, column, failed, label=name, **style)
+            drawn = _band(each, line, x, column, failed, label=name, **style)
+            most = BLOWN_UP * np.abs(axes_settings.get("ylim", np.inf)).max()
+            means += [] if (np.abs(drawn) > most).any() else drawn
         each.set(title=title, xlabel=x, ylabel=column, **axes_settings)
         if "ylim" in axes_settings:
             shown = [*each.get_ylim(), *filter(np.isfinite, means)]

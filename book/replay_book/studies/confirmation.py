@@ -83,8 +83,9 @@ def _measure(
             if setting:
                 decoded = running.replay_from(asleep, awake, setting, steps, noises.pop())
                 paths = Paths(decoded.positions, awake.routes)
-                failed = np.isnan(paths.positions).any() or model.code.flags(decoded).get("silent")
-            numbers = {"failed": float(bool(failed))}
+                diverged = np.isnan(paths.positions).any()
+                failed = bool(diverged or model.code.flags(decoded).get("silent"))
+            numbers = {"failed": float(failed)}
             numbers |= {} if failed else describe(model.task, paths)
             found.append({name: np.asarray(value) for name, value in numbers.items()})
         return found
