@@ -34,15 +34,17 @@ _IN_DYNAMICS = "Replay settings go in dynamics=Dynamics(friction=...)."
 
 @partial(checks.explained, passes_to=make_recipe)
 def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
-    """The network for `task` and `seed`: shipped, stored, or else trained now and stored.
+    """Return the network for `task` and `seed`. Unless it comes with the package or is stored
+    already, it is trained now and stored. Each setting defaults to the task's or the cell's own.
 
-    Training settings, each the task's or the cell's own by default: `cell` ("leaky", "gru",
-    "layer_norm" or your own subclass of `Network`), `activation` ("relu" or "tanh"), `leak`,
-    `units`, `noise`, `masking` (the final k), `epochs` (a total, or one count for each k), `device`
-    and `recipe`. That is "default", "quick", "reference" for the authors' own through autograd,
-    "steady" for a place-cell network that stays stable under stronger momentum, or "generative"
-    for replay that moves as the animal of a `Recording` or an `AgentWalk` does, or that chooses
-    among the routes of a `Maze` with no cue.
+    - `cell` is the kind of network: "leaky", "gru", "layer_norm" or your subclass of `Network`.
+    - `activation` is "relu" or "tanh". With `leak`, each of the `units` keeps a share of its state
+      from step to step. `noise` is the size of the network's noise.
+    - `masking` is k: by the end of training, the network is told only every k-th move.
+    - `epochs` is a total, or one count for each k from 1 up. `device` is a torch device.
+    - `recipe` is "default"; "quick"; "reference", the authors' own; "steady", for place cells that
+      stay stable under stronger momentum; or "generative", for replay that moves like the animal of
+      a `Recording` or `AgentWalk`, or that chooses its own route in a `Maze`.
     """
     task = get_task(task).for_recipe(training.get("recipe", "default"))
     spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
@@ -55,11 +57,11 @@ def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
 def load(
     path: str | PathLike, task: str | Task | None = None, *, cell: type[Network] | None = None
 ) -> TrainedModel:
-    """The network in the file at `path`, which any release may have written.
+    """Open the network in the file at `path`, which any release may have written.
 
-    A built-in task or a `Maze` is made again from the file. Of another task a file holds only
-    where replay starts, and one of format 1 not even that. Give that `task` to have all of it.
-    A network of your own `cell` needs that class.
+    A built-in task or a `Maze` is rebuilt from the file. For any other task, the file holds only
+    where replay starts (or nothing, in format 1), so pass that `task` if you need more. If the
+    network is of your own class, pass that class as `cell`.
     """
     checks.instance("path", path, str | PathLike, "the path of a network's file")
     return loading.load(Path(path).expanduser(), None if task is None else get_task(task), cell)
@@ -75,18 +77,19 @@ def wrap(
     noise: float = 0.0,
     seed: int = 0,
 ) -> Model:
-    """Your own torch RNN, trained elsewhere to follow the paths of `task`, as a network.
+    """Let the package replay your own torch RNN, which you trained to follow the paths of `task`.
 
     `rnn` is one of torch's cells, a one-layer `RNN`, `GRU` or `LSTM`, or any module or function
     `rnn(displacement, state)` that returns the next (paths, units) state. The displacement is the
-    step's move, (paths, dimensions), and is 0 in replay. `readout(state)` gives positions, and
-    `start(positions)` the first state; it is also given `routes` if it has that argument. Of an
-    LSTM, `readout` sees h, and `start` gives h or (h, c).
+    step's move, (paths, dimensions), and is 0 in replay. `readout(state)` returns positions, and
+    `start(positions)` the first state; it is also given `routes` if it has that argument. For an
+    LSTM, `readout` is given h, and `start` returns h or (h, c).
 
-    Gaussian `noise` of that spread is added to the state at each step. `seed` sets it, the starts,
-    and any noise that `rnn` draws from torch's global generator. Give each network its own seed.
-    A mechanism's efficacy reaches torch's cells, any layer whose name ends in "recurrent", or else
-    an argument `efficacy` of `rnn`. The weights are shared, not copied.
+    Each step adds Gaussian noise, with standard deviation `noise`, to the state. `seed` sets that
+    noise, the starting points, and whatever `rnn` draws from torch's global generator, so give each
+    network its own. A mechanism's efficacy scales the recurrent weights of torch's cells, and any
+    layer whose name ends in "recurrent"; if `rnn` has an argument `efficacy`, it goes there
+    instead. The weights are shared with `rnn`, not copied.
     """
     noise, seed = checks.number("noise", noise, 0), checks.count("seed", seed, 0)
     return wrapped(rnn, get_task(task), readout, start, noise, seed)
@@ -102,15 +105,16 @@ def replay(
     starts: Any = None,
     routes: Any = None,
 ) -> Paths:
-    """Replay: `positions` (n_paths, steps + 1, dimensions), and the `routes` they were cued for.
+    """Run the network with no input. Return its `positions`, of shape (n_paths, steps + 1,
+    dimensions), and the `routes` that its paths were cued (told) to take.
 
-    A position is NaN once its path has diverged, and while a network of tuned cells has no bump.
-    An angle keeps counting past pi, so that its changes are the true turns.
-    Starts and noise depend on the network's seed and `n_paths` alone. So calls differ only by
-    `dynamics`, and a short replay is the beginning of a long one.
+    A position is NaN once its path has blown up, and while place or head-direction cells show no
+    clear position. An angle keeps counting past pi, so that its changes are the true turns.
+    Starting points and noise depend only on the network's seed and `n_paths`. So two calls differ
+    only by their `dynamics`, and a short replay is the beginning of a long one.
 
-    Or choose the `starts`: one position for all paths, or (paths, dimensions). In a maze each is
-    cued for the route that passes nearest, unless you give `routes`.
+    You may choose the `starts`: one position for all paths, or (paths, dimensions). In a maze, each
+    path is then cued for the route that passes nearest, unless you give `routes`.
     """
     first, steps = _beginning(model, n_paths, steps, starts, routes)
     with one_thread():
@@ -130,10 +134,10 @@ def states(
     starts: Any = None,
     routes: Any = None,
 ) -> np.ndarray:
-    """The hidden states, (n_paths, steps + 1, units), of the replay that `replay` decodes.
+    """Return every unit's activity, (n_paths, steps + 1, units), in the run that `replay` makes.
 
-    With `awake`, the network is instead told of the movement along fresh paths of its task, as it
-    was at the end of training. `dynamics` then applies too.
+    With `awake`, the network instead follows new paths of its task, and is told their moves as it
+    was at the end of training. `dynamics` applies then too.
     """
     checks.instance("awake", awake, bool | np.bool_, "True or False")
     if awake and starts is not None:
@@ -177,13 +181,13 @@ def measure(
     n_paths: int | None = None,
     steps: int | None = None,
 ) -> pd.DataFrame:
-    """Replay each network under each of the labelled `dynamics`; return the table that `run` does,
-    with a `label` column. A network's starts and noise are the same under every label.
+    """Replay each network under each of the named `dynamics`. Return a table like that of `run`,
+    with the names in a column `label`. Every label has the same starting points and noise.
 
-    Besides the task's standard metrics it has your `metrics`. Each is a function of positions,
-    (n_paths, steps + 1, dimensions), and the table has the mean of what it gives. It is also given
-    the awake paths, if the task has some so long, but never a replay that failed. Where a network
-    of tuned cells has no bump, its position stays where it was.
+    The table has the task's standard metrics, and the mean of each of your `metrics`. Yours are
+    functions of positions, (n_paths, steps + 1, dimensions). They also measure the awake paths, if
+    the task has some that long, but never a replay that failed. While place or head-direction cells
+    show no clear position, the position stays where it was.
 
     The networks run in plain torch, in this process, and nothing is cached.
     """
@@ -226,15 +230,16 @@ def run(
     scheduler: str | None = None,
     **training: Any,
 ) -> pd.DataFrame:
-    """Measure replay over a grid of frictions and strengths; return the rows of `results.csv`.
+    """Measure replay at every pair of friction and adaptation strength, for each task and seed.
+    Return the rows of `results.csv`.
 
-    One value stands for a list of it. What is None comes from the task and the `reading` of
-    adaptation: "fast", "slow" or "printed". `step_size` and `rule` are those of `Dynamics`.
-    `workers` is a number of local processes, and `scheduler` a Dask address. Training settings
-    are those of `train`.
+    A single value may stand for a list. A setting left as None comes from the task and from
+    `reading`, our interpretation of the paper's adaptation: "fast", "slow" or "printed". `Dynamics`
+    explains `step_size` and `rule`, and `train` the training settings. `workers` is a number of
+    local processes, and `scheduler` a Dask cluster's address.
 
-    In place of `tasks` it takes networks from `train`, `load` or `wrap`. They are measured as they
-    are now, in this process, and without the cache.
+    In place of `tasks` you may give networks from `train`, `load` or `wrap`. They are measured with
+    their present weights, in this process, and without the cache.
     """
     chosen, pool = checks.listed("tasks", tasks, "seeds", low=0), Workers(workers, scheduler)
     each_seed, frictions = plans.listed("seeds", seeds), plans.listed("frictions", frictions)

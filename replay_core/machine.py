@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 
 def cores() -> int:
-    """Those that we may use, within a container's or a batch job's limits."""
+    """How many cores we may use, within a container's or a batch job's limits."""
     return loky.cpu_count()
 
 
@@ -40,7 +40,7 @@ def processor() -> str:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Sums depend on how they are split over threads, so all that is stored is made on one."""
+    """Compute on one thread, since rounding depends on how a sum is split between threads."""
     import torch
 
     before = torch.get_num_threads()

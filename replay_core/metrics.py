@@ -1,4 +1,4 @@
-"""Plain functions of path arrays: (paths, times, dimensions), unless a docstring says otherwise."""
+"""Measures of paths. Arrays have the shape (paths, times, dimensions), unless stated otherwise."""
 
 from .science.checks import explained as _explained
 from .science.metrics.distances import gaussian_wasserstein, route_error, sliced_wasserstein

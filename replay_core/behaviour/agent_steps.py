@@ -30,7 +30,7 @@ def agent_steps(agent: Any, steps: int, drift: Drift) -> np.ndarray:
 
 
 def quick_steps(agent: Any, steps: int, drift: Drift) -> np.ndarray:
-    """As `agent_steps`, where `quick_steps_agree`. The Agent is of no further use."""
+    """A faster `agent_steps`, if `quick_steps_agree`. Do not use the Agent afterwards."""
     from scipy.special import ndtr, ndtri
 
     world, dt, usual_speed = agent.Environment, agent.dt, agent.speed_mean
@@ -114,7 +114,7 @@ def quick_steps_agree(world: Any, settings: dict[str, Any], drift: Drift) -> boo
 
 
 def _is_plain(world: Any) -> bool:
-    """No trial would show code of a user's that acts in one spot, or a gap in the outer walls."""
+    """Whether the world has no user's code and no gap in its outer walls. A trial may miss both."""
     from ratinabox import Environment
 
     if type(world) is not Environment or any(map(callable, vars(world).values())):

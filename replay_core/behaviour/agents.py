@@ -26,8 +26,8 @@ RUN_STEPS = 2000  # of each walk for the generative recipe, which needs a third 
 @checks.explained
 @dataclass(frozen=True, eq=False)
 class AgentWalk(OpenField):
-    """RatInABox's random motion in `environment`: a `ratinabox.Environment`, or None for the
-    paper's box. A `biased` agent also drifts toward the centre."""
+    """A task called `name`, in which a rat simulated by RatInABox walks at random. `environment` is
+    a `ratinabox.Environment`, or None for the paper's box. A `biased` rat drifts to the centre."""
 
     name: str
     environment: Any = None
@@ -79,8 +79,8 @@ class AgentWalk(OpenField):
 
     @cached_property
     def _bank(self) -> np.ndarray:
-        """Steps are too slow to take anew for each batch. A biased walk counts from its start;
-        an unbiased one may be cut anywhere."""
+        """Walks made in advance, since RatInABox is too slow to run for each batch. A biased walk
+        must be used from its start; an unbiased one may be cut anywhere."""
         steps = STEPS if self.biased else 6 * STEPS
         return self._walks(BANK_STEPS // steps, steps, 0)
 

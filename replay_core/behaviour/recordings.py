@@ -23,16 +23,16 @@ STRIDE = 0.02 / BOX  # the reference walk's mean step, in arena sizes
 
 @checks.explained
 class Recording(OpenField):
-    """Windows of a `Track`, resampled every `step` seconds and split in time.
+    """A task called `name`, made from an animal's `track`, which is resampled every `step` seconds.
 
-    By default the step is the one, to one digit, at which the animal covers as much of its arena
-    per step as the paper's rat does. The first 80 % of the samples train the network. If they
-    are under 30,000, each training window is moved as a whole by about a place field's width.
-    A track with one coordinate gets place cells along a line.
+    By default, `step` is chosen (to one digit) so that the animal covers as much of its arena per
+    step as the paper's rat does. The first 80 % of the samples train the network, and the rest test
+    it. If that gives under 30,000 to train on, each training path is shifted at random by about a
+    place field's width. A track with one coordinate gets place cells along a line.
 
-    `recipe="generative"` instead learns from the running alone, holds out blocks spread through
-    the session, and by default takes the step in which the animal runs a fortieth of its arena.
-    If the track is cut into short trials, it holds out every fifth of those.
+    `recipe="generative"` instead learns only from the running, and tests on blocks spread through
+    the session, or on every fifth trial if the track is cut into short trials. In its default step,
+    the animal runs a fortieth of its arena.
     """
 
     def __init__(self, name: str, track: Track, step: float | None = None) -> None:

@@ -129,7 +129,7 @@ def _is_path(text: str) -> bool:
 
 
 def _ends(name: str, value: Any) -> list[float | None]:
-    """Two, of which one may be open: '60,600', '60,' or [None, 600]."""
+    """Read a start and a stop, of which one may be open: '60,600', '60,' or [None, 600]."""
     if isinstance(value, str):
         value = re.split(r"\s*[,;]\s*|\s+|(?<=\d)-", value.strip(" []()"))
     if len(ends := _items(name, value)) != 2:

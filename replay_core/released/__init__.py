@@ -11,11 +11,11 @@ from types import ModuleType
 _BOOK = ("claims", "plots", "site", "studies", "theory")
 _SCIENCE = ("checks", "dynamics", "randomness", "running", "tasks")
 MOVED = {  # the first match counts
-    "paper.book": "replay_book",  # efbe76c
+    "paper.book": "replay_book",  # the second release
     "paper": "replay_book",
     "experiments.design": "replay_book.design",
     "experiments.shipped": "replay_book.shipped",
-    "book": "replay_book",  # 65ec76b
+    "book": "replay_book",  # the first release
     "tasks.agents": "replay_core.behaviour.agents",
     "tasks.recordings": "replay_core.behaviour.recordings",
     "experiments.decoding": "replay_book.studies.decoding",
@@ -40,7 +40,7 @@ class _Forwarder:
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__
-        import_module("replay_core.api")  # in 65ec76b, every task was registered
+        import_module("replay_core.api")  # the first release registered every task on import
         moved = import_module(module.__spec__.loader_state)
         if module.__name__ == "replay_core.running":
             # A copy: one more name in the module itself would change the code's fingerprint.

@@ -32,7 +32,7 @@ def in_the_words_of_version_1(settings: dict, place_cells: int, tuning: str) -> 
 def earlier_origins(origin: dict[str, Any]) -> Iterator[tuple[dict[str, Any], int]]:
     """What earlier releases made of a key, each with the latest format version that did so.
 
-    efbe76c left out how a user's classes are defined, and 65ec76b their behaviour too.
+    The second release left out how a user's classes are defined, and the first their behaviour too.
     """
     for left_out, version in (("definition", 2), ("behaviour", 1)):
         if left_out in origin:

@@ -102,7 +102,7 @@ def listed(what: str, value: Any, limit: str = "grid points", low: int = 1) -> l
 
 
 def explained(function: Function, passes_to: Any = None, advice: str = "") -> Function:
-    """`function`, or a class, with an InputError for a call that does not fit its arguments.
+    """Make a function or class raise a helpful InputError if it is given the wrong arguments.
 
     If it takes `**settings`, those are the keyword-only arguments of `passes_to`.
     """

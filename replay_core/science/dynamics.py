@@ -19,26 +19,32 @@ RULES = ("heavy_ball", "look_ahead", "lagged")
 @checks.explained
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """Friction, and adaptation's strength b and time constant tau, as they enter the update::
+    """How replay differs from the network's plain step f. The defaults change nothing.
+
+    `friction` is the share of its velocity v that the state r loses in a step, so less friction
+    means more momentum. Adaptation c pushes back against recent activity, with strength b
+    (`adaptation_strength`) and a time constant of tau steps (`adaptation_tau`). Both v and c start
+    at 0, and a prime marks the next step's value::
 
         v' = (1 - friction) v + f(r) - r
         r' = r + v' - c
         c' = c + (b r - c) / tau
 
-    with v = c = 0 at the start. The defaults leave the step function f as it is. That is the
-    `rule` "heavy_ball". With m = 1 - friction, and r = r(0) before the start, the others are::
+    That is the `rule` "heavy_ball". In the other two, m = 1 - friction, and r[-1] is the state one
+    step ago, or the first state if there is none yet::
 
         "look_ahead"   r' = f(r + m (r - r[-1])) - c
         "lagged"       r' = f(r + m (r[-1] - r[-2])) - c
 
-    Three controls change f itself: it becomes `r + step_size (f(r) - r) - extra_leak r`, and in a
+    Three settings change f itself. It becomes `r + step_size (f(r) - r) - extra_leak r`, and in a
     network's replay `noise_scale` multiplies the spread of the noise.
 
-    Your own `mechanisms` go around that f, and friction and adaptation go around them. A mechanism
-    is any object with `start(state) -> memory` and `step(f, state, memory) -> (state, memory)`.
-    It is given `f(state, efficacy=None)`, where `efficacy` scales each unit's outgoing recurrent
-    synapses. The first in the list is the outermost, and their efficacies multiply. In a network's
-    replay, what they draw from torch's or NumPy's global generator is set by the network's seed.
+    `mechanisms` are your own changes to that f; friction and adaptation then act on their result. A
+    mechanism is any object with `start(state) -> memory` and `step(f, state, memory) -> (state,
+    memory)`. It may call `f(state, efficacy=None)`, where `efficacy` scales each unit's outgoing
+    recurrent synapses. Each mechanism's f runs those after it in the list, so their efficacies
+    multiply. In a network's replay, the network's seed sets whatever they draw from torch's or
+    NumPy's global generator.
     """
 
     friction: float = 1.0
@@ -89,7 +95,7 @@ def checked_dynamics(given: Dynamics | None) -> Dynamics:
 
 
 def unroll(step: Callable[..., Any], start: Any, dynamics: Dynamics) -> Iterator[Any]:
-    """Yield r(1), r(2), ... without end. `step(r, t)` is f, and brings its own noise."""
+    """Yield the states r(1), r(2), ... without end. `step(r, t)` is f, noise included."""
     inertia, strength = 1 - dynamics.friction, dynamics.adaptation_strength
     memories = [mechanism.start(1 * start) for mechanism in dynamics.mechanisms]
 

@@ -10,7 +10,7 @@ class Mechanism(Protocol):
     """Anything with these two methods. States are (paths, units), and memory is what you like."""
 
     def start(self, state: Any) -> Any:
-        """The memory at the first state."""
+        """Return the first memory, given the first state."""
 
     def step(self, f: Callable, state: Any, memory: Any) -> tuple[Any, Any]:
         """The next state and memory. `f(state, efficacy=None)` is the network's noisy step."""
@@ -34,9 +34,9 @@ def checked_mechanisms(given: Any) -> tuple[Mechanism, ...]:
 def step_through(
     mechanisms: Sequence[Mechanism], memories: list, f: Callable, state: Any, outer: Any = None
 ) -> tuple[Any, list]:
-    """One step, and the new memories. Each mechanism's f is the rest of the list around `f`.
+    """Return the next state and memories. Each mechanism's f runs the later ones, and then `f`.
 
-    So efficacies multiply: `outer` is the product so far. If a mechanism calls its f more than
+    `outer` is the product of the efficacies so far. If a mechanism calls its f more than
     once, the later ones remember only the first call.
     """
     if not mechanisms:

@@ -1,4 +1,4 @@
-"""A cell and a code, put together on a task."""
+"""A network, with the task that it learns and the way in which it reports positions."""
 
 import hashlib
 from collections.abc import Callable
@@ -15,6 +15,8 @@ from .tasks.base import Paths, Task
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A `network`, its `task` and `seed`, and the `code` that turns its outputs into positions."""
+
     task: Task
     seed: int
     network: Network
@@ -33,12 +35,12 @@ class Model:
 
     @property
     def step_seconds(self) -> float | None:
-        """The length of a step in the behaviour that it learned. A cued maze has none."""
+        """How long a step lasts in the behaviour that it learned, or None if that has no clock."""
         return self.task.step_seconds
 
     @property
     def masking(self) -> int:
-        """Awake, it is told of every k-th step."""
+        """The k for which the awake network is told only every k-th move."""
         return 1
 
     @property
@@ -58,7 +60,7 @@ class Model:
         return self.code.encode(positions)
 
     def initial_state(self, paths: Paths) -> Tensor:
-        """r(0), as (paths, units), at the start of each path."""
+        """The first state r(0) of each path, as (paths, units)."""
         starts = self._like_weights(torch.tensor(paths.positions[:, 0]))
         return self.code.first_state(self.network, starts, paths.routes)
 
@@ -73,7 +75,7 @@ class Model:
     def loss(
         self, paths: Paths, masking: int, noise: Tensor, scored: slice = slice(None)
     ) -> Tensor:
-        """The training loss on the `scored` of steps 1, 2, ... `noise` is (steps, paths, units)."""
+        """The training loss over the `scored` steps. `noise` is (steps, paths, units)."""
         positions = self.positions(paths)
         states = self.network(self.initial_state(paths), masked_inputs(positions, masking), noise)
         targets = self.encode(positions[1:][scored])
@@ -84,6 +86,6 @@ class Model:
 
 
 def masked_inputs(positions: Tensor, masking: int) -> Tensor:
-    """u(t) = s(t) - s(t - 1) where t mod k = 0, else 0, for `positions` (steps + 1, paths, ...)."""
+    """The moves between `positions` (steps + 1, paths, ...), with all but every k-th set to 0."""
     times = torch.arange(1, len(positions), device=positions.device)
     return positions.diff(dim=0) * (times % masking == 0)[:, None, None]

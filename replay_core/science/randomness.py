@@ -26,7 +26,7 @@ def torch_stream(seed: int, purpose: str, index: int = 0, device: str = "cpu") -
 
 @contextmanager
 def seeded_globally(seed: int) -> Iterator[None]:
-    """For others' code that draws from NumPy's global generator, which is then put back."""
+    """Seed NumPy's global generator, which other people's code may use, and restore it after."""
     before = np.random.get_state()
     np.random.seed(seed)
     try:
@@ -37,7 +37,7 @@ def seeded_globally(seed: int) -> Iterator[None]:
 
 @contextmanager
 def torch_seeded_globally(seed: int, purpose: str, index: int = 0) -> Iterator[None]:
-    """The same for torch's global generator."""
+    """Seed torch's global generator, and restore it after."""
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(int(stream_key(seed, purpose, index)))
         yield
@@ -45,7 +45,7 @@ def torch_seeded_globally(seed: int, purpose: str, index: int = 0) -> Iterator[N
 
 @contextmanager
 def seeded_for_mechanisms(seed: int) -> Iterator[None]:
-    """Both global generators, for one whole run, since a mechanism may draw from either."""
+    """Seed both global generators for a whole run, since a mechanism may draw from either."""
     short_key = int(stream_key(seed, "mechanisms")) % 2**32
     with seeded_globally(short_key), torch_seeded_globally(seed, "mechanisms"):
         yield

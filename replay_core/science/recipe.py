@@ -10,7 +10,7 @@ from . import checks
 from .cells import Architecture
 
 STEPS = 100
-"""The length of a training path, and the span over which fidelity is measured."""
+"""The length of a training path, and the steps over which replay is compared with awake paths."""
 
 
 @dataclass(frozen=True)
@@ -19,17 +19,19 @@ class Tuning:
 
     batches: int = 1  # fixed sets of paths, taken in turn; 0 for fresh paths every epoch
     restart: bool = True  # whether Adam starts afresh at each k
-    score_every: int = 1  # the loss is on every n-th step, at a random phase
+    score_every: int = 1  # the loss counts every n-th step, from a random first one
     short_paths: float = 0  # the share of the run that uses only the first half of each path
     tanh_bias: float = 0  # the spread of a tanh network's first biases, if not the usual
-    longest_move: float = 0  # under SOAP, along any one direction, in learning rates; 0 for any
-    scales: dict[str, float] = field(default_factory=dict)  # of the initial weights
+    longest_move: float = 0  # caps SOAP's move in any direction, in learning rates; 0 for no cap
+    scales: dict[str, float] = field(default_factory=dict)  # factors on the initial weights
     rates: dict[str, float] = field(default_factory=dict)  # relative to the learning rate
     decays: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Recipe:
+    """What to train, and how. `batch` counts the paths in one update of the weights (an epoch)."""
+
     architecture: Architecture
     epochs: tuple[int, ...]  # how many at masking k = 1, 2, ...
     batch: int
@@ -38,7 +40,7 @@ class Recipe:
     engine: str  # "autograd", or "fused" to use a compiled pass where there is one
     device: str
     tuning: Tuning = field(default_factory=Tuning)
-    scoring: dict[str, float] = field(default_factory=dict)  # of the generative recipe's loss
+    scoring: dict[str, float] = field(default_factory=dict)  # settings of the generative loss
 
     def stage(self, epoch: int) -> tuple[int, int]:
         """The masking k at `epoch`, and how many epochs have already run at that k."""
@@ -50,7 +52,7 @@ class Recipe:
 
 
 def curriculum(default: Sequence[int], masking: int | None, epochs: Any) -> tuple[int, ...]:
-    """The epochs at each k. A total is shared out in the proportions of the `default`."""
+    """Return the epochs at each masking k. A total is divided in the proportions of `default`."""
     if masking is not None:
         checks.number("masking", checks.count("masking", masking), 1, STEPS)
     if np.iterable(epochs) and not isinstance(epochs, str):

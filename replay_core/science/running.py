@@ -18,7 +18,7 @@ from .randomness import numpy_stream, seeded_for_mechanisms, torch_seeded_global
 from .recipe import STEPS
 from .tasks.base import Paths
 
-CHUNK = 2**18  # state values decoded at once: all that memory ever holds of a run's activity
+CHUNK = 2**18  # how many values of the state are decoded at once, which bounds a run's memory
 
 
 def check_size(n_paths: int, steps: int) -> None:
@@ -33,8 +33,8 @@ def fresh_paths(model: Model, n_paths: int, purpose: str, steps: int = STEPS) ->
 
 
 def awake_paths(model: Model, n_paths: int, steps: int = STEPS) -> Paths:
-    """Up to the task's horizon these are cut from paths of that length, so that their starts, which
-    are replay's, do not depend on `steps`. They end early if the task has none so long."""
+    """Awake paths, whose starts are also replay's. We draw long ones and cut them, so that the
+    starts do not depend on `steps`. They end early if the task has none that long."""
     check_size(n_paths, steps)
     task, rng, blocks = model.task, numpy_stream(model.seed, "awake"), []
     length = min(max(task.horizon, steps), task.longest)
@@ -48,7 +48,7 @@ def awake_paths(model: Model, n_paths: int, steps: int = STEPS) -> Paths:
 def awake_states(
     model: Model, paths: Paths, masking: int, dynamics: Dynamics | None = None
 ) -> Iterator[Tensor]:
-    """r(0), r(1), ... while the network is told of every k-th step of `paths`."""
+    """The states r(0), r(1), ... while the network is told every k-th move of `paths`."""
     inputs = masked_inputs(model.positions(paths), masking)
     noise = _noise(model, len(paths.routes), "awake noise")
     return islice(_states(model, paths, dynamics, noise, inputs), len(inputs) + 1)
@@ -100,8 +100,8 @@ def _states(
 def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int) -> Decoded:
     """Decode r(0) to r(steps) in chunks, to (paths, steps + 1, dimensions).
 
-    Where there is no bump the position stays where it was: noise must not read as movement.
-    From a blow-up on, a path is NaN.
+    While the output shows no clear position (no bump), we keep the last one, so that noise does
+    not count as movement. Once a path has blown up, it is NaN.
     """
     positions = np.full((n_paths, steps + 1, model.code.shape[1]), np.nan)
     has_bump = np.zeros((n_paths, steps + 1), bool)

@@ -17,7 +17,7 @@ LEEWAY = 0.5  # how far outside the arena a start may be, in arena sizes
 def first_positions(
     model: Model, n_paths: int | None, starts: Any = None, routes: Any = None
 ) -> Paths:
-    """Paths of which only time 0 matters. One start, or one route, stands for all the paths."""
+    """Return paths that begin where replay should. A single start or route serves every path."""
     task, dimensions = model.task, model.code.shape[1]
     if starts is None:
         if routes is not None:

@@ -49,7 +49,7 @@ def check_heading(samples: Samples, may_refuse: bool) -> None:
 
 
 def check_line(samples: Samples, positions: np.ndarray) -> None:
-    """On a line the animal goes from end to end. Seen from one side of a box, it turns anywhere."""
+    """Warn if y seems lost: on a true line the animal turns at the ends, but in a box, anywhere."""
     if positions.shape[1] > 1 or samples.axes_given:
         return
     x = positions[:, 0]

@@ -141,9 +141,9 @@ def _drop_unlikely(sieve: _Sieve, settings: Settings) -> None:
             refuse_unused("the file has no likelihoods", likelihood_threshold=given)
         return
     refusals.check_likelihood(sieve.samples, likelihood, sieve.notes)
-    unused = given == LIKELY and not sieve.samples.threshold  # SLEAP's CSV, as 65ec76b read it
+    unused = given == LIKELY and not sieve.samples.threshold  # as the first release read SLEAP
     threshold = sieve.samples.threshold if given is None or unused else given
-    # A point with no likelihood was placed by hand. 65ec76b took it for an unlikely one.
+    # A point with no likelihood was placed by hand. The first release dropped it.
     scores = np.nan_to_num(likelihood[sieve.rows], nan=np.inf if settings.clean else 0).clip(0)
     sieve.drop(f"likelihood below {threshold:g}", scores < threshold, always_report=True)
 

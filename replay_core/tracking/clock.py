@@ -11,7 +11,7 @@ EVEN_OVER = 16  # rows
 
 
 def strays(times: np.ndarray) -> np.ndarray:
-    """The fewest rows without which time never runs back; or none, if they are no glitch."""
+    """Mark the fewest rows whose removal stops time running back; or none, if that takes many."""
     none = np.zeros(len(times), bool)
     if not (np.diff(times) < 0).any():
         return none
@@ -49,7 +49,7 @@ def interleaved(times: np.ndarray, positions: np.ndarray) -> bool:
 
 
 def tick(times: np.ndarray) -> float:
-    """What a clock with repeats was rounded to."""
+    """The interval to which a clock with repeated times was rounded."""
     values, counts = np.unique(times, return_counts=True)
     steps = np.diff(values)[counts[:-1] > 1]
     return float(np.median(steps)) if steps.size else np.inf

@@ -24,12 +24,12 @@ _KINDS = {
 
 
 def kind_of(start: bytes) -> str:
-    """From a file's first bytes. A table may keep a binary file's header as its title."""
+    """Name a file's kind from its first bytes. A table's title may copy a binary file's header."""
     found = (kind for ways, kind in _KINDS.items() if start.startswith(ways) or start[4:8] in ways)
     return next(found, "") if min(start, default=255) < 9 else ""
 
 
 def is_text(start: bytes) -> bool:
-    """Any bytes make UTF-16, but a table in it has digits."""
+    """Whether a file starts as text. Any bytes decode as UTF-16, so there we look for digits."""
     sample = start.decode(text.encoding(start[:2000]), errors="replace")
     return sum(c < "\t" for c in sample) <= 4 or sum(map(str.isdigit, sample)) >= len(sample) / 8

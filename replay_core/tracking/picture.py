@@ -79,7 +79,7 @@ def draw(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> "Figure":
 
 
 def _view(kept: np.ndarray, dropped: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Around the kept samples. It grows for dropped ones, but only so far that those stay clear."""
+    """The limits of the picture. They widen for dropped samples, if the kept ones stay clear."""
     low, high = np.nanmin(kept, axis=0), np.nanmax(kept, axis=0)
     room = np.full(len(low), (high - low)[1:].max())
     room[0] = 50 * (high - low)[0]

@@ -42,16 +42,19 @@ def read_track(
     columns: Columns | None = None,
     clean: bool = True,
 ) -> Track:
-    """Read a tracking file of any known format, as it was saved, and clean it.
+    """Read a tracking file of any known format, as it was saved, and clean it. `path` may also be
+    `sargolini` or `tanni`, the recordings that come with RatInABox.
 
-    `path` may also be `sargolini` or `tanni`, the recordings that RatInABox ships. `units` is
-    m, cm or mm; if left out it comes from the file, or else is metres. Pixels need
-    `pixels_per_metre`, and frame numbers `frame_rate`, unless the file states them.
-    `likelihood_threshold` is by default 0.9, or 0.5 for SLEAP. Gaps over `max_gap` seconds split
-    the track. `time_range` is (start, stop) in seconds on the file's clock, or several: as pairs,
-    an IntervalSet, TimeIntervals or a DataFrame. `columns` maps "time", "x" and "y" to a table's
-    names, or to positions from 0. `clean=False` leaves freezes and jumps in. Raises `InputError`
-    for a doubtful file, or an argument that does not apply to it.
+    - `units` is m, cm or mm. If left out, it comes from the file, or else is metres.
+    - Pixels need `pixels_per_metre`, and frame numbers `frame_rate`, unless the file states them.
+    - `individual` and `body_part` choose what to follow, if the file has several.
+    - Points that the tracker scored under `likelihood_threshold` (0.9; SLEAP 0.5) are dropped.
+    - Gaps over `max_gap` seconds split the track. `clean=False` leaves freezes and jumps in.
+    - `time_range` is the (start, stop) to keep, in seconds on the file's clock. Give several as
+      pairs, an IntervalSet, TimeIntervals or a DataFrame.
+    - `columns` maps "time", "x" and "y" to a table's column names, or numbers from 0.
+
+    Raises `InputError` for a doubtful file, or an argument that does not apply to it.
     """
     settings = _settings(units, pixels_per_metre, max_gap, time_range, clean)
     if frame_rate is not None:
@@ -70,7 +73,7 @@ def read_track(
     try:
         with np.errstate(all="ignore"):  # a damaged file's numbers overflow before it is refused
             samples = _read(file, request)
-            if not clean and frame_rate:  # 65ec76b did not hold it against an FPS column
+            if not clean and frame_rate:  # the first release ignored an FPS column
                 samples = replace(samples, frame_rate=None)
             return cleaner.clean(
                 replace(samples, length_unit="m") if shipped else samples,

@@ -28,7 +28,7 @@ def check_order(samples: Samples, rows: np.ndarray) -> None:
 
 
 def check_likelihood(samples: Samples, likelihood: np.ndarray, notes: dict[str, str]) -> None:
-    """Heat maps pass 1 a little, and RTMPose's scores several times. Percentages pass it by far."""
+    """Check that likelihoods are plausible. Some trackers pass 1, but percentages pass it far."""
     scores = likelihood[np.isfinite(likelihood)]
     if (top := scores.max(initial=0)) <= 2:
         return

@@ -21,7 +21,7 @@ Columns = Mapping[str, str | int | None]
 
 @dataclass(frozen=True)
 class Request:
-    """Which of a file's tracks is wanted. Without `clean`, a table is read as by 65ec76b."""
+    """Which of a file's tracks is wanted. `clean=False` reads as the first release did."""
 
     individual: str | None = None
     body_part: str | None = None
@@ -59,13 +59,13 @@ class Samples:
 
 
 def caution(notes: dict[str, str], label: str, text: str) -> None:
-    """What can make a result wrong goes in the report, and is a warning too."""
+    """Put a problem that could make a result wrong in the report, and warn of it too."""
     notes[label] = text
     warn(text)
 
 
 def warn(text: str) -> None:
-    """At the user's own line."""
+    """Warn, and point the warning at the line of the user's code that called us."""
     frames = (each.frame.f_globals.get("__name__", "") for each in inspect.stack(0))
     ours = takewhile(lambda name: name.startswith(("replay_core.", "contextlib")), frames)
     warnings.warn(text, stacklevel=len([*ours]) + 1)

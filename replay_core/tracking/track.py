@@ -33,10 +33,11 @@ def unbroken(times: np.ndarray, max_gap: float, breaks: ArrayLike = ()) -> np.nd
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """The kept samples: `times` (n,) in seconds, and `positions` (n, 2) or (n, 1) in metres.
+    """An animal's cleaned track: `times` (n,) in seconds, and `positions` in metres, (n, 2 or 1).
 
-    `dropped` has, for each cause, the rows that went: a time, and then a position. `breaks` are
-    times that nothing is bridged across: one in each stretch that `time_range` leaves out.
+    Gaps over `max_gap` seconds split it into unbroken stretches. So do `breaks`, one time in each
+    period that `time_range` left out. `joined` (n - 1,) says which neighbours share a stretch.
+    `dropped` maps each fault to the rows that it removed, each a time and a position.
     """
 
     times: np.ndarray
@@ -71,7 +72,7 @@ class Track:
         return stretches
 
     def report(self) -> dict[str, str]:
-        """What was read, what was dropped and what is left, as label -> short text."""
+        """Return what was read, dropped and kept, as a dictionary of short texts."""
         joined = self.joined
         intervals = np.diff(self.times)[joined]
         speeds = step_lengths(self.positions)[joined] / intervals

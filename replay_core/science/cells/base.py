@@ -16,7 +16,8 @@ NEGATIVE_SLOPES = {"leaky_relu": 0.01, "plain_relu": 0.0}
 
 @dataclass(frozen=True)
 class Architecture:
-    """What is fixed before training. With no `retention`, a leaky network learns its own."""
+    """A network's design. `retention` is the share of its state that a unit keeps in a step; if it
+    is None, each unit learns its own."""
 
     units: int
     activation: str
@@ -42,11 +43,11 @@ def linear(inputs: int, outputs: int, generator: torch.Generator, bias: bool = T
 
 
 class Network(nn.Module):
-    """A noisy RNN. To train a kind of your own, write `step` and give `train(cell=YourClass)`.
+    """A noisy recurrent network. For your own kind, write `step` and call `train(cell=YourClass)`.
 
     It comes with the layers `recurrent`, `input` and `readout`. To add more, extend `__init__`,
-    where `self.architecture.units` is the size. The `noise` that `step` is given is Gaussian, of
-    the size that `train` was given.
+    where `self.architecture.units` is the number of units. `step` is given Gaussian `noise`, of the
+    size that you set in `train`.
     """
 
     sampler: Any = torch.randn
@@ -67,23 +68,23 @@ class Network(nn.Module):
         return not type(self).__module__.startswith("replay_core.")
 
     def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
-        """One step, f(r, u, noise). Without a displacement the network is asleep: u = 0."""
+        """Return the next state. `displacement` is the move to follow, or None in replay."""
         raise NotImplementedError
 
     def scaled_step(
         self, state: Tensor, noise: Tensor, displacement: Tensor | None, efficacy: Tensor
     ) -> Tensor:
-        """That step, with each unit's outgoing recurrent synapses scaled by its `efficacy`."""
+        """Like `step`, with each unit's outgoing recurrent synapses scaled by its `efficacy`."""
         with scaled_synapses(self, efficacy):
             return self.step(state, noise, displacement)
 
     def drive(self, state: Tensor, displacement: Tensor | None) -> Tensor:
-        """W r + bias + W_in u."""
+        """Return each unit's total input, W r + bias + W_in u, for state r and displacement u."""
         drive = self.recurrent(state)
         return drive if displacement is None else drive + self.input(displacement)
 
     def activate(self, drive: Tensor) -> Tensor:
-        """The `activation` that `train` was given."""
+        """Apply the `activation` that you set in `train`, such as ReLU."""
         if self.architecture.activation == "tanh":
             return drive.tanh()
         return nn.functional.leaky_relu(drive, NEGATIVE_SLOPES[self.architecture.activation])
@@ -108,7 +109,7 @@ class Network(nn.Module):
 
 class Cell(NamedTuple):
     build: Callable[[Architecture, Code, torch.Generator], Network]
-    defaults: dict[str, Any]  # fields of the architecture, in place of the task's
+    defaults: dict[str, Any]  # fields of the architecture that override the task's
 
 
 CELLS: dict[str, Cell] = {}

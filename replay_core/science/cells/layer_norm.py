@@ -12,7 +12,8 @@ from .leaky import LearnedLeak
 class LayerNorm(LearnedLeak):
     """r' = retention r + (1 - retention) act(LN(W r + W_in u) + bias + Gaussian noise).
 
-    Theirs has no leak. With or without it, no drive can make the state large.
+    LN rescales the units' inputs to mean 0 and variance 1, so no input can make the state large.
+    Levenstein et al. use it without leak.
     """
 
     def __init__(self, architecture: Architecture, code: Code, generator: torch.Generator) -> None:

@@ -8,7 +8,8 @@ from .base import Architecture, Network, cell, linear
 
 
 class LearnedLeak(Network):
-    """r' = retention r + act(W r + W_in u + bias + Gaussian noise), with a retention a unit."""
+    """r' = retention r + act(W r + W_in u + bias + Gaussian noise), for state r and move u. Each
+    unit learns its retention, the share of its state that it keeps."""
 
     def __init__(self, architecture: Architecture, code: Code, generator: torch.Generator) -> None:
         super().__init__(architecture, code, generator)
@@ -39,9 +40,9 @@ class FixedLeak(Network):
 
 
 class LearnedNoise(FixedLeak):
-    """The generative recipe's: that, with Gaussian noise of a learned size in each unit.
+    """For the generative recipe: `FixedLeak`, but each unit learns the size of its Gaussian noise.
 
-    While there is input, it also brings a constant drive, as waking does. Replay has neither.
+    While there is input, the units also get a constant drive, which tells them that they are awake.
     """
 
     sampler, sampler_mean = torch.randn, 0.0

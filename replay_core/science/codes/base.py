@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 BLOWN_UP = 10
-"""An output has diverged at this many times the arena's size, or the largest code's."""
+"""An output has diverged at this many times the arena's size, or the cells' largest activity."""
 
 LEAST_COSINE, LEAST_HEIGHT, LEAST_BUMP_FRACTION = 0.5, 0.1, 0.5
 CODES: dict[str, type["Code"]] = {}
@@ -23,12 +23,13 @@ class Decoded(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Code(ABC):
-    """`landmarks` are stored with the network's weights. A subclass's fields are plain numbers."""
+    """How outputs stand for a position. `landmarks` (the cells' centres, or the routes' cues) are
+    stored with the network's weights. A subclass's other fields must be plain numbers."""
 
     landmarks: Tensor
 
     has_encoder: ClassVar[bool] = False  # whether the network learns its first state
-    has_biases: ClassVar[bool] = True  # whether that map and the readout are affine
+    has_biases: ClassVar[bool] = True  # whether the encoder and the readout add a bias
     precision: ClassVar[torch.dtype] = torch.float32  # of the stored weights
 
     def __init_subclass__(cls) -> None:
@@ -49,7 +50,7 @@ class Code(ABC):
 
     @abstractmethod
     def first_state(self, network: nn.Module, starts: Tensor, routes: np.ndarray) -> Tensor:
-        """r(0), as (paths, units)."""
+        """The first state r(0) of each path, as (paths, units)."""
 
     def loss(self, error: Tensor) -> Tensor:
         return error.square().mean()
@@ -60,14 +61,14 @@ class Code(ABC):
 
 
 class Population(Code):
-    """Cells that are each tuned to one of the `landmarks`, so that a position is a bump."""
+    """Cells that each fire most at one of the `landmarks`, so a position is a bump of activity."""
 
     has_encoder, has_biases = True, False
     precision = torch.float16  # halves a large file, and the network's noise dwarfs the rounding
 
     @abstractmethod
     def fit(self, activity: Tensor) -> np.ndarray:
-        """For each row: a position, its code's cosine with the row, and the ratio of heights."""
+        """Each row's best position, and how well its code fits: a cosine and a ratio of heights."""
 
     @property
     def shape(self) -> tuple[int, int]:

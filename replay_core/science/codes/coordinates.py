@@ -12,7 +12,8 @@ from .base import BLOWN_UP, Code, Decoded
 
 @dataclass(frozen=True, eq=False)
 class Coordinates(Code):
-    """`landmarks` are barcodes, (routes, units). The arena has this `centre` and `size`."""
+    """`landmarks` are barcodes, (routes, units): random patterns that tell the network its route.
+    The arena has this `centre` and `size`."""
 
     centre: Sequence[float]
     size: float
@@ -33,7 +34,7 @@ class Coordinates(Code):
 
     @torch.no_grad()
     def first_state(self, network: nn.Module, starts: Tensor, routes: np.ndarray) -> Tensor:
-        """The route's barcode, moved along the readout's rows until it decodes to the start."""
+        """The route's barcode, changed as little as possible so that it decodes to the start."""
         barcodes, readout = self.landmarks[routes].to(starts), network.get_submodule("readout")
         return barcodes + (starts - readout(barcodes)) @ torch.linalg.pinv(readout.weight).T
 

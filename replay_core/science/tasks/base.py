@@ -21,8 +21,11 @@ FAST_DIVISOR = 99
 
 
 class Paths(NamedTuple):
-    """`positions` is (paths, steps + 1, dimensions). `routes` is (paths,): the number of the route
-    that each path takes, which is 0 where there is only one, as in an open field."""
+    """A set of paths, awake or replayed.
+
+    `positions` has the shape (paths, steps + 1, dimensions). `routes`, of shape (paths,), has the
+    number of the route that each path takes. That is 0 if there is only one, as in an open field.
+    """
 
     positions: np.ndarray
     routes: np.ndarray
@@ -46,9 +49,10 @@ class Grid:
 
 
 class Task(ABC):
-    """Where awake paths come from. Your own needs a `name` and `sample`, and trains as a maze does.
+    """A source of awake paths for a network to learn. To make your own, subclass this with a `name`
+    and a method `sample`. It is then trained with the settings of a maze.
 
-    With `at_goal` too, its results have reach times.
+    If you also write `at_goal`, the results include the time to reach the goal.
     """
 
     name: str
@@ -56,15 +60,15 @@ class Task(ABC):
     grid = Grid()
     measures: Sequence[str | Callable] = ("paths", "roaming")  # groups of metrics, or single ones
     family = "unbiased"  # which of the paper's claims are about it: mazes, biased or unbiased
-    masking = 3  # the usual final k
+    masking = 3  # by the end of training, the network is told only every third move
     horizon = 400  # steps of a long replay
-    longest = LIMITS["steps"]  # of the awake paths that it can supply
+    longest = LIMITS["steps"]  # steps in the longest awake path that it can supply
     default_paths = 240
     units: int = 40
     noise: float = 0.05
     epochs: Any = (12_000, 5_000, 5_000)
     barcode_size: float = 0.2
-    input_scale = 1.0  # of the input weights and their learning rate, under SOAP
+    input_scale = 1.0  # a factor on the input weights and their learning rate, under SOAP
     step_seconds: float | None = None  # a maze has no clock
     walled = True
     goal_circles: Sequence[tuple[Any, float]] = ()  # centres and radii, for drawing
@@ -73,14 +77,15 @@ class Task(ABC):
     def sample(
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:
-        """Awake paths, drawn with `rng` alone. Those for `training` never overlap the others."""
+        """Return `n_paths` awake paths, using no randomness but `rng`. Paths for `training` must
+        not share data with the others, which test the network."""
 
     def identity(self) -> dict[str, Any]:
         """Everything about the task that shapes a network trained on it."""
         return {}
 
     def at_goal(self, paths: Paths) -> np.ndarray | None:
-        """Where each path is at its goal, as (paths, steps + 1) booleans; None if it has none."""
+        """Return whether each path is at its goal, as (paths, steps + 1); or None if no goal."""
         return None
 
     def routes_from(self, starts: np.ndarray) -> np.ndarray:
@@ -111,7 +116,7 @@ class Task(ABC):
         return Coordinates(barcodes, list(map(float, self.centre)), float(self.size))
 
     def for_recipe(self, recipe: str) -> "Task":
-        """The task as that recipe sees it: for the generative one, an animal's running."""
+        """Return this task; or, for the generative recipe, a task made of its running alone."""
         if letters(recipe) == "generative":
             return self._runs()
         one_of("recipe", recipe, [*self.recipes(), "generative"])

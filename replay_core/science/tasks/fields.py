@@ -16,7 +16,7 @@ N_CELLS = 512
 FIELD_WIDTH = 0.2
 STEP_SECONDS = 0.02
 CENTRE_PULL = 0.05
-SETTLING_STEPS = 2  # discarded: the authors' awake lengths and reach time are those that follow
+SETTLING_STEPS = 2  # we drop these first steps, since the authors' awake values then match ours
 GOAL_RING = (0.2, 0.45)  # in the paper's box; like the fields, it grows with the arena
 
 BIASED_GRID = Grid((1.0, 0.8, 0.6, 0.5), (0.0, 1.0, 3.0, 5.0), (0.0, 0.01, 0.02, 0.03))
@@ -86,7 +86,7 @@ class OpenField(Task):
             tuning = population_tuning(inputs=20, readout=0.3, encoder=2, decay=0.1)
         theirs = (15_000 // masking,) * masking
         recipes = population_recipes(architecture, stages, rate, tuning, theirs)
-        # Recurrent weights that learn more slowly give modes that bear more momentum.
+        # If the recurrent weights learn more slowly, replay stays stable under more momentum.
         steady = replace(tuning, rates=tuning.rates | {"recurrent.weight": 0.5})
         return recipes | {"steady": replace(recipes["default"], tuning=steady)}
 

@@ -19,11 +19,13 @@ LOOP_SHARE = 2 / 3  # a loop ends nearer its start than this share of its farthe
 @checks.explained
 @dataclass(frozen=True)
 class Maze(Task):
-    """Routes through waypoints. The defaults are the T-maze's, for routes about 1 to 2 long.
+    """A maze called `name`, whose `routes` are lists of (x, y) waypoints. The defaults are the
+    T-maze's, and suit routes about 1 to 2 long.
 
-    A guide m(t) moves along the route at constant speed for the share `travel` of the 100 steps,
-    then rests. The walker follows it: `s += pull (m - s) + step_noise N(0, 1)`. The remaining
-    fields are the defaults for networks trained here; `epochs` is a total, or one count a k.
+    A guide m moves along the route at constant speed for the share `travel` of the 100 steps, then
+    rests. The walker s starts within about `start_noise` of the first waypoint, and follows the
+    guide: `s += pull (m - s) + step_noise N(0, 1)`. `barcode_size` is the spread of the random
+    pattern that tells a network its route. `units`, `noise` and `epochs` are defaults for `train`.
 
     A route may be a loop, which ends at or near its start. On a loop, or any route that comes by
     its goal early, a path has arrived only once it has passed the waypoints in order.

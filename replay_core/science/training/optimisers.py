@@ -88,6 +88,6 @@ class Adam:
         if age % BASIS_EVERY == 0 or age in (4, 12, 28):
             mean = self._rotated(self.mean, back=True)
             for axis, covariance in self.covariances.items():
-                # Sorted eigenvectors: the k-th second moment stays with the k-th strongest.
+                # Eigenvectors come sorted, so `square` still lines up with them by strength.
                 self.bases[axis].copy_(torch.linalg.eigh(covariance.cpu()).eigenvectors)
             self.mean.copy_(self._rotated(mean))

@@ -109,7 +109,7 @@ def _number(attributes: h5py.AttributeManager, name: str, default: float) -> flo
 
 
 def _series(root: h5py.Group) -> dict[PurePosixPath, bool]:
-    """Those that may be of positions, and whether each has just one column."""
+    """Find the series that may hold positions, and whether each has just one column."""
     paths = {}
 
     def visit(name: str, node: object) -> None:  # it is led along hard links only

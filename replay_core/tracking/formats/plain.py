@@ -108,5 +108,5 @@ def _frame_rate(table: Table, columns: list[Column]) -> float | None:
         row[c.index] for row in islice(table.early_rows(), 20) for c in columns if row[c.index :]
     )
     rates = [float(cell.replace(",", ".")) for cell in cells if re.fullmatch(NUMBER, cell, re.I)]
-    # One that varies is how fast the tracker worked, and not the video's rate.
+    # An FPS column that varies gives the tracker's speed, and not the video's rate.
     return rates[0] if len(set(rates)) == 1 and 0 < rates[0] < np.inf else None

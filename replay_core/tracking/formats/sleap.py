@@ -17,7 +17,7 @@ _ROLES = {"x": "x", "y": "y", "score": "likelihood"}
 
 
 def usable(scores: np.ndarray) -> np.ndarray:
-    """Scores up to 1. A point with none was placed by hand, which is as good."""
+    """Cap scores at 1. A point with no score was placed by hand, so it gets 1."""
     return np.fmin(scores, 1)
 
 

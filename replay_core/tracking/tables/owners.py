@@ -10,7 +10,7 @@ from .numbers import Cells
 
 
 def owner_names(cells: list[Cells], columns: list[Column]) -> pd.Categorical:
-    """Whose each row is. Where several columns vary, as an arena and an animal do, all say it."""
+    """Name the animal or body part of each row, joining columns such as arena and animal."""
     every = [
         pd.Categorical([text.strip().removesuffix(".0") for text in texts])[codes]
         for codes, texts in map(Cells.distinct, cells)

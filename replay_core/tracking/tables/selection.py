@@ -26,7 +26,7 @@ class Selection(NamedTuple):
 
 
 def select(table: Table, request: Request, columns: list[Column] | None) -> Selection:
-    """Those that `request` names, and for the rest those of `columns` whose role fits."""
+    """Choose the columns that `request` names, and fill the other roles from `columns`."""
     named, table = table.names, table.with_units()
     columns = table.columns if columns is None else columns
     chosen = {
@@ -68,7 +68,7 @@ def select(table: Table, request: Request, columns: list[Column] | None) -> Sele
         if signs and not given:
             text = f"The y column may have been lost: there is {signs[0]!r}, but no y. {AS_A_LINE}"
             caution(notes, "Coordinates", text)
-            given = True  # once is enough
+            given = True  # so that the user is not warned twice
     elif "x" not in chosen and any(" z " in words(column.name) for column in free):
         notes["Coordinates"] = 'z is left out. If y is the height, set columns={"x": ..., "y": ...}'
     scores = [_only("likelihood", scores)] if scores else []

@@ -27,7 +27,7 @@ _TYPESET |= {"\u202f": " ", "\uff0e": "."}
 
 
 def encoding(start: bytes) -> str:
-    """That of a file whose first bytes these are."""
+    """Guess a file's text encoding from its first bytes."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
