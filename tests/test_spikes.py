@@ -21,6 +21,9 @@ from replay_core.spikes import (
     score_events,
     simulate_session,
 )
+from replay_core.spikes.sequences import _best_line
+from replay_core.spikes.session import simulator
+from replay_core.spikes.shuffles import Test as Shuffles
 
 TICK, PEAK, REST = 0.001, 15, 5000
 
@@ -129,6 +132,59 @@ def test_bursts_with_no_sequence_pass_one_time_in_twenty(dimensions):
     permuted = false_positive_rate(planted(dimensions)[0], maps, planted(1)[1], 200)
     low, high = np.array(stats.binom.interval(0.99, 200, 0.05)) / 200
     assert low <= unordered <= high and low / 3 <= permuted <= high
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_compiled_shuffles_give_the_plain_ones_scores(dimensions, monkeypatch):
+    (cells, events, _), maps = planted(dimensions, False, 20), world(dimensions)[2]
+    compiled = score_events(cells, maps, events, 99)
+    monkeypatch.setenv("REPLAY_CORE_KERNELS", "off")
+    plain = score_events(cells, maps, events, 99)
+    assert plain.p.nunique() > 10
+    np.testing.assert_allclose(compiled.score, plain.score, atol=1e-4)
+    np.testing.assert_allclose(compiled.p, plain.p, atol=0.011)
+
+
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_p_is_that_of_rolling_each_copy_and_stops_early_only_above_alpha(dimensions):
+    maps, rng = world(dimensions)[2], np.random.default_rng(0)
+    test, cells = Shuffles(maps, 39, 0), np.arange(60)
+
+    def score(counts, fields):
+        summary = test.sequence.summary(counts @ np.log(fields) - 0.02 * fields.sum(axis=0))
+        return test.sequence.score(summary[None], counts.any(axis=1)[None])[0]
+
+    def rolled(rows, shifts):
+        return np.array([np.roll(row, -int(by)) for row, by in zip(rows, shifts, strict=True)])
+
+    for counts in rng.poisson(0.04, (4, 9, 60)):
+        by_maps = [score(counts, rolled(maps.fields, by)) for by in test.place_shifts]
+        by_spikes = [score(rolled(counts.T, 9 * by).T, maps.fields) for by in test.time_shifts]
+        p = np.mean(np.array([by_maps, by_spikes]) >= by_maps[0] - 1e-5, axis=1).max()
+        assert test(counts, 0.02, cells)[:2] == pytest.approx((by_maps[0], p), abs=1e-4)
+        for alpha in (0.05, 0.2, p, p + 0.01):
+            assert (test(counts, 0.02, cells, alpha)[1] < alpha) == (p < alpha)
+
+
+@pytest.mark.parametrize("slope", [-0.1, 0.3])
+def test_the_fitted_line_is_the_best_of_all_that_go_the_right_way(slope):
+    times, ends = np.array([0, 1, 4, 7]), np.linspace(-1, 1, 15)
+    near = np.random.default_rng(0).random((4, 15))
+    lines = [a + (b - a) * times / 7 for a in ends for b in ends if (b - a) / slope > 3.5]
+    lines += [a + (b - a) * times / 7 for a in ends for b in ends if (b - a) * np.sign(slope) > 1]
+    masses = [sum(map(np.interp, line, [ends] * 4, near)) for line in lines]
+    mass, line = _best_line(near, times, ends, slope)
+    assert [mass, *line] == pytest.approx([max(masses), *lines[np.argmax(masses)]], abs=1e-5)
+
+
+def test_sessions_that_share_their_running_are_those_simulated_alone():
+    model = rc.train("linear_track", recipe="generative")
+    simulate = simulator(model, 8, 5, 15, 0.02, 0.2, awake_seconds=50)
+    for dynamics, n_cells in ((rc.Dynamics(), 8), (rc.Dynamics(0.5), 3)):
+        shared = simulate(dynamics, n_cells)
+        alone = simulate_session(model, dynamics, n_cells=n_cells, n_events=5, awake_seconds=50)
+        np.testing.assert_equal(shared.spikes, alone.spikes)
+        assert shared.settings == alone.settings
 
 
 @given(st.lists(st.integers(0, 19), max_size=4))

@@ -77,6 +77,15 @@ def filter_step(plain: Callable, levels: int) -> Callable:
     return filtering.advance if levels in (filtering.LINE, filtering.PLANE) else plain
 
 
+def shuffle_decoder(plain: Callable) -> Callable:
+    """`plain`, which is `spikes.shuffles.Test.decoded`, compiled."""
+    if not switched_on():
+        return plain
+    from .shuffling import decoded
+
+    return decoded
+
+
 def lanes() -> int:
     """How many events that step takes at once."""
     if not switched_on():

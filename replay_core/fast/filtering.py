@@ -1,4 +1,4 @@
-"""A step of the filter over place and velocity, with a site's velocities kept in registers."""
+"""A compiled `spikes.chains.advance`: one time step of tracking an event's place and velocity."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ LINE, PLANE, FLOOR = 10, 7, 1e-24  # levels of velocity along an axis, and the l
 
 
 def _site_tile(levels: int, axes: int) -> Any:
-    """An intrinsic for `spikes.chains.advance` at one site, in one row of events."""
+    """Machine code for that step at one site, for one row of events, with its sums in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         emit = _Emitter(context, builder, signature, arguments)

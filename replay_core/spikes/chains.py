@@ -1,7 +1,8 @@
-"""Diffusion and momentum as Markov chains on a lattice, and their exact filter.
+"""Diffusion and momentum as Markov chains: random processes that remember only their present state.
 
-A chain's state is a site and a velocity. Events are filtered in rows of a few `lanes`, longest
-first. So states are (rows, sites, velocities, lanes), and likelihoods (time, rows, sites, lanes).
+A state is a site of the lattice and a velocity. *Filtering* updates each state's chance, one time
+bin after another. Events are filtered side by side, longest first, in rows of a few `lanes`. So
+states are (rows, sites, velocities, lanes), and likelihoods (time, rows, sites, lanes).
 """
 
 from collections.abc import Callable, Iterator
@@ -61,8 +62,9 @@ def velocity_levels(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def momenta(lattice: Lattice, speed: float, persistences: Any, seconds: float) -> list[Chain]:
-    """`speed` is the root mean square. A path hops whenever its velocity has earned it a whole
-    site. To share it between two sites would blur it, so that it passed for diffusion."""
+    """`speed` is the root mean square. A path moves one whole site each time that it has covered
+    that distance. Splitting it between two sites would blur it, so that it looked like
+    diffusion."""
     from scipy import linalg, sparse  # slow to import
 
     axes = len(lattice.links)
@@ -110,7 +112,8 @@ def _hop(lattice: Lattice, axis: int, levels: np.ndarray, hopping: np.ndarray) -
 
 
 def advance(state: np.ndarray, move: Any, weights: np.ndarray, turn: np.ndarray) -> tuple:
-    """Move the states, weigh each site, and turn. Give the result, and each event's total."""
+    """One time step: move the states, weigh them by the spikes, and change their velocities. Return
+    the new states, and their sum for each event."""
     flat = state.reshape(len(state), -1, state.shape[-1])
     moved = move @ flat if isinstance(move, np.ndarray) else np.stack([move @ row for row in flat])
     weighed = moved.reshape(state.shape) * weights[:, :, None] + np.float32(FAINTEST**2)
@@ -120,9 +123,9 @@ def advance(state: np.ndarray, move: Any, weights: np.ndarray, turn: np.ndarray)
 
 
 def _filtered(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray) -> Iterator[tuple]:
-    """At each time, the states given the spikes so far, and the chance of the newest spikes.
+    """At each time, the states' chances given the spikes so far, and the newest spikes' chance.
 
-    `bins` is the length of each row's longest event. The others go along, with no spikes.
+    `bins` is the length of each row's longest event. Shorter events are padded with empty bins.
     """
     step, (_, rows, sites, lanes) = fast.filter_step(advance, len(chain.turn)), likelihoods.shape
     state = np.empty((rows, sites, len(chain.prior), lanes), np.float32)
@@ -143,7 +146,7 @@ def log_evidence(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray) -> np.
 
 
 def smoothed(chain: Chain, likelihoods: np.ndarray, bins: np.ndarray, read: Callable) -> np.ndarray:
-    """(time, events): what `read` makes of the states' chances, given all of the event's spikes."""
+    """(time, events): `read` applied to the states' chances, given all of the event's spikes."""
     step = fast.filter_step(advance, len(chain.turn))
     states = [state for state, _ in _filtered(chain, likelihoods, bins)]
     back, same = chain.turn.T.copy(), np.eye(len(chain.turn), dtype=np.float32)

@@ -85,7 +85,7 @@ def errors_by_shift(units: Units, moved: Movement, runs: np.ndarray) -> pd.Serie
 
 
 def _check_groups(gains: pd.DataFrame) -> None:
-    """Cells whose fields are all far sharper at one other shift have a clock of their own."""
+    """Warn of a group of cells whose fields are far sharper at some other shift in time."""
     bests = gains.idxmax()[gains.max() > 1.3 * gains.loc[-TICK:TICK].max() + 10]
     groups = (bests[abs(bests - shift) <= min(1.5, abs(shift) / 4)] for shift in bests)
     if len(group := max(groups, key=len, default=bests)) >= max(3, gains.shape[1] / 10):

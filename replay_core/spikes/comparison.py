@@ -1,4 +1,4 @@
-"""Hold networks against an animal: which dynamics make their replay most like its own?"""
+"""Compare networks with an animal: which dynamics make their replay most like its own?"""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -111,13 +111,14 @@ def compare_replay(
         (learn, _), (test, fit) = (ground.describe(volleys[half]) for half in halves)
         features, weights = Kernel(learn, rng).features, resampled(len(test), rng)
         tables, measures = [test.assign(label=ANIMAL)], _measures(test, fit, test, rng, ANIMAL)
-        floor, scores, draws = floor_of(features(learn), features(test), rng), [], []
+        real = features(learn), features(test)
+        floor, scores, draws = floor_of(real[0], real[1], rng), [], []
         for label, model, setting, first in progress(cases, "Networks", len(cases)):
             mimic = Mimic(ground, model, setting, first, seed)
             step, is_at_edge = mimic.fit_step(likes[0], rows[0], learn)
             fired = [mimic.fire(*each, step) for each in zip(likes, rows, strict=True)]
             (lesson, _), (table, fit) = (ground.describe(each) for each, _ in fired)
-            won = wins(*map(features, (learn, lesson, test, table)))
+            won = wins(real[0], features(lesson), real[1], features(table))
             won = won.reshape(len(test), copies, len(test)).mean(axis=1)
             draws.append((weights @ won * weights).sum(axis=1))  # copies go with their event
             scores.append((label, model.seed, won.mean(dtype=float), step, fired[1][1]))

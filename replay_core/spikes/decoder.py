@@ -1,5 +1,6 @@
-"""The Bayesian decoder that rate maps define."""
+"""Decode position from spikes by Bayes' rule, given each cell's rate map."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,12 @@ from .units import Units, named, units_of
 
 BIN_SECONDS = 0.02
 SILENCE = 10  # seconds before the first spike, and after the last, that may be decoded
-MOST_VALUES = 50_000_000
+MOST_VALUES, AT_ONCE = 50_000_000, 32  # in a posterior; events whose spikes are counted together
 
 
 class Decoding(NamedTuple):
     """For each time bin: its middle, the likeliest position (NaN if no cell fired), and the
-    posterior, which has the shape of a rate map."""
+    posterior, which is the probability of every place and has the shape of a rate map."""
 
     times: np.ndarray
     positions: np.ndarray
@@ -44,28 +45,36 @@ class Cells:
         self.units, self.maps, self.watches = units, maps, units.watches(used)
         self.trains = [units[name] for name in used]
 
-    def count(self, start: float, stop: float, seconds: float = BIN_SECONDS) -> np.ndarray:
-        """(time bins, cells). The bins are stretched a little, so that whole ones fill the time."""
-        edges = np.linspace(start, stop, max(1, round((stop - start) / seconds)) + 1)
-        return np.diff([times.searchsorted(edges) for times in self.trains]).T
+    def count(self, events: np.ndarray, seconds: Any = BIN_SECONDS) -> Iterator[np.ndarray]:
+        """For each event, (time bins, cells). Bins are stretched a little, so as to fill it."""
+        sizes = (np.diff(events)[:, 0] / seconds).round().clip(1).astype(int) + 1
+        for some in (slice(first, first + AT_ONCE) for first in range(0, len(events), AT_ONCE)):
+            edges = np.concatenate([*map(np.linspace, *events[some].T, sizes[some])])
+            counts = np.diff([times.searchsorted(edges) for times in self.trains]).T
+            for size, end in zip(sizes[some], sizes[some].cumsum(), strict=True):
+                yield counts[end - size : end - 1]
 
     def watched(self, times: np.ndarray) -> np.ndarray:
-        """(times, cells): whether each was observed. If not, its silence says nothing."""
+        """(times, cells): whether the cell was being recorded. If not, its silence is ignored."""
         seen = np.zeros((len(times), len(self.trains)), bool)
         for watch, places in self.watches:
             seen[:, places] = within(times, watch)[:, None]
         return seen
 
     def decode(self, start: float, stop: float, seconds: float = BIN_SECONDS) -> Decoding:
-        counts, maps = self.count(start, stop, seconds), self.maps
-        seconds = (stop - start) / len(counts)
-        seen = self.watched(times := start + seconds * (np.arange(len(counts)) + 0.5))
-        counts *= seen
-        visited = normalised(counts @ np.log(maps.fields) - seconds * seen @ maps.fields)
-        posterior = np.zeros((len(counts), *maps.occupancy.shape))
-        posterior[:, maps.occupancy > 0] = visited
-        peaks = maps.places[visited.argmax(axis=1)]
-        return Decoding(times, np.where(counts.any(1, keepdims=True), peaks, np.nan), posterior)
+        return next(self.decode_each(np.array([[start, stop]]), seconds))
+
+    def decode_each(self, events: np.ndarray, seconds: float = BIN_SECONDS) -> Iterator[Decoding]:
+        maps, logs = self.maps, np.log(self.maps.fields)
+        for (start, stop), counts in zip(events, self.count(events, seconds), strict=True):
+            width = (stop - start) / len(counts)
+            seen = self.watched(times := start + width * (np.arange(len(counts)) + 0.5))
+            counts *= seen
+            visited = normalised(counts @ logs - width * seen @ maps.fields)
+            posterior = np.zeros((len(counts), *maps.occupancy.shape))
+            posterior[:, maps.occupancy > 0] = visited
+            peaks = np.where(counts.any(1, keepdims=True), maps.places[visited.argmax(1)], np.nan)
+            yield Decoding(times, peaks, posterior)
 
 
 def normalised(log_likelihood: np.ndarray) -> np.ndarray:
@@ -78,7 +87,8 @@ def normalised(log_likelihood: np.ndarray) -> np.ndarray:
 def decode(
     spikes: Any, maps: RateMaps, start: float, stop: float, bin_seconds: float = BIN_SECONDS
 ) -> Decoding:
-    """Position from `start` to `stop`, for independent Poisson cells and a flat prior."""
+    """Decode position from `start` to `stop`. Cells are taken to fire independently, as Poisson
+    processes, and every visited place to be equally likely beforehand."""
     cells, ((start, stop),) = Cells(units_of(spikes), maps), intervals_of("the time", [start, stop])
     first, last = cells.units.span
     if stop < first - SILENCE or start > last + SILENCE:

@@ -1,4 +1,4 @@
-"""A table of scored events, and the test of the test: the same events with the cells permuted."""
+"""Score events as sequences, and count how many would pass by chance."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -62,9 +62,10 @@ def _table(
             f" can pass at alpha = {alpha:g}. Use {10 / max(alpha, 1e-9):.0f} or more."
         )
     rng, (earliest, latest) = numpy_stream(seed, "identities"), cells.units.span
-    for start, stop in progress(events, "Events", len(events)):
-        counts = cells.count(start, stop, max(BIN_SECONDS, (stop - start) / 1000))
-        counts *= (seen := cells.watched(np.array([start + stop]) / 2)[0])
+    counted = cells.count(events, np.maximum(BIN_SECONDS, np.diff(events)[:, 0] / 1000))
+    each = zip(events, counted, cells.watched(events.mean(axis=1)), strict=True)
+    for (start, stop), counts, seen in progress(each, "Events", len(events)):
+        counts *= seen
         if permuted:
             counts[:, seen] = rng.permutation(counts[:, seen], axis=1)
         fired, bins = (int(counts.any(axis=axis).sum()) for axis in (0, 1))
@@ -79,7 +80,8 @@ def _table(
         rows.append(row := {"start": start, "stop": stop, "cells": fired, "reason": reason})
         if not reason:
             seconds = (stop - start) / len(counts)
-            row["score"], row["p"], likelihoods = test(counts, seconds, np.flatnonzero(seen))
+            enough = alpha if permuted else 1  # a false-positive rate only asks whether p < alpha
+            row["score"], row["p"], likelihoods = test(counts, seconds, seen.nonzero()[0], enough)
             if not permuted:
                 paths[start, stop], facts = test.sequence.fit(likelihoods, counts.sum(axis=1) > 0)
                 row |= facts | {"speed": facts.get("speed", np.nan) / seconds}
@@ -110,11 +112,11 @@ def score_events(
 ) -> Events:
     """Decode each event in bins of 20 ms, and test it. There is a row for each, in order.
 
-    `score` is the weighted correlation on a line or along a maze's best route. In a plane it is how
-    directly the best smooth trajectory moves: 1 for a random walk, and the root of its number of
-    steps if it is straight. `p` is the larger from two shuffles: each cell's map rolled in space,
-    and its spikes rolled in time. An event is `significant` if p < `alpha`. `cells` counts those
-    that fired. An event that cannot be scored has NaN, and a `reason`.
+    On a line, or a maze's best route, `score` is the correlation of decoded position with time. In
+    a plane it is how directly the best smooth trajectory moves: 1 for a random walk, and the root
+    of its number of steps if it is straight. `p` is the larger p-value from two kinds of shuffle,
+    which shift each cell's map in space, or its spikes in time. An event is `significant` if p <
+    `alpha`. `cells` counts those that fired. One that cannot be scored has NaN, and a `reason`.
 
     A fitted line gives `speed` (m/s), `heading` (degrees from the x axis), where the event starts
     and ends (`from_x`, `to_x`, and so on) and its `arms`. With directional maps its `direction` is
@@ -149,7 +151,7 @@ def false_positive_rate(
     seed: int = 0,
     alpha: float = 0.05,
 ) -> float:
-    """The share of the scored events with p < `alpha`, once the cells' identities are permuted
-    afresh in each. That keeps the bursts, and destroys any sequence. NaN if none can be scored."""
+    """The share of scored events with p < `alpha` once the cells swap identities at random, anew in
+    each event. That keeps the bursts, and destroys any sequence. NaN if none can be scored."""
     table = _table(spikes, maps, events, shuffles, seed, alpha, permuted=True)
     return float((table.p.dropna() < alpha).mean())

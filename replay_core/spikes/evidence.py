@@ -30,9 +30,9 @@ MOST_STATES = 2**17  # in a block of events, which are filtered together
 
 @dataclass(frozen=True)
 class Volleys:
-    """Events' spikes, in order: the event, time within it and cell of each.
+    """The spikes of many events, in order: each spike's event, delay from its start, and cell.
 
-    For each event there are its `seconds`, and which cells were `seen`, that is, observed.
+    Each event also has its length in `seconds`, and which cells were being recorded (`seen`).
     """
 
     events: np.ndarray
@@ -51,7 +51,9 @@ class Volleys:
         return Volleys(events, self.delays[at], self.cells[at], *each)
 
     def patterns(self) -> np.ndarray:
-        """A number for each event, which those share in which the same cells were seen."""
+        """A group number for each event. Events in a group had the same cells recorded."""
+        if self.seen.all():
+            return np.zeros(len(self), int)
         return pd.factorize(pd.Series(map(bytes, np.packbits(self.seen, axis=1))))[0]
 
     def reordered(self, rng: np.random.Generator) -> "Volleys":
@@ -59,7 +61,8 @@ class Volleys:
         return replace(self, cells=self.cells[order])
 
     def permuted(self, rng: np.random.Generator) -> "Volleys":
-        """Afresh in each event, among the cells that were seen."""
+        """A copy in which the recorded cells swap identities at random, differently in each
+        event."""
         cells, ends = self.cells.copy(), self.events.searchsorted(np.arange(1, len(self)))
         for own, seen in zip(np.split(cells, ends), self.seen, strict=True):
             own[:] = rng.permutation(np.flatnonzero(seen))[seen.cumsum()[own] - 1]
@@ -67,7 +70,7 @@ class Volleys:
 
 
 def _ranges(firsts: np.ndarray, lasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """All the indices in these ranges, after the number of the range that each is in."""
+    """For every index in these ranges: the number of its range, and the index itself."""
     owners = np.repeat(np.arange(len(firsts)), lasts - firsts)
     return owners, np.arange(len(owners)) + (lasts - np.cumsum(lasts - firsts))[owners]
 
@@ -149,8 +152,9 @@ class Models:
                 yield chosen, volleys[chosen], chances.clip(1e-30)
 
     def _likelihoods(self, block: Volleys, chances: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For `chains`: each time bin's likelihoods over their greatest, and each row's length.
-        Then each event's log of those divisors, and its log likelihood of staying at each site."""
+        """Four arrays: each time bin's likelihoods, divided by their greatest; each row's length;
+        each event's summed log of those divisors; and its log likelihood of staying at each
+        site."""
         from scipy.sparse import csr_array  # slow to import
 
         lanes, bins = fast.lanes(), self.bins(block.seconds)
@@ -208,7 +212,7 @@ class Models:
         return [found[event] for event in range(len(volleys))]
 
     def squared_speeds(self, volleys: Volleys, model: int) -> np.ndarray:
-        """Each event's mean, under a model of momentum and given its spikes."""
+        """Each event's mean squared speed, under a model of momentum and given its spikes."""
         found = np.empty(len(volleys))
         for chosen, block, chances in self._blocks(volleys):
             (ratios, bins, *_), own = self._likelihoods(block, chances), self.bins(block.seconds)

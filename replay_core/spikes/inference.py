@@ -65,8 +65,8 @@ class Motion:
 
     @cached_property
     def paths(self) -> list[np.ndarray]:
-        """Under the likeliest setting of the event's `kind`. An event that was left out has no
-        bins, and a scattered one is NaN between its spikes."""
+        """Each event's likeliest path, under the best setting of its `kind`. An event that was left
+        out has no bins, and a scattered one is NaN between its spikes."""
         lattice, kinds = self._models.lattice, self.events.kind.dropna()
         own = np.equal.outer(kinds.to_numpy(str), self._models.grid.kind.to_numpy(str))
         best = (self._fit.posteriors() * own).argmax(axis=1)
@@ -92,8 +92,8 @@ class Motion:
         return "\n".join(lines)
 
     def _speed(self) -> tuple[float, float]:
-        """From the events' own velocities, and the half-width of its log's interval. The grid's
-        weights would mislead: a steady sweep suits any model that has a level at its speed."""
+        """The speed, from the events' decoded velocities, and the half-width of its log's interval.
+        The grid's weights would mislead, since a steady sweep fits several of the grid's speeds."""
         if np.isnan(self._fit.setting("speed")[0]):
             return np.nan, np.nan
         chances = self._fit.posteriors() * self._fit.members[-1]
@@ -154,8 +154,8 @@ def infer_motion(
 
     In a `scattered` event each spike has a place of its own, and in a `still` one all share a
     place. `diffusion` is a random walk, with one of the constants in `diffusions` (m²/s). With
-    `momentum` the velocity is an Ornstein-Uhlenbeck process, with one of `speeds` (m/s) and of
-    `persistences` (s). The idea is Krause and Drugowitsch's (2022).
+    `momentum` the velocity itself wanders (an Ornstein-Uhlenbeck process), with one of `speeds`
+    (m/s) and of `persistences` (s). The idea is Krause and Drugowitsch's (2022).
 
     Only which cell fired each spike counts, and not the event's rate. `nulls` repeats the fit on
     two shuffled copies, which `seed` draws, and so takes three times as long.

@@ -67,10 +67,11 @@ def _along_edges(maps: RateMaps) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def _links(joints: np.ndarray, faces_it: np.ndarray, spots: np.ndarray) -> Any:
-    """Doors at one joint are linked. An animal that faces a joint has its back to it beyond.
+    """Link the doors that meet at a joint. An animal enters a site facing away from the joint.
 
-    A place's two sites have their doors at the same `spots`. To go from one to the other is to
-    turn round, which half of the paths do at a dead end, and none do elsewhere.
+    The two directions' sites at one place have their doors at the same `spots`. A path that goes
+    from one to the other turns round, which half of the paths do at a dead end, and none do
+    elsewhere.
     """
     from scipy import sparse  # slow to import
 

@@ -53,7 +53,8 @@ class RateMaps:
 
     @cached_property
     def _visited(self) -> np.ndarray:
-        """Where a cell was not observed, though others were, it has its mean rate."""
+        """The rates in visited bins. A cell gets its mean rate in bins where it was not
+        recorded."""
         rates = np.ma.masked_invalid(self.rates[:, self.occupancy > 0])
         return np.where(rates.mask, rates.mean(axis=1, keepdims=True).filled(0), rates.data)
 
@@ -169,7 +170,7 @@ def _edges(track: Track, bin_size: float | None) -> tuple[np.ndarray, ...]:
 
 
 def _smoothed(values: np.ndarray, edges: tuple[np.ndarray, ...], graph: Graph | None) -> np.ndarray:
-    """Over the bins of (2, cells, ...) `values`. On a maze it follows the edges, across nodes."""
+    """Smooth (2, cells, ...) `values` over their bins. On a maze this follows the arms."""
     from scipy.ndimage import gaussian_filter  # slow to import
 
     if not graph:

@@ -29,8 +29,9 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
 
 
 class Ground:
-    """The sites of an animal's maps, the `flow` of its running at each, and one decoder for all:
-    the model of momentum that best explains its `real` events."""
+    """What all comparisons with one animal share: its maps' sites, the direction of its running at
+    each (`flow`), and a decoder, which is the model of momentum that best fits its `real`
+    events."""
 
     def __init__(self, models: Models, real: Volleys) -> None:
         from scipy.spatial import KDTree  # slow to import
@@ -74,7 +75,8 @@ class Ground:
         return pd.DataFrame(found)
 
     def describe(self, volleys: Volleys) -> tuple[pd.DataFrame, Mixture]:
-        """`trips`, and each kind's chance, from the event alone. Then the fit over all of them."""
+        """A table of `trips` and each event's chance of each kind of motion; and the kinds'
+        shares."""
         from scipy.special import softmax
 
         evidence, table = self.models.evidence(volleys), self.trips(volleys)
@@ -114,9 +116,9 @@ class Mimic:
         return self._paths
 
     def fire(self, like: Volleys, rows: np.ndarray, step: float) -> tuple[Volleys, float]:
-        """The spikes of `like`, at the same times, but from the cells of the replayed places.
+        """The spike times of `like`, each given to a cell that fires at the replayed place.
 
-        Where replay is lost the place is random. The share of such spikes comes second.
+        Where replay has diverged or fallen silent the place is random. That share is returned too.
         """
         rng, lattice = numpy_stream(self.model.seed, "mimic", self.seed), self.ground.lattice
         where = along(self.replay(like.seconds.max() / step), rows[like.events], like.delays / step)
@@ -164,8 +166,8 @@ def _with_ones(states: Any) -> np.ndarray:
 
 
 def compass(model: Model, starts: Paths, steps: int = 30) -> np.ndarray:
-    """Weights that read from a state which way plain replay is heading, which is how the network
-    learned to run. Under any dynamics, they choose between the maps of the two directions."""
+    """Weights that read a network's heading from its state. They are fitted on plain replay, which
+    runs as the network learned to. The heading chooses which direction's maps fire the spikes."""
     with torch.no_grad():
         run = list(islice(running.replay_states(model, starts, Dynamics()), steps + 1))
     moves = np.diff(running.decode_run(model, iter(run), len(run[0]), steps).positions, axis=1)

@@ -18,10 +18,10 @@ AVERAGED_AS: dict[str, Any] = {  # a setting's scale for averaging, and the way 
 
 
 class Mixture:
-    """The `weights` of the models in `grid` that make (events, models) `evidence` likeliest.
+    """The `weights` of the models in `grid` that best explain the (events, models) `evidence`.
 
-    Events may differ in their speed, and so on: each setting has a weight of its own. An interval
-    has every value that some weights give while they lose at most `SLACK` (profile likelihood).
+    Events may differ in speed and so on, so each setting has its own weight. An interval holds
+    every value at which the log likelihood can be within `SLACK` of its best (profile likelihood).
     """
 
     def __init__(self, evidence: np.ndarray, grid: pd.DataFrame) -> None:
@@ -65,7 +65,7 @@ class Mixture:
         return pd.DataFrame(ranges, KINDS, ["low", "high"]).round(4)
 
     def setting(self, name: str, interval: bool = False) -> list[float]:
-        """Its average within the kind that has it, and perhaps the ends of its interval."""
+        """The setting's average in the kind of motion that has it, and if asked, its interval."""
         (there, back), among = AVERAGED_AS[name], self.grid[name].notna().to_numpy()
         if self.weights @ among < LEAST_SHARE:
             return [np.nan] * (1 + 2 * interval)
@@ -78,6 +78,6 @@ class Mixture:
         return back(found).tolist()
 
     def posteriors(self) -> np.ndarray:
-        """(events, models)"""
+        """(events, models): the probability that each event came from each model."""
         joint = self.odds * self.weights.clip(1e-6)
         return joint / joint.sum(axis=1, keepdims=True)

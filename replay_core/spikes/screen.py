@@ -16,7 +16,7 @@ SPELL = 4  # times the highest mean rate: what a unit may reach in its busiest m
 
 
 def screened(spikes: Any, max_rate: float | None = None) -> Units:
-    """`spikes` as sound `Units`. Those that have been here before, and not edited, pass at once."""
+    """`spikes` as cleaned `Units`. Units that are already cleaned, and unedited, pass at once."""
     units = units_of(spikes, sort=False)
     if units.outline.items() <= units.screened.items():
         return units_of(units)
@@ -49,7 +49,7 @@ def screened(spikes: Any, max_rate: float | None = None) -> Units:
 
 
 def _check_order(units: Units) -> None:
-    """What sorting would hide."""
+    """Look for faults in the order of the times, which sorting them would hide."""
     if zeros := [name for name, times in units.items() if ((times == 0) | (times == -1)).sum() > 2]:
         raise InputError(
             f"The times of unit {named(zeros)} have a run of zeros or of -1. That is how a"
@@ -77,7 +77,7 @@ def _pooled(units: Units) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _drop_artefacts(units: Units, times: np.ndarray) -> np.ndarray:
-    """Moments at which a fifth of the cells fire, far more than just before and after."""
+    """Drop the moments at which a fifth of the cells fire, far more than just before and after."""
     least = max(6, len(units) // 5)
     starts = times[: 1 - least][times[least - 1 :] - times[: 1 - least] <= AT_ONCE]
     inside, around = (
@@ -112,7 +112,7 @@ def _set_twins_aside(units: Units, owners: np.ndarray, tied: np.ndarray) -> None
 
 
 def _drop_duplicates(units: Units) -> None:
-    """Only where there are far more than chance gives, since simulated cells have no dead time."""
+    """Drop spikes that were counted twice, but only where far more lie close than chance gives."""
     dropped = {}
     for name, times in units.items():
         again = (steps := np.diff(times, prepend=-np.inf)) <= TWICE
@@ -127,7 +127,7 @@ def _drop_duplicates(units: Units) -> None:
 
 
 def _find_pauses(units: Units, times: np.ndarray, owners: np.ndarray) -> np.ndarray:
-    """Leave silences far longer than the others out of `recorded`. Give those that are news."""
+    """Leave very long silences out of `recorded`. Return those that the file did not state."""
     if len(units) >= 10:  # then one unit that fires alone does not end a silence
         changes = np.r_[True, owners[1:] != owners[:-1], True]
         times = times[changes[1:] | changes[:-1]]
@@ -142,7 +142,7 @@ def _find_pauses(units: Units, times: np.ndarray, owners: np.ndarray) -> np.ndar
 
 def _set_odd_units_aside(units: Units, max_rate: float | None) -> None:
     def odd(values: dict[Any, float], least: float) -> dict[Any, float]:
-        """Where all are alike, as simulated cells are, none is odd."""
+        """The values that are far above the others. If all are alike, there are none."""
         limit = max(least, 4 * np.quantile([*values.values()] or [0], 0.25))
         return {name: value for name, value in values.items() if value > limit}
 

@@ -1,12 +1,14 @@
 """How like a sequence a decoded event is, and its path: along a line or a maze, or in a plane.
 
-Each takes log-likelihoods (..., time bins, places), and which time bins are `filled` with spikes.
+Both classes first make a `summary` of log-likelihoods, given as (..., time bins, places). `score`
+takes the summaries of many shuffles, and which of their time bins are `filled` with spikes.
 """
 
-from itertools import groupby, repeat
+from itertools import groupby
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from .decoder import normalised
 from .graph import HAIR, Graph
@@ -34,31 +36,42 @@ class Routes:
             covered = along[edge, 0] + abs(places[on, 0] - ends[edge, 0])
             self.along[on, route] = covered - along.max() / 2
             self.ways[on, route] = np.sign(np.diff(ends))[edge, 0]
-        self.powers = np.hstack([abs(self.ways), self.along, self.along**2]).astype(np.float32)
+        self.powers = np.c_[abs(self.ways), self.along, self.along**2, places**0].astype(np.float32)
         self.width = max(self.powers.shape)
 
-    def score(self, log_likelihood: np.ndarray, filled: np.ndarray) -> np.ndarray:
-        return abs(self._regressions(log_likelihood, filled)[0]).max(axis=-1)
+    summary = staticmethod(normalised)  # the posterior, though any multiple of it will do
 
-    def _regressions(self, log_likelihood: np.ndarray, filled: np.ndarray) -> tuple:
-        """Of position on time, for each route, weighted by the posterior: the correlation, times
-        the posterior's share on that route; and the slope."""
+    def score(self, posterior: np.ndarray, filled: np.ndarray) -> np.ndarray:
+        return abs(self._regressions(posterior, filled)[0]).max(axis=-1)
+
+    def _regressions(self, posterior: np.ndarray, filled: np.ndarray) -> tuple:
+        """Regress position on time along each route, weighted by the posterior. Return the
+        correlation, times the posterior's share on that route, and the slope."""
         t = np.arange(filled.shape[1]) - (filled.shape[1] - 1) / 2
-        weights = (filled / filled.sum(axis=1, keepdims=True))[:, None] * [t**0, t, t * t]
-        sums = (weights @ (normalised(log_likelihood) @ self.powers)).reshape(len(filled), 3, 3, -1)
-        (share, x, xx), (t, xt, _), (tt, _, _) = np.moveaxis(sums, 0, 2)
+        moments = (posterior.reshape(filled.size, -1) @ self.powers).reshape(*filled.shape, -1)
+        weights = filled / (filled.sum(axis=1, keepdims=True) * moments[..., -1])
+        sums = np.tensordot([t**0, t, t * t], weights[..., None] * moments[..., :-1], (1, 1))
+        (share, x, xx), (t, xt, _), (tt, _, _) = sums.reshape(3, len(filled), 3, -1).swapaxes(1, 2)
         n = share.clip(1e-9)
         xx, xt, tt = xx - x * x / n, xt - x * t / n, (tt - t * t / n).clip(1e-9)
         return share * xt / np.sqrt((xx * tt).clip(1e-6)), xt / tt
 
     def fit(self, log_likelihood: np.ndarray, filled: np.ndarray) -> tuple[np.ndarray, dict]:
-        """The line with the most posterior near it, as rows of time bin and place; its facts."""
-        (scores,), (slopes,) = self._regressions(log_likelihood[None], filled[None])
-        posterior, bins = normalised(log_likelihood)[filled], np.flatnonzero(filled)
+        """The line with the most posterior near it, as rows of time bin and place, and its
+        measures."""
+        posterior, bins = normalised(log_likelihood), np.flatnonzero(filled)
+        (scores,), (slopes,) = self._regressions(posterior[None], filled[None])
+        posterior = posterior[filled]
         # One stray bin can sway a regression, so the line also chooses among the best routes.
-        routes = (-abs(scores)).argsort()[:RIVALS]
-        fits = (self._line(posterior, bins, route, slopes[route]) for route in routes)
-        _, route, line, band = max(fits, key=lambda fit: fit[0])
+        band, best = max(2 * self.side, self.graph.length / 50), (-np.inf, 0, bins)
+        for route in (-abs(scores)).argsort()[:RIVALS]:
+            ends = LINE_ENDS * self.traces[route][0].max()
+            nearness = _bell((self.along[:, [route]] - ends) / band)  # soft, so there is no tie
+            near = posterior * abs(self.ways[:, route]) @ nearness
+            if near.max(axis=1).sum() > best[0]:  # otherwise no line on this route can win
+                mass, line = _best_line(near, bins - bins[0], ends, slopes[route])
+                best = max(best, (mass, route, line), key=lambda fit: fit[0])
+        _, route, line = best
         (along, places), sign = self.traces[route], np.sign(line[-1] - line[0])
 
         # The path is the part of the line that has posterior anywhere near it.
@@ -82,20 +95,24 @@ class Routes:
             facts["direction"] = clear if max(share, 1 - share) > CLEAR else "unclear"
         return np.column_stack([steps, path + self.maps.edges[0][0]]), facts
 
-    def _line(self, posterior: np.ndarray, bins: np.ndarray, route: int, slope: float) -> tuple:
-        """It must go the way of the tested regression, at half its `slope` or more. Or it would
-        often be fitted to a pause beside the sequence."""
-        length = self.traces[route][0].max()
-        ends, band = LINE_ENDS * length, max(2 * self.side, self.graph.length / 50)
-        nearness = _bell((self.along[:, [route]] - ends) / band)  # soft, so that there is no tie
-        near = posterior * abs(self.ways[:, route]) @ nearness
-        first, last = np.meshgrid(ends, ends)
-        allowed = np.copysign(1, slope) * (last - first) > min(
-            abs(slope) * np.ptp(bins) / 2, length
-        )
-        lines = first[allowed] + np.outer((bins - bins[0]) / np.ptp(bins), (last - first)[allowed])
-        masses = np.sum([*map(np.interp, lines, repeat(ends), near)], axis=0)
-        return masses.max(), route, lines[:, masses.argmax()], band
+
+def _best_line(near: np.ndarray, times: np.ndarray, ends: np.ndarray, slope: float) -> tuple:
+    """The greatest sum of `near` (times, ends) along a line between two `ends`, and that line.
+
+    The line must go the way of the tested regression, at half its `slope` or more. Otherwise it
+    would often be fitted to a pause beside the sequence.
+    """
+    # At each time, every line is on a grid `span` times as fine as `ends`. So one strided view of
+    # that grid reads off the values for all pairs of last and first ends.
+    span, masses = times[-1], np.zeros((len(ends),) * 2, np.float32)
+    fine = np.linspace(ends[0], ends[-1], span * (len(ends) - 1) + 1)
+    for time, values in zip(times, near, strict=True):
+        row = np.interp(fine, ends, values).astype(np.float32)
+        masses += as_strided(row, masses.shape, row.itemsize * np.array([time, span - time]))
+    least = min(abs(slope) * span / 2, ends[-1])
+    masses[np.copysign(1, slope) * (ends[:, None] - ends) <= least] = -1
+    last, first = ends[list(divmod(masses.argmax(), len(ends)))]
+    return masses.max(), first + times / span * (last - first)
 
 
 class Plane:
@@ -103,13 +120,21 @@ class Plane:
         self.places, self.jump = maps.places @ [1, 1j], LONGEST_JUMP * max(map(np.ptp, maps.edges))
         self.width = len(self.places)
 
-    def score(self, log_likelihood: np.ndarray, filled: np.ndarray) -> np.ndarray:
+    def summary(self, log_likelihood: np.ndarray) -> np.ndarray:
+        """The likeliest place. One time bin has too few spikes, so its neighbours count half."""
+        windows, halves = log_likelihood.copy(), log_likelihood / 2
+        windows[..., 1:, :] += halves[..., :-1, :]
+        windows[..., :-1, :] += halves[..., 1:, :]
+        return windows.argmax(axis=-1)
+
+    def score(self, likeliest: np.ndarray, filled: np.ndarray) -> np.ndarray:
         """How far the best trajectory gets, over how far its steps would take a random walk."""
-        return self._trajectories(log_likelihood, filled)[2].max(axis=1)
+        return self._trajectories(likeliest, filled)[2].max(axis=1)
 
     def fit(self, log_likelihood: np.ndarray, filled: np.ndarray) -> tuple[np.ndarray, dict]:
-        """A straight line through the best trajectory, as rows of time bin, x and y; its facts."""
-        (peaks,), (firsts,), (scores,) = self._trajectories(log_likelihood[None], filled[None])
+        """A line through the best trajectory, as rows of time bin, x and y, and its measures."""
+        likeliest = self.summary(log_likelihood)
+        (peaks,), (firsts,), (scores,) = self._trajectories(likeliest[None], filled[None])
         bins = np.flatnonzero(filled & (firsts == firsts[scores.argmax()]))
         if len(bins) < LEAST_BINS:
             return np.empty((0, 3)), {}
@@ -117,14 +142,12 @@ class Plane:
         path = np.column_stack([bins, line.real, line.imag])
         return path, _facts(abs(terms[0]), terms[0], line[0], line[-1])
 
-    def _trajectories(self, log_likelihood: np.ndarray, filled: np.ndarray) -> tuple:
-        """For each time bin: the peak, the bin after its last jump, and the score since then."""
-        windows, halves = log_likelihood.copy(), log_likelihood / 2  # one bin has too few spikes
-        windows[:, 1:] += halves[:, :-1]
-        windows[:, :-1] += halves[:, 1:]
+    def _trajectories(self, likeliest: np.ndarray, filled: np.ndarray) -> tuple:
+        """For each time bin: the likeliest place, the first bin since a jump, and the score
+        since."""
         rows, bins = np.ogrid[: len(filled), : filled.shape[1]]
         latest = np.maximum.accumulate(np.where(filled, bins, filled.argmax(axis=1)[rows]), axis=1)
-        peaks = self.places[windows.argmax(axis=-1)[rows, latest]]
+        peaks = self.places[likeliest[rows, latest]]
         steps = abs(np.diff(peaks, prepend=peaks[:, :1]))
         firsts = np.maximum.accumulate((steps > self.jump) * bins, axis=1)
         seen, squares = filled.cumsum(axis=1), np.square(steps).cumsum(axis=1)
@@ -140,4 +163,4 @@ def _facts(speed: float, move: complex, start: complex, stop: complex) -> dict[s
 
 
 def _bell(x: np.ndarray) -> np.ndarray:
-    return np.exp(-0.5 * x**2)
+    return np.exp(-0.5 * np.minimum(x**2, 120))  # tinier numbers are slow

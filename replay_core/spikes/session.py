@@ -1,6 +1,8 @@
 """A recording session from a model: Poisson place cells, driven by where it believes it is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -18,6 +20,7 @@ REPLAY_GAIN = 2.9  # how much faster cells fire in replay (Krause and Drugowitsc
 BACKGROUND = 0.1  # Hz
 PAUSE, LULL = 1.0, 4.0  # seconds between runs, and between events
 JITTER = 0.0005  # metres: without it, a track at rest would be dropped as frozen
+AWAKE_SECONDS = 1200.0
 MOST_SPIKES = 200_000_000  # drawn, before most are thinned away
 
 
@@ -38,7 +41,8 @@ class Session:
 def along(paths: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The positions in `rows` of `paths`, after numbers of `steps` that need not be whole."""
     whole = steps.astype(int).clip(max=paths.shape[1] - 2)
-    before, after = paths[rows, whole], paths[rows, whole + 1]
+    flat, at = paths.reshape(-1, paths.shape[2]), rows * paths.shape[1] + whole
+    before, after = flat.take(at, axis=0), flat.take(at + 1, axis=0)  # far faster than indexing
     return before + (steps - whole)[..., None] * (after - before)
 
 
@@ -54,7 +58,7 @@ def simulate_session(
     n_events: int = 100,
     event_seconds: float = 0.2,
     skip_steps: int = 0,
-    awake_seconds: float = 1200.0,
+    awake_seconds: float = AWAKE_SECONDS,
     seed: int = 0,
     starts: Any = None,
 ) -> Session:
@@ -68,7 +72,27 @@ def simulate_session(
     `starts` as in `replay`. `seed` draws the cells, the runs and the spikes.
     """
     checks.instance("model", model, Model, "a network from train, load or wrap")
-    task, dynamics = model.task, checked_dynamics(dynamics)
+    dynamics, times = checked_dynamics(dynamics), (step_seconds, event_seconds, awake_seconds)
+    how = field_width, skip_steps, seed, starts
+    return simulator(model, n_cells, n_events, peak_rate, *times, *how)(dynamics, n_cells)
+
+
+def simulator(
+    model: Model,
+    most_cells: int,
+    n_events: int,
+    peak_rate: float,
+    step_seconds: float,
+    event_seconds: float,
+    awake_seconds: float = AWAKE_SECONDS,
+    field_width: float | None = None,
+    skip_steps: int = 0,
+    seed: int = 0,
+    starts: Any = None,
+) -> Callable[[Dynamics, int], Session]:
+    """`simulate_session` as a function of the dynamics and the number of cells. The running,
+    which takes most of the time, is simulated only once."""
+    task = model.task
     task.identity()  # refuses a task of which a file has kept too little
     if isinstance(task.space, Ring) or model.code.shape[1] > 2:
         raise InputError(f"Place cells need a line or a plane, and {task.name!r} is neither.")
@@ -78,25 +102,23 @@ def simulate_session(
     settings: dict[str, Any] = {name: checks.positive(name, size) for name, size in sizes.items()}
     for name, value in {"skip_steps": skip_steps, "seed": seed}.items():
         settings[name] = checks.count(name, value, 0)
-    settings["n_cells"] = checks.count("n_cells", n_cells, limit="units")
+    settings["n_cells"] = checks.count("n_cells", most_cells, limit="units")
     settings["n_events"] = checks.count("n_events", n_events, limit="paths")
     awake_step = model.step_seconds or step_seconds
     n_runs = int(np.ceil(awake_seconds / (run_seconds := STEPS * awake_step)))
     steps = int(np.ceil(event_seconds / step_seconds - 1e-9))
     running.check_size(n_runs, STEPS)
     running.check_size(n_events, skip_steps + steps)
-    drawn = n_cells * peak_rate * (n_runs * run_seconds + REPLAY_GAIN * n_events * event_seconds)
+    drawn = most_cells * peak_rate * (n_runs * run_seconds + REPLAY_GAIN * n_events * event_seconds)
     checks.number("n_cells x peak_rate x the session's seconds", drawn, 0, MOST_SPIKES)
+    settings |= {"task": task.name, "network_seed": model.seed, "network": model.checksum}
+    settings |= {"awake_step_seconds": awake_step, "version": version("replay-core")}
+    settings |= {"replay_gain": REPLAY_GAIN, "background_rate": BACKGROUND}
 
     rng, first = numpy_stream(seed, "session"), first_positions(model, n_events, starts)
     runs: Paths = task.sample(n_runs, rng, STEPS, training=True)
     with one_thread():
-        awake = running.track(model, runs, model.masking)
-        asleep = running.replay_from(model, first, dynamics, skip_steps + steps)
-    believed, replayed = (
-        np.where(d.has_bump[..., None], d.positions, np.nan).astype(float) for d in (awake, asleep)
-    )
-    replayed = replayed[:, skip_steps:]
+        believed = _places(running.track(model, runs, model.masking))
 
     run_starts = (run_seconds + PAUSE) * np.arange(n_runs)
     frames = np.arange(0, run_seconds, INTERVAL)
@@ -109,24 +131,34 @@ def simulate_session(
     track = Track(
         np.r_[np.add.outer(run_starts, frames).ravel(), resting], np.r_[ran, lay], PAUSE / 2
     )
-
-    phases = [(believed, run_starts, run_seconds, awake_step, peak_rate)]
-    phases.append((replayed, event_starts, event_seconds, step_seconds, REPLAY_GAIN * peak_rate))
-    spikes, centres = [], []
-    for cell in range(n_cells):  # each has its own stream, so that more cells only add to these
-        rng = numpy_stream(seed, "cell", cell)
-        centres.append(centre := rng.choice(ground))
-        parts = [_fire(rng, centre, width, *phase) for phase in phases]
-        stray = numpy_stream(seed, "background", cell).exponential(1 / BACKGROUND, int(end) + 10)
-        spikes.append(np.sort(np.concatenate([*parts, stray.cumsum()[stray.cumsum() < end]])))
-    settings |= {"task": task.name, "network_seed": model.seed, "network": model.checksum}
-    settings |= {"dynamics": dynamics.settings, "awake_step_seconds": awake_step}
-    if dynamics.mechanisms:
-        settings["mechanisms"] = [type(each).__name__ for each in dynamics.mechanisms]
-    settings |= {"replay_gain": REPLAY_GAIN, "background_rate": BACKGROUND}
-    settings["version"] = version("replay-core")
     events = np.column_stack([event_starts, event_starts + event_seconds])
-    return Session(spikes, track, events, replayed, np.array(centres), settings)
+
+    @cache
+    def awake(cell: int) -> tuple:
+        """Each cell has its own random stream, so adding cells does not change the others."""
+        centre = (rng := numpy_stream(seed, "cell", cell)).choice(ground)
+        fired = _fire(rng, centre, width, believed, run_starts, run_seconds, awake_step, peak_rate)
+        stray = numpy_stream(seed, "background", cell).exponential(1 / BACKGROUND, int(end) + 10)
+        return centre, np.r_[fired, stray.cumsum()[stray.cumsum() < end]], rng.bit_generator.state
+
+    def session(dynamics: Dynamics, n_cells: int) -> Session:
+        with one_thread():
+            asleep = running.replay_from(model, first, dynamics, skip_steps + steps)
+        paths, cells, spikes = _places(asleep)[:, skip_steps:], [*map(awake, range(n_cells))], []
+        how = width, paths, event_starts, event_seconds, step_seconds, REPLAY_GAIN * peak_rate
+        for centre, own, state in cells:
+            rng.bit_generator.state = state  # the cell's stream goes on from where running left it
+            spikes.append(np.sort(np.concatenate([own, _fire(rng, centre, *how)])))
+        used = settings | {"n_cells": len(cells), "dynamics": dynamics.settings}
+        if dynamics.mechanisms:
+            used["mechanisms"] = [type(each).__name__ for each in dynamics.mechanisms]
+        return Session(spikes, track, events, paths, np.array([at for at, *_ in cells]), used)
+
+    return session
+
+
+def _places(run: Any) -> np.ndarray:
+    return np.where(run.has_bump[..., None], run.positions, np.nan).astype(float)
 
 
 def _fire(
@@ -142,5 +174,5 @@ def _fire(
     """Draw spikes at the peak rate, and keep each with the field's height where it falls."""
     rows = np.repeat(np.arange(len(paths)), rng.poisson(peak * seconds, len(paths)))
     delays = rng.uniform(0, seconds, len(rows))
-    heights = np.exp(-0.5 * np.square((along(paths, rows, delays / step) - centre) / width).sum(1))
+    heights = np.exp(-0.5 * sum(np.square((along(paths, rows, delays / step) - centre).T / width)))
     return (starts[rows] + delays)[rng.random(len(rows)) < heights]

@@ -44,7 +44,7 @@ def label_paths(paths: Any, graph: Graph, awake: Any) -> pd.DataFrame:
 
 
 class _Landmarks:
-    """Points along a maze. A turn is three that a path passes in a row, even if in a line."""
+    """Points along a maze. A *turn* is any three that a path passes in a row, even straight on."""
 
     def __init__(self, graph: Graph) -> None:
         nodes = graph.xy

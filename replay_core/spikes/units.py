@@ -45,8 +45,8 @@ class Units(dict):
         return np.min(ends), np.max(ends)
 
     def watches(self, names: Iterable[Any]) -> list[tuple[np.ndarray, list[int]]]:
-        """Each set of intervals in which silence means that a unit did not fire, and the places in
-        `names` of the units that have it."""
+        """Group the units by when they were recorded. Each group is those intervals, and its units'
+        indices in `names`."""
         groups: dict[bytes, tuple[np.ndarray, list[int]]] = {}
         for place, name in enumerate(names):
             stated = self.observed.get(name, ALWAYS)

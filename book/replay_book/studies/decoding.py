@@ -1,7 +1,8 @@
 """Put networks' replay through an experimenter's pipeline, and cache what it finds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from replay_core.science import Dynamics
 from replay_core.science.metrics.exploration import exponent_over
 from replay_core.spikes.decoder import BIN_SECONDS, Cells
 from replay_core.spikes.motion import movement
-from replay_core.spikes.session import along
+from replay_core.spikes.session import along, simulator
 from replay_core.store.files import digest
 from replay_core.store.networks import NetworkSpec, TrainedModel
 from replay_core.tracking import Track
@@ -37,26 +38,27 @@ class Protocol:
     n_events: int
     shuffles: int
 
-    def session(self, model: TrainedModel, dynamics: Dynamics, n_cells: int) -> spikes.Session:
+    def sessions(self, model: TrainedModel, most_cells: int) -> Callable[..., spikes.Session]:
+        """A function from the dynamics and the number of cells to a simulated session."""
         settings = {name: value for name, value in vars(self).items() if name != "shuffles"}
-        return spikes.simulate_session(
-            model, dynamics, n_cells=n_cells, seed=model.seed, **settings
-        )
+        return simulator(model, most_cells, seed=model.seed, **settings)
 
 
 def maps_of(session: spikes.Session) -> spikes.RateMaps:
-    """Simulated spikes have no faults to look for."""
+    """The session's rate maps, without the checks for faults that real spikes need."""
     trains = spikes.read_spikes(session.spikes, clean=False)
     return spikes.rate_maps(trains, session.track, check_clock=False)
 
 
 def exponent(paths: Sequence[np.ndarray]) -> float:
     """The displacement exponent of paths that may have gaps (NaN)."""
-    return exponent_over(paths, LAGS, gaps=True)
+    are_alike = len(set(map(len, paths))) == 1  # then one array of them is far faster
+    return exponent_over(np.array(paths) if are_alike else paths, LAGS, gaps=True)
 
 
+@lru_cache(maxsize=1)  # a network's sessions share their track
 def running_speed(track: Track) -> float:
-    """The median, in m/s."""
+    """The animal's median speed while it runs, in m/s."""
     times, _, positions, runs, _ = movement(track)
     speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(times)
     return float(np.median(speeds[runs[1:]]))
@@ -74,9 +76,8 @@ def examine(
     trains = spikes.read_spikes(trains, clean=False)
     table = spikes.score_events(trains, maps, events, shuffles, seed)
     scored, passed = table.p.notna(), table.p < ALPHA
-    cells, paths = Cells(trains, maps), {}
-    for index, (start, stop) in zip(table.index[scored], events[scored], strict=True):
-        paths[index] = cells.decode(start, stop).positions
+    decoded = Cells(trains, maps).decode_each(events[scored])
+    paths = dict(zip(table.index[scored], (each.positions for each in decoded), strict=True))
     return table, {
         "scored": scored.mean(),
         "detected": passed.mean(),
@@ -115,18 +116,15 @@ def _truth(session: spikes.Session, maps: spikes.RateMaps) -> dict[str, float]:
 
 
 def _measure(
-    spec: NetworkSpec,
-    network: Path | bytes,
-    protocol: Protocol,
-    n_cells: int,
-    cases: list[Dynamics],
+    spec: NetworkSpec, network: Path | bytes, protocol: Protocol, cases: list[Case]
 ) -> list[dict[str, np.ndarray]]:
     model, found = received(spec, network), []
     with one_thread():
-        maps = None  # the cases have the same cells, and the same spikes while awake
-        for case in cases:
-            session = protocol.session(model, case, n_cells)
-            maps = maps or maps_of(session)
+        simulate = protocol.sessions(model, max(n_cells for _, n_cells in cases))
+        known: dict[int, spikes.RateMaps] = {}  # maps come from running, so all dynamics share them
+        for dynamics, n_cells in cases:
+            session = simulate(dynamics, n_cells)
+            maps = known[n_cells] = known.get(n_cells) or maps_of(session)
             recorded = session.spikes, session.track, maps, session.events
             seen = examine(*recorded, protocol.shuffles, model.seed)[1]
             found.append({k: np.array([v]) for k, v in (_truth(session, maps) | seen).items()})
@@ -136,13 +134,13 @@ def _measure(
 def measure(
     plans: Mapping[Sweep, Sequence[Case]], protocol: Protocol, workers: Workers
 ) -> pd.DataFrame:
-    """A row for each network and case. The sweeps only name the networks, and may be empty."""
+    """A row for each network and case. Each sweep only says which networks to use."""
     prepare(list(plans), workers)
     wanted, rows = [], []
     for sweep, cases in plans.items():
         for seed, (setting, n_cells) in product(sweep.seeds, dict.fromkeys(cases)):
             key = [SOURCE, sweep.code, sweep.checksums[seed], vars(protocol), setting.settings]
-            wanted.append(Wanted(sweep, seed, (protocol, n_cells), setting, [*key, n_cells]))
+            wanted.append(Wanted(sweep, seed, (protocol,), (setting, n_cells), [*key, n_cells]))
             row = sweep.identity | {"Task": sweep.label, "seed": seed, "n_cells": n_cells}
             rows.append(row | setting.settings)
     for row, found in zip(

@@ -53,7 +53,7 @@ def usual_cells(sweep: Sweep) -> int:
 
 
 def pair(sweep: Sweep) -> dict[str, Dynamics]:
-    """The grid's greatest friction and its middle one, with the least adaptation."""
+    """Two settings to show: the grid's greatest and middle frictions, with least adaptation."""
     chosen = sweep.frictions[0], sweep.frictions[len(sweep.frictions) // 2]
     return {_name(friction): sweep.at(friction) for friction in chosen}
 
@@ -64,8 +64,8 @@ def cases(sweep: Sweep, cell_counts: Sequence[int]) -> list[Case]:
 
 def views(sweep: Sweep, protocol: Protocol, n_cells: int) -> tuple[list[View], spikes.Session]:
     """The first network's first run and first events; and its session with momentum."""
-    model = sweep.model()
-    sessions = {name: protocol.session(model, how, n_cells) for name, how in pair(sweep).items()}
+    simulate = protocol.sessions(sweep.model(), n_cells)
+    sessions = {name: simulate(how, n_cells) for name, how in pair(sweep).items()}
     last = list(sessions.values())[-1]
     track, maps = last.track, maps_of(last)
     end = int(np.argmin(track.joined))
@@ -81,14 +81,14 @@ def _name(friction: float) -> str:
 
 
 def labelled(table: pd.DataFrame) -> pd.DataFrame:
-    """With columns that are fit for axes and legends."""
+    """The table, with added columns whose names and values suit axes and legends."""
     strengths = [f"b = {b:g}" for b in table.adaptation_strength]
     labels = {title: table[name] for name, title in NAMES.items()}
     return table.assign(Replay=table.friction.map(_name), Adaptation=strengths, **labels)
 
 
 def by_cells(counts: pd.DataFrame) -> pd.DataFrame:
-    """With the control, as the mean over the settings, as a line of its own."""
+    """Detection by number of cells, with the mean false positives as one more line."""
     control = counts.assign(detected=counts.false_positives.fillna(0) * counts.scored)
     control = control.groupby(["Task", "seed", "n_cells"], sort=False).detected.mean().reset_index()
     control = control.assign(Replay="cells permuted").rename(columns=NAMES)
@@ -96,7 +96,7 @@ def by_cells(counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def before_and_after(grid: pd.DataFrame, y: str, lines: dict[str, str]) -> pd.DataFrame:
-    """Without adaptation: a line for each of the metrics that `lines` names."""
+    """At the least adaptation, a line against friction for each metric that `lines` names."""
     plain = grid[grid.adaptation_strength == grid.adaptation_strength.min()]
     return stack(
         {"Task": plain.Task, "seed": plain.seed, FRICTION: plain.friction, "Path": name}

@@ -150,7 +150,7 @@ def _field(fields: dict[str, Any], *patterns: str) -> Any:
 
 
 def _rises(times: np.ndarray) -> bool:
-    """Mostly: a clock that restarts is named later."""
+    """Whether the times mostly rise. A clock that restarts is reported later."""
     return bool((times[1:] < times[:-1]).sum() <= len(times) / 4)
 
 
