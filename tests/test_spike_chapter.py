@@ -40,6 +40,8 @@ def test_it_scores_a_labs_events_beside_a_model_of_the_same_animal(execute, tmp_
     middles = events[["start", "stop"]].mean(axis=1).to_numpy()
     assert len(events) > 12 and (abs(middles[:, None] - session.events.mean(1)).min(1) < 0.1).all()
     assert (events.p < 0.05).mean() > 0.4 and set(events.heading.dropna()) == {0, 180}
+    drawn = pd.read_csv(io.StringIO(outputs["rasters.csv"]))
+    assert set(drawn.Part) == {"spike", "decoded", "true path"}
     assert "your_data" in outputs["results.csv"] and "The recording" in outputs["beside.csv"]
     plane = pd.read_csv(io.StringIO(execute(NAME, **given, linear="no")["events.csv"]))
     assert np.median(abs((plane.heading.dropna() % 180) - np.degrees(np.arctan2(3, 4)))) < 10

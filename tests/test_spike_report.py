@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from conftest import ROOT
 from scipy.io import savemat
+from scipy.stats import binomtest
 
 import replay_core as rc
 from replay_book import chapter
@@ -45,6 +46,14 @@ def test_a_phy_folder_and_a_mat_give_the_same_report(execute, tmp_path, empty_st
     assert table(phy, "events").significant[::2].sum() > 8 and table(phy, "notices").empty
     assert "There is replay" in page() and "nothing amiss" in page() and "simulated:" not in page()
     assert not list(empty_store.glob("networks/*"))
+
+    drawn = table(phy, "examples")
+    assert set(drawn.Part) == {"spike", "decoded", "fitted path"}
+    sums = drawn.query("Part == 'decoded'").groupby(["start", "Time (s)"]).Probability.sum()
+    np.testing.assert_allclose(sums, 1, atol=1e-3)
+    for row in table(phy, "passing").itertuples():
+        exact = binomtest(row.permuted, row.scored).proportion_ci()
+        assert (row.permuted_low, row.permuted_high) == pytest.approx(tuple(exact))
 
 
 def test_a_maze_with_epochs_from_files(execute, tmp_path, page):

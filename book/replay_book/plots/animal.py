@@ -31,7 +31,8 @@ def by_dynamics(table: pd.DataFrame, y: str, title: str, band: Any, named: str) 
     axes.set_xticks(range(len(labels)), labels)
     axes.set(ylabel=title, xlim=(-0.5, len(labels) - 0.5), ylim=(0.35 * (y == "score"), 1))
     legend_below(figure)
-    return Plot(figure, table[["label", "seed", y]])
+    shaded = stack([{"label": named, y: middle, "low": low, "high": high}])
+    return Plot(figure, pd.concat([table[["label", "seed", y]].astype({"seed": "Int64"}), shaded]))
 
 
 def scores(table: pd.DataFrame, found: Any) -> Plot:
@@ -59,6 +60,7 @@ def from_the_end(chosen: pd.DataFrame) -> Plot:
     legend_below(figure)
     parts = (
         {"attempt": row.Attempt, "path": n, "step": np.arange(len(path)), "place": path.round(4)}
+        | {"reverse sweep": row.are_sweeps[n]}
         for row in rows.itertuples()
         for n, path in enumerate(row.paths)
     )

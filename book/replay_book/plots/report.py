@@ -1,20 +1,19 @@
 """The figures of the report on a recording."""
 
 import numpy as np
-import pandas as pd
-from scipy.stats import binomtest
 
 from replay_core.spikes.pictures import label_places
 
 from ..studies import stack
 from ..studies.report import DIRECTIONS, Report
+from .rasters import decoded_rows, spike_rows
 from .style import BLUE, GREY, INK, ORANGE, RED, Plot, legend_below, panels, use_style
 
 MOST_POINTS = 20_000
 
 
 def maze_and_track(report: Report, flat: np.ndarray) -> Plot | None:
-    """`flat` has the positions as they were tracked."""
+    """The maze's arms, over `flat`, which has the positions as they were tracked."""
     if not (graph := report.maps.graph):
         return None
     figure, (axes,) = panels(1, height=3.3, extra=0)
@@ -29,7 +28,12 @@ def maze_and_track(report: Report, flat: np.ndarray) -> Plot | None:
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
         axes.text(middle[0], middle[1], arm, ha="center", va="center", bbox=box, parse_math=False)
     axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
-    return Plot(figure, pd.DataFrame(flat, columns=["x (m)", "y (m)"]))
+    lines = {f"arm {arm}": [graph.nodes[n] for n in nodes] for arm, nodes in graph.arms.items()}
+    parts = (
+        {"Part": name} | dict(zip(("x (m)", "y (m)"), np.transpose(points), strict=True))
+        for name, points in ({"tracked": flat} | lines).items()
+    )
+    return Plot(figure, stack(parts))
 
 
 def measured_fields(report: Report) -> Plot:
@@ -91,6 +95,8 @@ def clock_shifts(report: Report) -> Plot | None:
 
 
 def events_by_epoch(report: Report) -> Plot | None:
+    from scipy.special import betaincinv  # slow to import
+
     if not len(counts := report.counts[report.counts.scored > 0]):
         return None
     figure, (axes,) = panels(1, height=0.9 + 0.55 * len(counts))
@@ -100,15 +106,18 @@ def events_by_epoch(report: Report) -> Plot | None:
         widths = 100 * (counts[kind] / counts.scored).to_numpy()
         axes.barh(rows - 0.12, widths, 0.45, left, color=colour, label=kind)
         left = left + widths
-    tests = list(map(binomtest, counts.permuted, counts.scored))
-    chance = 100 * np.array([[test.statistic, *test.proportion_ci()] for test in tests]).T
+    # Clopper and Pearson's exact interval, which reaches 0 if none passes and 1 if all do.
+    passes, fails = counts.permuted, counts.scored - counts.permuted
+    low = betaincinv(passes, fails + 1, 0.025).where(passes > 0, 0)
+    high = betaincinv(passes + 1, fails, 0.975).where(fails > 0, 1)
+    chance = 100 * np.array([passes / counts.scored, low, high])
     bars = abs(chance[1:] - chance[0])
     axes.errorbar(chance[0], rows + 0.28, xerr=bars, fmt="D", color=INK, label="cells permuted")
     labels = [f"{epoch!s:.24}\n(n = {n:,})" for epoch, n in counts.scored.items()]
     axes.set_yticks(rows, labels, parse_math=False)
     axes.set(xlabel="Scored events that pass (%)", xlim=(0, None), ylim=(len(rows) - 0.4, -0.6))
     legend_below(figure)
-    return Plot(figure, counts.reset_index())
+    return Plot(figure, counts.assign(permuted_low=low, permuted_high=high).reset_index())
 
 
 def example_events(report: Report, most: int = 6) -> Plot | None:
@@ -116,4 +125,17 @@ def example_events(report: Report, most: int = 6) -> Plot | None:
         return None
     use_style()
     best = report.table.sort_values(["p", "score"], ascending=[True, False]).head(most)
-    return Plot(best.plot_events(most), pd.DataFrame(best.dropna(subset="p")))
+    (cells, paths), parts = report.table._source, []
+    names = ["x (m)", "y (m)"][: len(report.maps.edges)]
+    for event in best.dropna(subset="p").to_dict("records"):
+        start, stop = event["start"], event["stop"]
+        found, path = cells.decode(start, stop), paths[start, stop]
+        times = (path[:, 0] + 0.5) * (stop - start) / len(found.times)
+        fitted = {"Part": "fitted path", "Time (s)": times}
+        fitted |= dict(zip(names, path[:, 1:].T, strict=True))
+        title = {
+            name: event[name] for name in ("start", "p", "speed", "direction") if name in event
+        }
+        rows = [spike_rows(cells, start, stop), decoded_rows(report.maps, found, start), fitted]
+        parts += [title | each for each in rows]
+    return Plot(best.plot_events(most), stack(parts).round(5))

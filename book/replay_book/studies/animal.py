@@ -27,7 +27,7 @@ TITLES |= {f"shift_{axis}": f"End minus start in {axis} (m)" for axis in "xy"}
 
 
 def running_places(model: Model) -> np.ndarray:
-    """Every place of the running that it learned from."""
+    """Every position in the running that the network was trained on."""
     return np.concatenate(model.task.split.training)  # type: ignore[attr-defined]
 
 
@@ -57,16 +57,25 @@ def about_motion(motion: Any) -> str:
     return text + " Intervals are 95 %."
 
 
-def by_cells(trains: Any, maps: Any, events: Any, counts: Sequence[int]) -> pd.DataFrame:
-    """The share of momentum, and of it in the worse null, with a few random sets of the cells."""
-    used, rows = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used], []
+def by_cells(
+    trains: Any, maps: Any, events: Any, counts: Sequence[int], with_all: spikes.Motion
+) -> pd.DataFrame:
+    """The share of events with momentum, as recorded and in the shuffle that gives more, for a few
+    random sets of each number of cells. `with_all` is what `infer_motion` gave for every cell."""
+    used = [cell for cell, is_used in zip(maps.cells, maps.used, strict=True) if is_used]
     cases = [(count, seed) for count in counts for seed in range(DRAWS) if count < len(used)]
-    for count, seed in progress([*cases, (len(used), 0)], "Sets of cells", len(cases) + 1):
+    motions: dict[tuple[int, int], spikes.Motion | None] = dict.fromkeys(cases)
+    for count, seed in progress(cases, "Sets of cells", len(cases)):
         unseen = np.random.default_rng(seed).permutation(len(used))[count:]
         fewer = replace(maps, set_aside=maps.set_aside | {used[n]: "not drawn" for n in unseen})
-        shares = [0.0, 0.0]  # if no event keeps two spikes
         with warnings.catch_warnings(action="ignore", category=UserWarning), suppress(InputError):
-            motion = reporting_to(lambda _: None, spikes.infer_motion, trains, fewer, events)
+            motions[count, seed] = reporting_to(
+                lambda _: None, spikes.infer_motion, trains, fewer, events
+            )
+    rows = []
+    for (count, seed), motion in (motions | {(len(used), 0): with_all}).items():
+        shares = [0.0, 0.0]  # if no event keeps two spikes
+        if motion:
             shares = [motion.shares["momentum"], motion.nulls.loc["momentum"].max()]
         for name, share in zip(("as recorded", "shuffled"), shares, strict=True):
             rows.append({"Cells": count, "draw": seed, "Spikes": name, "Share momentum": share})
@@ -97,7 +106,7 @@ def _listed(items: Sequence[str]) -> str:
 
 
 def about_ranking(found: Any) -> str:
-    """Which is nearest, and each measure in which no seed's interval meets the animal's."""
+    """Say which dynamics are nearest, and in which measures every network still differs."""
     (first, *tied), best = found.ranking.index[found.ranking.tied], found.ranking.iloc[0]
     text = f"**The nearest is *{first}*,** with a score of {best.score:.2f}"
     text += f", though it is tied with {_listed([f'*{each}*' for each in tied])}." if tied else "."

@@ -66,7 +66,7 @@ def track_from(given: Mapping[str, Any]) -> Track:
 
 
 def is_simulated(*files: str | None) -> bool:
-    """Whether one is an NWB file that says so, as those of `write_nwb` do."""
+    """Whether any file is an NWB file marked as simulated, as those of `write_nwb` are."""
     for file in filter(_is_hdf5, filter(None, files)):
         with Path(file).expanduser().open("rb") as stream, hdf5.opened(stream) as root:
             says = hdf5.get(root, "session_description") is not None
@@ -76,7 +76,7 @@ def is_simulated(*files: str | None) -> bool:
 
 
 def task_name(file: str) -> str:
-    """It is in the name of a network's file, so every chapter must give a recording the same."""
+    """The recording's name. Networks are stored under it, so every chapter must use the same."""
     return file if file in RECORDINGS else "simulated_data" if is_simulated(file) else "your_data"
 
 

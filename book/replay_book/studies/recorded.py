@@ -29,7 +29,7 @@ def straightened(track: Track, linear: bool | None) -> Track:
 
 @dataclass(eq=False)
 class Recorded:
-    """It finds the events and scores them at once, so that a fault in a file shows early."""
+    """A recording's scored events. They are found at once, so a fault in a file shows early."""
 
     trains: Any
     track: Track
@@ -77,6 +77,6 @@ class Recorded:
         return View(self.title, self.trains, self.maps, self.events[best.index[:SHOWN]])
 
     def beside(self, model: pd.DataFrame) -> pd.DataFrame:
-        """Its summary, above those of a model's settings."""
+        """A table with this recording's summary, and then those of the `model`'s settings."""
         own = stack([self.found | {"Task": self.title, "Replay": "bursts"}])
         return pd.concat([own, labelled(model)], ignore_index=True)

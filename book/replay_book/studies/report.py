@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from replay_core import Track, spikes
 from replay_core.spikes.motion import movement, spells
@@ -27,7 +26,7 @@ def share(count: int, total: int) -> str:
 
 @dataclass(eq=False)
 class Report:
-    """It does all the work at once. Given no `events`, it finds them."""
+    """A recording's maps, decoding and scored events. Given no `events`, it finds them."""
 
     units: spikes.Units
     track: Track
@@ -78,11 +77,13 @@ class Report:
 
     def answer(self) -> str:
         """The first thing that the page says."""
+        from scipy.special import bdtrc  # slow to import
+
         events, scored, passed, permuted = self.total.iloc[:4]
         if not scored:
             return f"**Nothing can be said about replay:** {share(0, events)} events can be scored."
         chance = max(self.alpha, permuted / scored)
-        is_clear = binomtest(passed, scored, chance, "greater").pvalue < CONVINCING
+        is_clear = bdtrc(passed - 1, scored, chance) < CONVINCING  # a one-sided binomial test
         verdict = "There is replay." if is_clear else "There is no clear evidence of replay."
         text = (
             f"**{verdict}** {share(passed, scored)} scored events pass at p < {self.alpha:g},"
@@ -97,7 +98,7 @@ class Report:
         return text
 
     def limits(self) -> list[str]:
-        """What is no fault of the files, but narrows what the results mean."""
+        """Warnings about what the results can mean, even though the files are sound."""
         ways, found = self.maps.occupancy.sum(axis=-1), []
         if self.maps.is_directional and ways.min() < 0.1 * ways.max():
             found.append(
@@ -174,7 +175,7 @@ class Report:
         )
 
     def by_arms(self) -> pd.DataFrame:
-        """Of the events that pass."""
+        """The events that pass, counted by the arms of the maze that they cover."""
         passed = self.table[self.table.significant]
         ways = DIRECTIONS if self.maps.is_directional else ()
         return stack(
@@ -191,7 +192,7 @@ class Report:
 
 
 def sources(*reports: dict[str, str]) -> pd.DataFrame:
-    """The readers' own accounts, of the spikes and then of the track."""
+    """A table of what was read from the spikes' file, and from the track's."""
     return stack(
         {"Of": title, "What": label, "Found": text}
         for title, report in zip(("spikes", "track"), reports, strict=True)
@@ -200,7 +201,7 @@ def sources(*reports: dict[str, str]) -> pd.DataFrame:
 
 
 def recovery(outcomes: pd.DataFrame) -> pd.DataFrame:
-    """Of `w_maze.outcome` for each seed."""
+    """A table of how many planted events were found, from each seed's `w_maze.outcome`."""
     return stack(
         {"Seed": row.seed, "Sweeps that pass": share(row.detected, row.sweeps)}
         | {"Right direction": share(row.right_direction, row.detected)}

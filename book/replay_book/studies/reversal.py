@@ -67,7 +67,7 @@ def _stride(model: Model) -> float:
 
 
 def attempts(model: Model, depressed: Callable) -> dict[Case, Dynamics]:
-    """Each idea, at several strengths from the least."""
+    """Each way to send replay backwards, at several strengths, weakest first."""
     back, found = -direction(model.task) * _stride(model), {("Plain replay", ""): Dynamics()}
     for scale in (2, 4, 8):
         found["More noise", f"× {scale}"] = Dynamics(noise_scale=scale)
@@ -89,8 +89,8 @@ def attempts(model: Model, depressed: Callable) -> dict[Case, Dynamics]:
 
 
 def is_sweep(paths: np.ndarray) -> np.ndarray:
-    """For (paths, steps) that start near 1, the end of the track: whether each goes back over
-    `FAR` of it, before it first leaves the track or jumps."""
+    """Whether each of (paths, steps) goes back over `FAR` of the track before it first leaves the
+    track or jumps. The track runs from 0 to 1, and the paths start near 1."""
     is_on = abs(paths - 0.5) < 0.5 + LEEWAY
     is_smooth = abs(np.diff(paths, prepend=paths[:, :1])) < JUMP
     is_sound = np.logical_and.accumulate(is_on & is_smooth, axis=1)
@@ -137,7 +137,7 @@ def race(networks: list[Model], controls: list[Model], depressed: Callable) -> p
 
 
 def best(found: pd.DataFrame) -> pd.DataFrame:
-    """Each attempt's rows at its best strength over seeds, or among equals its greatest."""
+    """Each attempt's rows at the strength that works best. In a tie, that is the greatest."""
     merit = found[READINGS[1]] + found[READINGS[0]] / 100
     means = merit.groupby([found.Attempt, found.Strength], sort=False).mean()[::-1]
     chosen = means.groupby("Attempt").idxmax()

@@ -1,4 +1,4 @@
-"""The animal against which networks are held: a lab's own, or a simulated one."""
+"""The animal with which networks are compared: a lab's own, or a simulated one."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -20,8 +20,8 @@ STEP_SECONDS = 0.01
 
 
 class Subject:
-    """From a chapter's parameters. `task` is its behaviour. If it is simulated here, `network` is
-    the one that plays its part."""
+    """The animal that a chapter's parameters describe. `task` is its running, for networks to
+    learn. If the animal is simulated, `network` is the network that produces its replay."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
         self.given, self.network = given, None

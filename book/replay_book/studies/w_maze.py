@@ -1,6 +1,6 @@
 """A simulated rat that alternates on a W-maze and then sleeps, with replay whose truth is known.
 
-It knows the maze only as lines through points, so it is a fair test of the graph.
+The simulation does not use `Graph`, so it is an independent test of the code that does.
 """
 
 from typing import NamedTuple
@@ -34,13 +34,13 @@ def graph() -> spikes.Graph:
 
 
 def _points(side: str, covered: np.ndarray) -> np.ndarray:
-    """As x + iy, at these distances from the centre well on the way to that side's."""
+    """The points, as x + iy, at these distances from the centre well towards that side's well."""
     corners = np.array([NODES[name] for name in ["centre well", *ARMS[side]]]) @ [1, 1j]
     return np.interp(covered, np.r_[0, abs(np.diff(corners)).cumsum()], corners)
 
 
 def simulate(seed: int, n_cells: int = 90) -> Simulated:
-    """With place cells, six silent cells, an interneuron, and two units labelled noise."""
+    """A rat with place cells, six silent cells, an interneuron, and two units labelled noise."""
     rng, sides = np.random.default_rng(seed), ("left", "right")
     homes = rng.choice(sides, n_cells)
     # The centre arm is on both ways, and must not get twice the cells.
