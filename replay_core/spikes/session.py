@@ -73,8 +73,8 @@ def simulate_session(
     """
     checks.instance("model", model, Model, "a network from train, load or wrap")
     dynamics, times = checked_dynamics(dynamics), (step_seconds, event_seconds, awake_seconds)
-    how = field_width, skip_steps, seed, starts
-    return simulator(model, n_cells, n_events, peak_rate, *times, *how)(dynamics, n_cells)
+    how = peak_rate, *times, field_width, skip_steps, seed, starts
+    return simulator(model, n_cells, n_events, *how)(dynamics, n_cells)
 
 
 def simulator(

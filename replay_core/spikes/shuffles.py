@@ -62,8 +62,8 @@ class Test:
         `spikes` has rows of time bin, cell and count.
         """
         rolled, each = sliding_window_view(self.costs, self.places, 1), np.arange(len(chosen))
-        silence = np.float32(seconds) * self.totals[[chosen, 0 * each], None, : self.places]
-        costs, filled = silence.repeat(bins, axis=2), np.zeros((2, len(each), bins), bool)
+        totals = self.totals[np.array([chosen, 0 * each]), None, : self.places].repeat(bins, axis=2)
+        costs, filled = np.float32(seconds) * totals, np.zeros((2, len(each), bins), bool)
         for time, cell, count in spikes.tolist():
             moved = time - (bins * self.time_shifts[chosen, cell]).astype(int)
             costs[0, :, time] += count * rolled[cell, self.place_shifts[chosen, cell]]
