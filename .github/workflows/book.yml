@@ -63,4 +63,4 @@ jobs:
           git config user.name "$GITHUB_ACTOR"
           git config user.email "$GITHUB_ACTOR@users.noreply.github.com"
           git commit --message "Make the notebooks ready for Colab and Binder" -- book
-          git push --force origin HEAD:refs/heads/notebooks
+          git push --force origin HEAD:refs/heads/generated-notebooks

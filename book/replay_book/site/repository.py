@@ -10,7 +10,7 @@ from .inventory import git
 
 FORGES = ("github.com", "gitlab.com", "codeberg.org", "bitbucket.org")  # HTTPS mirrors their SSH
 PRIVATE_DOMAINS = ("localhost", "local", "localdomain", "internal", "lan")
-READERS_BRANCH = "notebooks"  # .github/workflows/book.yml puts the site's notebooks there
+READERS_BRANCH = "generated-notebooks"  # .github/workflows/book.yml replaces it each time
 
 
 @dataclass(frozen=True)
