@@ -16,7 +16,7 @@ LOWER, HIGHER = -1, 1
 
 
 def log_ratio(after: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """Paired changes, on a scale where a halving cancels a doubling."""
+    """Each seed's change, on a scale where a halving cancels a doubling."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.log(after / before)
 
@@ -29,7 +29,10 @@ def per_cent(log_ratios: np.ndarray | float) -> np.ndarray:
 def counted_against(
     values: np.ndarray, broken: np.ndarray, direction: int, threshold: float = 0
 ) -> np.ndarray:
-    """Give each `broken` seed the largest margin that any seed has, but on the wrong side."""
+    """Count each `broken` seed against the claim, so that a failed replay can never help it.
+
+    Such a seed is put as far from `threshold` as any seed is, on the side that the claim denies.
+    """
     margins = abs(values[np.isfinite(values)] - threshold)
     worst = threshold - direction * margins.max() if len(margins) else np.nan
     return np.where(broken, worst, values)
@@ -55,7 +58,7 @@ def interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def verdicts(values: np.ndarray, direction: int, threshold: float = 0) -> np.ndarray:
-    """On the claim that the effects are LOWER or HIGHER than `threshold`, by that interval."""
+    """Whether the 95 % interval shows the effects to be LOWER, or HIGHER, than `threshold`."""
     ample, (mean, half) = enough(values), interval(direction * (values - threshold))
     tests = [ample & (mean - half > 0), ample & (mean + half <= 0)]
     return np.select(tests, ["holds", "fails"], "inconclusive")
@@ -77,7 +80,7 @@ def p_value(values: np.ndarray, threshold: float = 0) -> float:
 
 
 def rank_p_value(values: np.ndarray, threshold: float = 0) -> float:
-    """The same from Wilcoxon's signed-rank test, which one wild seed cannot sway."""
+    """The two-sided p of Wilcoxon's signed-rank test, which one wild seed cannot sway."""
     from scipy.stats import wilcoxon  # slow to import
 
     if not enough(values):

@@ -1,4 +1,4 @@
-"""Measure the very networks that a user holds: in this process, and without the cache."""
+"""Measure the networks that a user gives, as they are: in this process, and without the cache."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -45,7 +45,7 @@ def plan(
     kinds: dict[tuple, list[Model]] = {}
     for model in checks.listed("models", models, "seeds"):
         checks.instance("Each of models", model, Model, "a network from train, load or wrap")
-        model.task.identity()  # refuses a task of which a file has kept too little
+        model.task.identity()  # raises if a loaded file holds too little of its task
         kinds.setdefault(tuple(_columns(model).items()), []).append(model)
     sweeps = []
     for group in kinds.values():

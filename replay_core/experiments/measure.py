@@ -1,6 +1,7 @@
 """What is measured on one network, awake or under one replay setting."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from itertools import tee
 
 import numpy as np
@@ -16,13 +17,14 @@ Measurement = dict[str, np.ndarray]
 
 FINAL_EPOCHS = 100
 ERROR_PATHS = 200
-MOST_NOISE = 2**24  # values that are kept, to draw them once for all settings
+MOST_NOISE = 2**24  # the most noise values that are kept in memory for all settings to share
 
 
 class Bench:
     """One network with its awake paths, and a second awake sample to compare paths against.
 
     `own_metrics` are a user's functions of positions. With `plain`, no kernel takes a step.
+    You may change `steps` between measurements, which then still share their noise.
     """
 
     def __init__(
@@ -37,10 +39,8 @@ class Bench:
         self.own_metrics = own_metrics or {}
         self.starts = running.awake_paths(model, n_paths, 1)
         self.reference = running.fresh_paths(model, n_paths, "reference")
-        self._asleep, self._noise = model, None
-        if n_paths * steps * model.network.architecture.units <= MOST_NOISE:
-            self._asleep = model if plain else fast.for_shared_noise(model)
-            self._noise = running.replay_noise(self._asleep, n_paths)
+        self._asleep = model if plain else fast.for_shared_noise(model)
+        self._noise = running.replay_noise(self._asleep, n_paths)
 
     def measure(self, setting: Dynamics | None) -> Measurement:
         """Replay under `setting`; or, for None, the awake paths and how well they are tracked."""
@@ -53,7 +53,7 @@ class Bench:
         # Where a recording has no stretch as long as the replay, the whole path's metrics are NaN.
         missing = (0, 0), (0, self.steps + 1 - positions.shape[1]), (0, 0)
         paths = Paths(np.pad(positions, missing, constant_values=np.nan), routes)
-        values = self._describe(paths, awake=True) | {"position_error": position_error(model)}
+        values = self._describe(paths, awake=True) | {"position_error": self._position_error}
         if isinstance(model, TrainedModel):
             last = model.losses[-min(FINAL_EPOCHS, model.recipe.epochs[-1]) :]
             values["final_loss"] = last.mean(dtype=float)
@@ -61,9 +61,15 @@ class Bench:
                 values["tracking_error"] = values["position_error"] / model.task.size
         return values | {"_reference": self._kept(self.reference.positions)}
 
+    @cached_property
+    def _position_error(self) -> float:
+        return position_error(self.model)
+
     def _replay(self, setting: Dynamics) -> dict:
-        self._noise, noise = tee(self._noise) if self._noise else (None, None)
-        decoded = running.replay_from(self._asleep, self.starts, setting, self.steps, noise)
+        model, noise = self.model, None
+        if len(self.starts.routes) * self.steps * model.network.architecture.units <= MOST_NOISE:
+            model, (self._noise, noise) = self._asleep, tee(self._noise)
+        decoded = fast.replay_from(model, self.starts, setting, self.steps, noise)
         if np.isnan(decoded.positions).any():
             return {"diverged": 1.0}
         if (flags := {"diverged": 0.0} | self.model.code.flags(decoded)).get("silent"):
@@ -92,7 +98,7 @@ class Bench:
 
 
 def position_error(model: Model) -> float:
-    """The mean distance from the true position, on fresh paths at the final masking."""
+    """The mean distance from the true position, on fresh paths, masked as training ended."""
     paths = running.fresh_paths(model, ERROR_PATHS, "tracking")
     believed = running.track(model, paths, model.masking).positions
     misses = model.task.space.difference(believed, paths.positions)

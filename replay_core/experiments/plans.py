@@ -16,7 +16,7 @@ RECORDED_RATS = ("tanni", "sargolini")
 
 
 def default_seeds(task: Task) -> range:
-    """Those of a built-in task's shipped networks."""
+    """The seeds of a built-in task's shipped networks."""
     if isinstance(task, Runs):
         return range(5 if task.name in RECORDED_RATS else 3)
     if task.name in MAZES + RATS + HEADINGS:
@@ -53,7 +53,7 @@ def grid(
 def plan(
     task: Task, settings: Iterable[Dynamics], seeds: Sequence | None, sizes: tuple, **training: Any
 ) -> Sweep:
-    """`sizes` are `n_paths` and `steps`. Whatever can be refused is, here, before any work."""
+    """`sizes` are `n_paths` and `steps`. Bad settings are refused here, before any work."""
     settings = tuple(dict.fromkeys(settings))
     task = task.for_recipe(training.get("recipe", "default"))
     checks.count("The grid's size", len(settings), 0, "grid points")

@@ -15,7 +15,7 @@ from .measure import Bench, Measurement
 from .sweep import AWAKE, Sweep
 from .workers import Workers
 
-CASES_A_JOB = 32  # enough to outweigh sending the network, few enough to lose little to a kill
+CASES_A_JOB = 32  # enough to be worth loading a network for; a killed job loses no more
 
 
 def ensure_trained(
@@ -24,7 +24,7 @@ def ensure_trained(
     folder: Path | None = None,
     trainer_for: Callable = make_trainer,
 ) -> None:
-    """Train those networks that are neither shipped nor stored; or that are not in `folder`."""
+    """Train the networks that are neither shipped nor stored. With `folder`, those not in it."""
     targets = {(folder / spec.path.name if folder else spec.path): spec for spec in specs}
     missing = [(spec, path, trainer_for) for path, spec in targets.items() if not path.exists()]
     missing.sort(key=lambda job: -job[0].recipe.architecture.units)  # the long ones first
@@ -67,10 +67,11 @@ def cached_or_measured(
         if (name := repr(each.key)) not in found:
             found[name] = cache.load(each.key) if each.sweep.cacheable else None
             if not found[name]:
-                missing.setdefault((each.sweep, each.seed, each.shared), []).append(each)
+                same_network = each.sweep.code, each.sweep.checksums[each.seed]
+                missing.setdefault((*same_network, each.shared), []).append(each)
     jobs, batches = [], []
-    for (sweep, seed, shared), group in missing.items():
-        spec = sweep.spec(seed)
+    for (*_, shared), group in missing.items():
+        spec = group[0].sweep.spec(group[0].seed)
         # A remote worker may share no disk with us, so it is sent the file itself.
         network = spec.path.read_bytes() if workers.scheduler else spec.path
         for first in range(0, len(group), CASES_A_JOB):
@@ -88,14 +89,14 @@ def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
     """Fill in the measurements of `sweeps`."""
     prepare(sweeps, workers)
     wanted = [
-        Wanted(sweep, seed, (sweep.n_paths, sweep.steps), setting, sweep.key(seed, setting))
+        Wanted(sweep, seed, (sweep.n_paths,), (sweep.steps, setting), sweep.key(seed, setting))
         for sweep in sweeps
         for seed in sweep.seeds
         for setting in (AWAKE, *sweep.settings)
     ]
     found = cached_or_measured(_measure, wanted, workers, "Replays")
     for each, measurement in zip(wanted, found, strict=True):
-        each.sweep.measured[each.seed, each.case] = measurement
+        each.sweep.measured[each.seed, each.case[1]] = measurement
 
 
 def _train_remotely(spec: NetworkSpec, afresh: bool, trainer_for: Callable) -> bytes:
@@ -111,12 +112,11 @@ def received(spec: NetworkSpec, network: Path | bytes) -> TrainedModel:
 
 
 def _measure(
-    spec: NetworkSpec,
-    network: Path | bytes,
-    n_paths: int,
-    steps: int,
-    settings: list[Dynamics | None],
+    spec: NetworkSpec, network: Path | bytes, n_paths: int, cases: list[tuple[int, Dynamics | None]]
 ) -> list[Measurement]:
     with one_thread():
-        bench = Bench(received(spec, network), n_paths, steps)
-        return [bench.measure(setting) for setting in settings]
+        bench, found = Bench(received(spec, network), n_paths, 0), []
+        for steps, setting in cases:
+            bench.steps = steps
+            found.append(bench.measure(setting))
+        return found

@@ -49,10 +49,10 @@ class Sweep:
 
     @cached_property
     def cacheable(self) -> bool:
-        """No key can speak for a user's cell, code or metric, so their results are never kept."""
+        """False with a user's own cell, code or metric: a key could miss a change to one."""
         code = type(self.task.code(2, np.random.default_rng(0)))
         measures = (metric.measure for metric in metrics_of(self.task).values())
-        unkeyed = set(measures) - set(self.task.measures)  # what a task holds is in its fingerprint
+        unkeyed = set(measures) - set(self.task.measures)  # the task's fingerprint covers its own
         return all(map(is_ours, [keys.cell_class(self.task, self.recipe), code, *unkeyed]))
 
     def key(self, seed: int, setting: Dynamics | None) -> list:
@@ -103,7 +103,7 @@ class Sweep:
                     yield row | {"condition": condition, "metric": metric, "value": value}
 
     def _summary(self, setting: Dynamics | None, seed: int | None) -> dict[str, float]:
-        """The metrics of one network, or of all pooled. Failed replays count in the flags alone."""
+        """The metrics of one network, or of all pooled. A failed replay adds only its flags."""
         if (setting, seed) not in self._summaries:
             chosen = self.measurements(setting) if seed is None else [self.measured[seed, setting]]
             declared, values = metrics_of(self.task), {}

@@ -51,7 +51,7 @@ def network_columns(task: Task, recipe: Recipe) -> dict[str, Any]:
 
 
 def _recipe_name(task: Task, recipe: Recipe) -> str:
-    """That of the task's recipe from which this one was made. Where two are alike, the first."""
+    """The name of the task's recipe that `recipe` was made from; the first, if two are alike."""
     recipes = task.recipes()
     parts = ("optimiser", "batch", "learning_rate", "scoring", "engine", "tuning")
     return max(recipes, key=lambda n: [getattr(recipes[n], p) == getattr(recipe, p) for p in parts])

@@ -5,12 +5,13 @@ that they stand in for has been changed. numba is imported only when it is neede
 """
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from inspect import isfunction
 
 from ..generative.trainer import GenerativeTrainer
-from ..science import InputError, Model, Recipe
+from ..science import Dynamics, InputError, Model, Paths, Recipe, running
 from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
-from ..science.codes import Code, PlaceCells
+from ..science.codes import Code, Decoded, HeadingCells, PlaceCells
 from ..science.metrics import distances
 from ..science.training.trainers import TRAINERS, Trainer
 from .matching import as_written, is_exactly
@@ -38,7 +39,7 @@ def make_trainer(model: Model, recipe: Recipe) -> Trainer:
 def for_shared_noise(model: Model) -> Model:
     """A copy of `model` that replays on arrays, which pays if several replays share their noise.
 
-    It is for `running.replay_from` alone, and for dynamics without mechanisms.
+    It is for `replay_from` alone, and for dynamics without mechanisms.
     """
     leaky = switched_on() and is_exactly(model.network, LearnedLeak, FixedLeak, LearnedNoise)
     if not (leaky and as_written(Model) and next(model.network.parameters()).itemsize == 4):
@@ -48,12 +49,26 @@ def for_shared_noise(model: Model) -> Model:
     return on_arrays(model, decoder_for(model.code))
 
 
-def decoder_for(code: Code) -> Code:
-    """`code`, with a compiled `decode` for place cells on a line or a plane."""
-    if not (switched_on() and is_exactly(code, PlaceCells)):
-        return code
-    from .decoder import CompiledPlaceCells
+def replay_from(
+    model: Model, paths: Paths, dynamics: Dynamics, steps: int, noise: Iterator | None
+) -> Decoded:
+    """`running.replay_from`, with a compiled update if `model` came from `for_shared_noise`."""
+    if noise and not dynamics.mechanisms and hasattr(model, "compiled_replay"):
+        from .asleep import stands_for_replay
 
+        if stands_for_replay(dynamics, *filter(isfunction, vars(running).values())):
+            return model.compiled_replay(paths, dynamics, steps, noise)
+    return running.replay_from(model, paths, dynamics, steps, noise)
+
+
+def decoder_for(code: Code) -> Code:
+    """`code`, with a compiled `decode` for head-direction cells, or place cells in 1D or 2D."""
+    if not (switched_on() and is_exactly(code, PlaceCells, HeadingCells)):
+        return code
+    from .decoder import CompiledHeadingCells, CompiledPlaceCells
+
+    if isinstance(code, HeadingCells):
+        return CompiledHeadingCells(code.landmarks, code.concentration)
     assert isinstance(code, PlaceCells)
     fits = CompiledPlaceCells.fits(code)
     return CompiledPlaceCells(code.landmarks, code.width) if fits else code
@@ -78,7 +93,7 @@ def filter_step(plain: Callable, levels: int) -> Callable:
 
 
 def lanes() -> int:
-    """How many events that step takes at once."""
+    """How many events the step from `filter_step` takes at once."""
     if not switched_on():
         return 16
     from .simd import LANES

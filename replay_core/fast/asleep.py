@@ -1,14 +1,20 @@
 """Replay on NumPy arrays with a compiled step, since torch's calls cost more than a small step."""
 
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
 import torch
 from numpy import float32 as f32
 from torch import nn
 
-from ..science import Model, Paths
+from ..science import Architecture, Dynamics, Model, Paths, running
 from ..science.cells.base import NEGATIVE_SLOPES
 from ..science.cells.leaky import FixedLeak, LearnedLeak
-from ..science.codes import Code
+from ..science.codes import Code, Decoded
+from ..science.tasks.mazes import TMAZE
+from . import update
 from .projected import Projected
 from .scalar import tanh
 from .simd import kernel
@@ -51,7 +57,7 @@ class Fused(nn.Module):
         return self.network.draw_noise(paths, generator).numpy()
 
     def step(self, state: np.ndarray, noise: np.ndarray, _: None = None) -> np.ndarray:
-        _finish(state, noise, self.terms, self.slope, after := state @ self.weight)
+        _finish(state, noise, self.terms, self.slope, after := state.dot(self.weight))
         return after
 
 
@@ -59,7 +65,30 @@ class _OnArrays(Model):
     def initial_state(self, paths: Paths) -> np.ndarray:  # type: ignore[override]
         return super().initial_state(paths).detach().contiguous().numpy()
 
+    def compiled_replay(
+        self, paths: Paths, dynamics: Dynamics, steps: int, noise: Iterator
+    ) -> Decoded:
+        network, start = self.network, self.initial_state(paths)
+        kicks = (network.widened(kick, dynamics.noise_scale) for kick in noise)
+        states: Iterator = update.unroll(network.step, start, dynamics, kicks)
+        if isinstance(network, Projected):  # only its outputs need be gathered for decoding
+            states = map(network.readout.forward, states)
+        return running.decode_run(self, states, len(start), steps)
+
 
 def on_arrays(model: Model, code: Code) -> Model:
     form = Projected if Projected.fits(model) else Fused
     return _OnArrays(model.task, model.seed, form(model.network), code)  # type: ignore[arg-type]
+
+
+@lru_cache(1024)
+def stands_for_replay(dynamics: Dynamics, *_plain_functions: Callable) -> bool:
+    """Whether the compiled replay of a tiny network is the plain one, which a user may have edited.
+
+    The functions are given only so that the answer is found anew if one is replaced in memory.
+    """
+    tiny = Model.untrained(TMAZE, Architecture(3, "tanh", True, 0.05), 0)
+    twin: Any = on_arrays(tiny, tiny.code)
+    starts, noise = running.awake_paths(tiny, 2, 1), running.replay_noise(twin, 2)
+    ours = twin.compiled_replay(starts, dynamics, 12, noise).positions
+    return np.allclose(ours, running.replay_from(twin, starts, dynamics, 12)[0], 1e-4, 1e-4, True)

@@ -1,4 +1,4 @@
-"""Least-squares positions from place activity, by damped Gauss-Newton steps."""
+"""Decode a position from place cells by least squares, and an angle from head cells."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numpy import float32 as f32
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..science.codes import PlaceCells
+from ..science.codes import HeadingCells, PlaceCells
 from ..science.codes.place import LAST_STEP, MOST_STEPS
 from .scalar import exp
 from .simd import inner_kernel, kernel
@@ -110,3 +110,33 @@ class CompiledPlaceCells(PlaceCells):
         xs, ys = centres.float().T.contiguous().numpy()
         _decode(activity.detach().float().contiguous().numpy(), xs, ys, fits)
         return np.column_stack([fits[:, :axes] * self.width + middle.numpy(), fits[:, 2:]])
+
+
+@kernel
+def _decode_heading(
+    activity: np.ndarray, unit: np.ndarray, sharpness: f32, out: np.ndarray
+) -> None:
+    """The same for a ring, with an angle for x and y. `unit` has each cell's cosine and sine."""
+    xs, ys, bump = unit[0], unit[1], np.empty(unit.shape[1], f32)
+    for row in range(len(activity)):
+        seen = activity[row]
+        x = y = mean = level = shared = own = energy = f32(0)
+        for i in range(len(xs)):
+            x, y, mean = x + seen[i] * xs[i], y + seen[i] * ys[i], mean + seen[i]
+        angle = np.arctan2(y, x)
+        x, y = np.cos(angle), np.sin(angle)
+        for i in range(len(xs)):
+            bump[i] = exp(sharpness * (x * xs[i] + y * ys[i] - f32(1)))
+            level += bump[i]
+        for i in range(len(xs)):
+            code, given = bump[i] - level / f32(len(xs)), seen[i] - mean / f32(len(xs))
+            shared, own, energy = shared + code * given, own + code * code, energy + given * given
+        out[row] = angle, shared / (np.sqrt(own * energy) + f32(1e-30)), shared / own
+
+
+class CompiledHeadingCells(HeadingCells):
+    def fit(self, activity: Tensor) -> np.ndarray:
+        angles, fits = self.landmarks.float().numpy()[:, 0], np.empty((len(activity), 3))
+        unit, rows = np.stack([np.cos(angles), np.sin(angles)]), activity.detach().float()
+        _decode_heading(rows.contiguous().numpy(), unit, f32(self.concentration), fits)
+        return fits

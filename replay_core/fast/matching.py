@@ -1,7 +1,7 @@
 """Whether one of our classes is still the one that the kernels and the stored networks assume.
 
-A change in memory leaves a method that was defined elsewhere. An edit to the source changes what
-the class computes, which a small fixed problem shows.
+If a user patches the class in memory, one of its methods is then defined in another file. If they
+edit its source, the class gives another answer to a small fixed problem. We check for both.
 """
 
 import math

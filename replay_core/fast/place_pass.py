@@ -1,4 +1,4 @@
-"""The hand-written pass of the network with a fixed leak, around the kernels in `place`."""
+"""The loss and gradient of the network with a fixed leak, from the kernels in `place`."""
 
 from typing import Any
 

@@ -87,7 +87,7 @@ class Projected(nn.Module):
         )
 
     def draw_noise(self, paths: int, generator: torch.Generator) -> np.ndarray:
-        return self.project(self.network.draw_noise(paths, generator)).numpy()
+        return self.network.draw_noise(paths, generator).numpy() @ self.project.weight.numpy().T
 
     def widened(self, noise: np.ndarray, spread: float) -> np.ndarray:
         return noise if spread == 1 else self.mean + spread * (noise - self.mean)

@@ -43,7 +43,7 @@ def _direction(
 
 
 class SmallAdam(Adam):
-    """It works on views of the plain one's tensors, so a checkpoint suits both."""
+    """It works on the plain optimiser's own tensors, so either can resume a checkpoint."""
 
     def __init__(self, plain: Adam) -> None:
         vars(self).update(vars(plain))

@@ -36,7 +36,7 @@ class MazeRuns(Runs):
         super().__init__(maze, stretches, STEP / FRAMES, identity, STEP)
 
     def identity(self) -> dict[str, Any]:
-        """Defined here, or the key would also hash a batch of paths."""
+        """Without an `identity` in this very class, the key would also hash a batch of paths."""
         return super().identity()
 
     def _test_firsts(self, positions: np.ndarray, firsts: np.ndarray) -> np.ndarray:

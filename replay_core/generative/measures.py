@@ -1,7 +1,7 @@
-"""How like an animal's running some paths are. Paths are any sequence of (times, dimensions)."""
+"""How like an animal's running some paths are. Each path is a (times, dimensions) array."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,10 @@ def _animal(task: Runs) -> np.ndarray:
 
 
 def ratio(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
-    """Displacement over that of held-out running: the geometric mean over the lags of both."""
+    """How far the paths move, divided by how far the animal does in its held-out running.
+
+    It is the geometric mean of that ratio, over the lags that both are long enough for.
+    """
     logs = np.log(displacements(paths, step_seconds) / _animal(task))
     return float(np.exp(logs[both].mean())) if (both := np.isfinite(logs)).any() else np.nan
 
@@ -40,24 +43,36 @@ def exponent(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
 
 
 def share_on_track(task: Runs, paths: AnyPaths) -> float:
-    """The share of positions with at least as many training positions around them as nine in ten
-    of the training positions have."""
-    neighbours, least = _track(task, RADIUS * task.size, MOST_POINTS)
-    return float(np.mean(neighbours(np.concatenate(list(paths))) >= least))
+    """The share of positions that are where the animal often went. Such a position has at least as
+    many training positions around it as nine in ten of the training positions themselves have."""
+    return _track(task, RADIUS * task.size, MOST_POINTS)(np.concatenate(list(paths)))
 
 
 @lru_cache(1)
-def _track(task: Runs, radius: float, most_points: int) -> tuple[Callable, float]:
-    from scipy.spatial import KDTree  # slow to import
+def _track(task: Runs, radius: float, most_points: int) -> Callable[[np.ndarray], float]:
+    from scipy.ndimage import correlate  # slow to import
+    from scipy.spatial import KDTree
 
     visited = np.concatenate(task.split.training)[:: task.substeps]
     tree = KDTree(visited, leafsize=32, balanced_tree=False)
+    neighbours = partial(tree.query_ball_point, r=radius, return_length=True)
+    least = np.quantile(neighbours(visited[:: -(-len(visited) // most_points)]), 0.1)
+    # Counting is slow, so first mark the small squares in which any point has enough neighbours.
+    low, side = visited.min(axis=0), radius / 8
+    known = ((visited - low) / side).astype(int)
+    np.add.at(counts := np.zeros(known.max(axis=0) + 1), tuple(known.T), 1)
+    farthest = np.linalg.norm(abs(np.indices([13] * len(low)) - 6) + 1, axis=0)
+    ample = np.pad(correlate(counts, farthest < 8, mode="constant") >= least, 1)
 
-    def neighbours(points: np.ndarray) -> np.ndarray:
+    def share(points: np.ndarray) -> float:
         some = points[:: -(-len(points) // most_points)]
-        return tree.query_ball_point(some, radius, return_length=True)
+        squares = (
+            np.nan_to_num((some - low) / side + 1).clip(0, np.subtract(ample.shape, 1)).astype(int)
+        )
+        unsure = ~ample[tuple(squares.T)]
+        return float((np.sum(~unsure) + np.sum(neighbours(some[unsure]) >= least)) / len(some))
 
-    return neighbours, np.quantile(neighbours(visited), 0.1)
+    return share
 
 
 def caution(task: Runs) -> str:
@@ -79,8 +94,8 @@ def caution(task: Runs) -> str:
 
 
 def paths_of(trial: Any) -> AnyPaths:
-    """The animal is measured on all its held-out running, and not on a sample of windows.
-    Replay is held against trials only for as long as one lasts."""
+    """The paths to measure. For the animal, that is all its held-out running. If it ran in short
+    trials, a replay is cut to the length of a typical one, so that the two can be compared."""
     if trial.awake:
         return trial.task.split.held_out
     if isinstance(trial.task, Trials):

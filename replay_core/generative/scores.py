@@ -48,8 +48,8 @@ class Territory:
         self.corner = visited.new_tensor(low - MARGIN)
 
     def mismatch(self, one: Tensor, other: Tensor) -> Tensor:
-        """The chi-squared distance of replay's occupancy from the animal's. A product of two
-        independent samples has no bias, whereas one sample's square would reward a blur."""
+        """The chi-squared distance of replay's occupancy from the animal's. It multiplies the
+        errors of two independent samples, since squaring one sample's would reward a blur."""
         gaps = [self._map(sample) - self.occupancy for sample in (one, other)]
         return (gaps[0] * gaps[1] * self.weights).sum()
 

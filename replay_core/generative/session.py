@@ -15,7 +15,7 @@ BLOCK_STEPS, LEAST_BLOCKS, MOST_BLOCKS = 120, 2, 10
 
 
 def constants() -> dict[str, float]:
-    """Those that are in a network's key. To add one would orphan every stored network."""
+    """The constants in a network's key. Adding one would change every stored network's key."""
     names = ["SMOOTHING", "RUNNING_SPEED", "RUNNING_ARENAS", "LONGEST_SPLICE", "HELD_OUT_SHARE"]
     return {
         name: globals()[name] for name in [*names, "BLOCK_STEPS", "LEAST_BLOCKS", "MOST_BLOCKS"]

@@ -85,7 +85,7 @@ class Runs(Task):
         )
 
     def _steps_to_try(self) -> list[float]:
-        """The step of one stride; and shorter ones, for a recording that is brief or in pieces."""
+        """The time that one stride takes, then shorter ones for a brief or broken recording."""
         if not self.running.speed:
             return []
         step = STRIDE * self.size / self.running.speed
@@ -93,7 +93,10 @@ class Runs(Task):
         return [float(f"{max(step / 2**n, SHORTEST_STEP):.2g}") for n in range(5)]
 
     def refined(self, time_constant: int) -> "Runs":
-        """With steps so fine that the units' time constant, as ever two strides, is that many."""
+        """The same running in finer steps, so that the units' time constant is that many steps.
+
+        In seconds the time constant stays as it was: the time that the animal takes for 2 strides.
+        """
         finer = copy(self)
         finer.substeps = time_constant // TIME_CONSTANT
         for cached in ("split", "_windows"):

@@ -21,7 +21,7 @@ class Trials(Runs):
     horizon = STEPS
 
     def _choose_step(self, step: float | None) -> None:
-        """Also finds the steps of a `typical` trial, which is 0 if these are not trials."""
+        """Also set `typical`, the steps in a typical trial, or 0 if the runs are not trials."""
         self._given_step, self.typical = step, 0
         for first in [step] if step else self._steps_to_try()[:1]:
             self._step, ends = first, np.r_[0, self.running.breaks, len(self.running.positions)]

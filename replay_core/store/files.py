@@ -81,7 +81,7 @@ def decode(data: bytes, name: object) -> Record:
 
 
 def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
-    """Windows refuses to replace a file that is open, and to open one that is being replaced."""
+    """Try `action` a few times, as Windows refuses to use a file while another process does."""
     for pause in PAUSES:
         with suppress(PermissionError):
             return action(*arguments)
@@ -94,7 +94,7 @@ def patiently(action: Callable[..., Result], *arguments: Any) -> Result:
 
 
 def is_same_file(one: Path, other: Path) -> bool:
-    """Whatever the spelling, the case or the links. False if either does not exist."""
+    """Whether both paths lead to one file, by any spelling or link. False if one is missing."""
     with suppress(OSError, ValueError):
         return one.samefile(other)
     return False

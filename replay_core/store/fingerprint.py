@@ -50,8 +50,8 @@ def installed() -> str:
 
 
 def running(task: object, cell: type | None = None) -> str:
-    """That, with the functions and constants as they are now; the task's state and code; and
-    the code of a user's `cell`."""
+    """A digest of the installed source and libraries, our functions and constants as they are in
+    memory now, the task's state and code, and the code of a user's `cell`."""
     for name in WATCHED:  # or the answer would depend on what has been used so far
         import_module(name.rstrip("."))
     ours = [sys.modules[name] for name in sorted(sys.modules) if _watched(name)]
@@ -81,8 +81,9 @@ def _watched(module: str) -> bool:
 def describe(value: Any, *owners: Any, lasting: bool = False) -> str:
     """A digest of `value` and all that it refers to, the same in any process with the same value.
 
-    It reads our watched code, a user's, and that of the packages that the `owners` come from. A
-    library's is only named. So is ours, if the digest must be `lasting` from release to release.
+    It covers the code of our WATCHED modules, of the user, and of the packages that the `owners`
+    come from. A library's functions and classes count by name alone. With `lasting` ours do too,
+    so that the digest stays the same from release to release.
     """
     homes = (home for owner in owners if owner for home in getattr(owner, "__mro__", [owner]))
     packages = {"__main__", *(home.__module__.partition(".")[0] for home in homes)} - {"torch"}

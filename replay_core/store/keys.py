@@ -1,4 +1,4 @@
-"""What a network's file is found by: everything that shapes the network."""
+"""The key under which a network is stored, made of everything that shapes the network."""
 
 import sys
 from dataclasses import MISSING, fields, is_dataclass, replace
@@ -50,7 +50,7 @@ def origin(task: Task, recipe: Recipe, seed: int) -> dict[str, Any]:
 
 
 def cell_class(task: Task, recipe: Recipe) -> type:
-    """A cell's name may stand for a function that picks the class."""
+    """The network's class. If the cell's name stands for a function, a small one is built."""
     if isinstance(build := recipe.architecture.build, type):
         return build
     small = replace(recipe.architecture, units=2)
@@ -82,7 +82,7 @@ def _definitions(task: Task, kinds: list[type]) -> set[tuple[str, str]]:
 
 
 def _changed(settings: Any) -> dict[str, Any]:
-    """The fields that are not at a default. So a new field, with a default, orphans no file."""
+    """The fields that are not at a default. A new field thus changes no existing key."""
     usual = {
         f.name: f.default_factory() if f.default_factory is not MISSING else f.default
         for f in fields(settings)

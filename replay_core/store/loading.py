@@ -58,7 +58,7 @@ def _built_in(name: str, recipe: Recipe) -> Task | None:
 
 @dataclass(eq=False)
 class StoredTask(Task):
-    """What a file says of a task that only the user's program can make: enough to replay."""
+    """Stands in for a task that only the user's program can make. It has enough to replay."""
 
     name: str
     description: dict[str, Any]

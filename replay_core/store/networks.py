@@ -97,7 +97,7 @@ class TrainedModel(Model):
 
     @property
     def checksum(self) -> str:
-        """That of its file; or, once the weights have been edited, theirs."""
+        """The checksum of its file, or of its weights if those have been edited since."""
         weights, file = self.as_stored
         return file if (now := super().checksum) == weights else now
 

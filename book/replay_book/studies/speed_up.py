@@ -61,9 +61,18 @@ def share_on_route(task: Runs, paths: AnyPaths, step_seconds: float) -> float:
     if not (len(pieces) and len(known)):
         return np.nan
     pieces = pieces[:: -(-len(pieces) // MOST_PIECES)]
-    nearest = tree.query(_outlines(pieces), range(1, min(CANDIDATES, len(known)) + 1))[1]
-    leashes = np.linalg.norm(known[nearest] - pieces[:, None], axis=-1).max(axis=-1).min(axis=-1)
-    return float(np.mean(leashes <= LEASH * task.size))
+    leash, unmatched, matched = LEASH * task.size, pieces, 0
+    # The nearest candidate settles most pieces. And if all three points of an outline are within
+    # the leash, the outline is within √3 leashes, so the search can stop a little past that.
+    for candidates in (1, CANDIDATES):
+        ranks = range(1, candidates + 1)
+        nearest = tree.query(_outlines(unmatched), ranks, distance_upper_bound=1.74 * leash)[1]
+        which, rank = np.nonzero(nearest < len(known))
+        gaps = known[nearest[which, rank]] - unmatched[which]
+        matches = np.einsum("...i,...i", gaps, gaps).max(axis=-1) <= leash**2
+        hopeful = np.setdiff1d(which, which[matches])
+        matched, unmatched = matched + len(np.unique(which[matches])), unmatched[hopeful]
+    return matched / len(pieces)
 
 
 def _slowed(trial: Any) -> tuple[AnyPaths, float]:

@@ -1,12 +1,15 @@
 """How far one set of paths is from another."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..checks import count
 from .arrays import checked
 
 ROUTE_POINTS = 64
-MOST_CONDITION = 1e3  # of X. POT takes the root of a matrix that is conditioned as its fourth power
+# POT takes the root of a matrix whose condition number is that of X to the fourth power.
+MOST_CONDITION = 1e3
 
 
 def _flattened(first: np.ndarray, second: np.ndarray) -> list[np.ndarray]:
@@ -26,7 +29,7 @@ def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
     means = [each.mean(axis=0) for each in flat]
     factors = [(each - mean) / np.sqrt(len(each)) for each, mean in zip(flat, means, strict=True)]
     if all(len(each) > each.shape[1] for each in factors):
-        # R of a QR has the same covariance, and is smaller.
+        # The R of a QR decomposition gives the same covariance as X, and is smaller.
         factors = [np.linalg.qr(each, mode="r") for each in factors]
         if all(np.linalg.cond(each) < MOST_CONDITION for each in factors):
             from ot.gaussian import bures_wasserstein_distance  # slow to import
@@ -40,13 +43,26 @@ def gaussian_wasserstein(first: np.ndarray, second: np.ndarray) -> float:
 def sliced_wasserstein(first: np.ndarray, second: np.ndarray, projections: int = 200) -> float:
     """The sliced 2-Wasserstein distance between sets of flattened paths (Bonneel et al., 2015).
 
-    POT computes it, along directions that are the same every time. Two samples of one
-    distribution are a positive distance apart, so compare with that at the same sample size.
+    Both sets are projected onto random directions, which are the same every time, and compared
+    along each. The value is POT's. Even two samples of one distribution are some distance apart,
+    so compare a result with that distance, at the same sample size.
     """
     from ot import sliced_wasserstein_distance  # slow to import
 
     flat, projections = _flattened(first, second), count("projections", projections)
-    return float(sliced_wasserstein_distance(*flat, n_projections=projections, seed=0))
+    directions = _directions(flat[0].shape[1], projections)
+    if len(flat[0]) != len(flat[1]):
+        return float(sliced_wasserstein_distance(*flat, projections=directions))
+    # Between sets of one size, the best pairing along a line is by rank, which is far quicker.
+    ours, theirs = (np.sort(each @ directions, axis=0) for each in flat)
+    return float(np.sqrt(np.mean((ours - theirs) ** 2)))
+
+
+@lru_cache(2)
+def _directions(dimensions: int, projections: int) -> np.ndarray:
+    from ot.sliced import get_random_projections
+
+    return get_random_projections(dimensions, projections, seed=0)
 
 
 def route_error(path: np.ndarray, route: np.ndarray) -> float:

@@ -67,7 +67,7 @@ def displacement_exponent(paths: np.ndarray, longest_lag: int = 30) -> float:
 
 
 def exponent_over(paths: AnyPaths, lags: np.ndarray, gaps: bool = False) -> float:
-    """That slope, over those of `lags` at which the paths move. See `rms_displacements`."""
+    """The displacement exponent, over those `lags` at which the paths move."""
     moves = rms_displacements(paths, lags, gaps)
     if (usable := moves > 2 * STILL).sum() < 2 or np.isinf(moves).any():
         return np.nan
@@ -75,9 +75,10 @@ def exponent_over(paths: AnyPaths, lags: np.ndarray, gaps: bool = False) -> floa
 
 
 def rms_displacements(paths: AnyPaths, lags: np.ndarray, gaps: bool = False) -> np.ndarray:
-    """At each lag in steps: a power law between whole lags, and NaN at one that no path spans.
+    """The root mean square of the distance moved in each of `lags`, which are in steps.
 
-    With `gaps`, moves to or from a NaN position are left out.
+    A lag between two whole numbers is interpolated as a power law. One that is longer than every
+    path gives NaN. With `gaps`, moves to or from a NaN position are left out.
     """
     batches = [paths] if isinstance(paths, np.ndarray) else [path[None] for path in paths]
 

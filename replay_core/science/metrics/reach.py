@@ -1,4 +1,4 @@
-"""How soon paths arrive, with those that never do counted as censored."""
+"""How soon paths arrive, with those that never do counted as censored: not there yet."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ def survival(arrivals: np.ndarray, horizon: int) -> np.ndarray:
 def restricted_mean(arrivals: np.ndarray, horizon: int) -> float:
     """The area under `survival` up to the horizon: the restricted mean reach time.
 
-    All censoring is at the horizon, so that area is the mean of min(arrival, horizon).
+    Every path is followed as far as the horizon, so that area is the mean of min(arrival, horizon).
     """
     return float(np.minimum(_no_nan("arrivals", arrivals), number("horizon", horizon, 0)).mean())
 

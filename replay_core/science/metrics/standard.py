@@ -82,7 +82,7 @@ def regions_visited(trial: Any) -> np.ndarray:
 
 @metric("routes")
 def route_error(trial: Any) -> np.ndarray:
-    """Up to each path's arrival, as a share of its route's span: usually from start to goal."""
+    """Each path's Frechet distance from its route until it arrives, over the route's span."""
     maze, routes = trial.task, [np.array(route) for route in trial.task.routes]
     ends = np.minimum(trial.value("arrival"), trial.positions.shape[1]).astype(int)
     errors = [
