@@ -16,6 +16,7 @@ import pytest
 from conftest import ROOT
 from jupyter_client.manager import run_kernel
 
+from replay_book.site.chapters import MOST_AT_ONCE
 from replay_core import progress
 from replay_core.experiments import workers
 from replay_core.store import files
@@ -145,10 +146,13 @@ def test_ctrl_c_ends_a_build_and_its_kernels(tmp_path):
     shutil.copy(ROOT / "_config.yml", tmp_path)
     (book := tmp_path / "book").mkdir()
     shutil.copy(ROOT / "book/references.bib", book)
-    contents = "format: jb-book\nroot: first\nchapters:\n- file: second\n"
+    others = [f"page{n}" for n in range(MOST_AT_ONCE)]  # enough that Linux forks its kernels
+    contents = "format: jb-book\nroot: first\nchapters:\n" + "".join(
+        f"- file: {n}\n" for n in others
+    )
     (book / "_toc.yml").write_text(contents, encoding="utf-8")
     (tmp_path / "_toc.yml").write_bytes(b"book/_toc.yml")  # what Git on Windows makes of the link
-    for name in ("first", "second"):
+    for name in ("first", *others):
         write_notebook(book / f"{name}.ipynb", f"{LOOP}time.sleep(600)")
     program = "from jupyter_book.cli.main import main; main()"
     with Terminal("-c", program, "build", "book", cwd=tmp_path) as terminal:
