@@ -17,7 +17,9 @@ Measurement = dict[str, np.ndarray]
 
 FINAL_EPOCHS = 100
 ERROR_PATHS = 200
-MOST_NOISE = 2**24  # the most noise values that are kept in memory for all settings to share
+# The most noise values that are kept for all settings to share, which takes up to 0.5 GB. It is
+# enough for the 200 paths a network on which the authors measured their rats.
+MOST_NOISE = 2**26
 
 
 class Bench:
