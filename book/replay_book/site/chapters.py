@@ -29,10 +29,10 @@ from .reuse import ASK_WITNESS, START_WITNESS, KeptRun, Run
 
 MOST_AT_ONCE = 4  # each takes about 0.6 GB
 LONGEST = (
-    "spikes_and_decoding", "verdict", "tanh_networks", "place_cells", "compression_limits",
-    "synaptic_plasticity", "exploration", "real_replay", "underdamped_replay", "other_networks",
-    "replication", "generative_replay", "index", "from_scratch", "adaptation_regimes",
-    "recording_report", "real_rats", "score_analysis",
+    "place_cells", "spikes_and_decoding", "verdict", "synaptic_plasticity", "tanh_networks",
+    "replication", "compression_limits", "generative_replay", "other_networks", "exploration",
+    "real_replay", "underdamped_replay", "index", "from_scratch", "recording_report",
+    "adaptation_regimes", "real_rats", "score_analysis",
 )  # fmt: skip
 # The chapters of a group need some of the same measurements. If they run one after another, the
 # later ones find those in the store.
@@ -109,7 +109,7 @@ def _run(kept: KeptRun, settings: Any, template: Template | None = None) -> Run:
     path, notebook, started = kept.path, kept.notebook, time.monotonic()
     kept.record.unlink(missing_ok=True)
     notebook.cells += map(nbformat.v4.new_code_cell, (END_WORKERS, ASK_WITNESS))
-    client = NotebookClient(
+    client: Any = NotebookClient(
         notebook,
         shutdown_kernel="immediate",  # a graceful end is slow, and sometimes aborts in zmq
         timeout=settings.execution_timeout,
