@@ -81,7 +81,7 @@ def _measure(
         for setting in settings:
             paths, failed = awake, False
             if setting:
-                decoded = running.replay_from(asleep, awake, setting, steps, noises.pop())
+                decoded = fast.replay_from(asleep, awake, setting, steps, noises.pop())
                 paths = Paths(decoded.positions, awake.routes)
                 diverged = np.isnan(paths.positions).any()
                 failed = bool(diverged or model.code.flags(decoded).get("silent"))
