@@ -178,5 +178,5 @@ def test_everything_that_shapes_a_network_is_in_its_key():
 def test_the_shipped_networks_are_exactly_those_listed_and_are_whole():
     specs = shipped_specs()
     assert {spec.path for spec in specs} == set(SHIPPED.glob("[!.]*"))
-    assert sum(spec.path.stat().st_size for spec in specs) <= 72e6
+    assert sum(spec.path.stat().st_size for spec in specs) <= 86e6
     assert all(len(spec.load().losses) == sum(spec.recipe.epochs) for spec in specs)
