@@ -1,6 +1,7 @@
 """Kernels that are copies of one process behave as fresh ones do, and end with it."""
 
 import sys
+from contextlib import suppress
 from types import SimpleNamespace
 
 import psutil
@@ -33,7 +34,9 @@ def test_a_forked_kernel_is_like_a_fresh_one(tmp_path):
     template = Template(tmp_path)
     try:
         pid, parent, first = facts(FACTS)
-        assert parent == template.process.pid and not psutil.pid_exists(pid)
+        assert parent == template.process.pid
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(pid).wait(10)  # a killed process takes a moment to go
         assert facts(FACTS)[2] == first
         with pytest.raises(SphinxError, match="died"):
             facts("import os; os._exit(1)")

@@ -198,6 +198,13 @@ def test_a_chapter_answers_in_its_first_screen_and_draws_before_it_tabulates(nam
     assert figure is not None and (table is None or figure < table)
 
 
+def test_the_answer_is_on_the_first_screen_and_the_verdict_on_two(visit):
+    size = {"viewport": {"width": 1280, "height": 900}}
+    assert visit(**size).get_by_role("link", name="Download the article").bounding_box()["y"] < 880
+    table = visit("verdict.html", **size).locator(".results table").first.bounding_box()
+    assert table["y"] + table["height"] < 2.3 * 900
+
+
 def test_a_figure_is_enlarged_by_keyboard_and_by_touch(visit):
     page = visit("exploration.html", **DESKTOP)
     link, large = page.locator("figure.result a.enlarge").first, page.locator("dialog.enlarged img")

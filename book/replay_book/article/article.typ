@@ -42,9 +42,10 @@ The replay-core developers
 
 #block(fill: luma(245), inset: 10pt, radius: 3pt)[
   *Abstract.* A noisy recurrent network that has learned to track its position replays its routes once its
-  input is cut. The original paper makes three claims about such replay. We wrote the model anew, fixed our
-  tests in advance, and then trained 30 fresh networks in each of its two mazes.
-  #for (lead, body) in facts.headlines [#emph(lead) #body ]
+  input is cut. The original paper makes three claims about such replay. We wrote the model anew, and
+  trained 30 networks in each of its two mazes to test them.
+  #facts.answer
+  #for (lead, body) in facts.headlines [#strong(lead) #body ]
   Beyond the paper, we find that in the mazes momentum adds no speed that a larger step of the network would not,
   and that only a larger step reaches the twenty-fold compression of replay in animals.
 ]
@@ -114,13 +115,14 @@ adaptation the highest strength.
 The unit of evidence is the network. For each of 26 comparisons we count the networks that change in the claimed
 direction. A tie counts against the claim, and so does a network that diverges. We apply a two-sided sign test, with
 Holm's correction at 0.05 @holm1979. A test _holds_ or _fails_ if it is significant, and is otherwise _inconclusive_.
-Thirty seeds give a power of 80~% for an effect that 17 networks in 20 show. DEPARTURES
+Thirty seeds give a power of 80~% for an effect that 17 networks in 20 show. We made no departure from the protocol.
 
 = Results
 
 == The three claims
 
-Of the 26 comparisons, #facts.tally (@verdicts and @confirmed).
+@verdicts gives the verdicts, and @confirmed the evidence. By the protocol a claim replicates if all its comparisons
+hold, and replicates in part if some do. Changes below are the median network's, with their 95~% intervals.
 
 #figure(
   table(
@@ -147,7 +149,21 @@ Of the 26 comparisons, #facts.tally (@verdicts and @confirmed).
     its 95~% interval. Reach times stop at 100 steps, which is why some dots line up.],
 ) <confirmed>
 
-RESULTS
+*Leak.* In the T-maze, leak changes the final loss by #size("leak_lowers_loss", "tmaze"). In the triangle most networks
+gain too, but the change is only #size("leak_lowers_loss", "triangle"), and does not survive the correction.
+
+*Adaptation.* Both versions slow replay in both mazes. The sizes are lower bounds, since most paths do not arrive
+within 100 steps at all. In the triangle, visits change by #size("adaptation_explores", "triangle", reading: "fast")
+under `fast`, and by #size("adaptation_explores", "triangle", reading: "slow") under `slow`. In the T-maze, the change
+under `fast` is negligible, and under `slow` the networks disagree.
+
+*Momentum.* Replay arrives sooner than waking paths, by #size("momentum_compresses", "tmaze") in the T-maze and
+#size("momentum_compresses", "triangle") in the triangle. Its paths are also longer than jitter would explain. The
+price is that in the triangle the share of paths that arrive falls from
+#arrived("momentum_speeds", "triangle", "before") to #arrived("momentum_speeds", "triangle", "after"). In that maze,
+momentum counters the slowing of both versions of adaptation, and keeps the visits of `fast`. In the T-maze it does
+not rescue replay from `fast`: only #arrived("momentum_counters_slowing", "tmaze", "after", reading: "fast") of paths
+arrive. That is the one comparison that fails.
 
 == Beside the original's numbers
 
@@ -178,7 +194,8 @@ its cause. That does not show that their value is wrong.
 
 == Robustness, and the theory
 
-ROBUST
+With the mean reach time in place of the median, that failure becomes inconclusive, the T-maze's comparison for `slow`
+holds, and no other verdict changes.
 We also keep an earlier and stricter rule, which we chose after seeing the first twenty networks. It asks for a mean
 effect of at least 5~%, and watches for 400 steps or more. Of its #facts.strict.count tests on mazes and rats,
 #facts.strict.tally, and #facts.strict.direction hold in direction. Under it, momentum's effect on the triangle's
@@ -195,7 +212,7 @@ term in the Langevin equation, has no consequence. None of them touches a measur
 
 Apart from the test of the faster clock in @verdicts, these findings are exploratory. The book has their methods.
 
-*Momentum buys nothing that a faster clock would not.* Under a steady push, momentum multiplies the speed by
+*In the mazes, momentum buys nothing that a faster clock would not.* Under a steady push, momentum multiplies the speed by
 $1 \/ lambda$. So does a _faster clock_, which makes each step $1 \/ lambda$ times as large and has no memory. In the
 fresh networks, momentum's reach time differs from the faster clock's by #size("clock_is_as_fast", "tmaze") in the
 T-maze, and by #size("clock_is_as_fast", "triangle") in the triangle, where a positive value means that momentum is
@@ -214,7 +231,8 @@ authors', in momentum's favour.
 lowered their noise as we sped them up. In a maze, momentum kept the route up to a speed-up of
 #facts.limits.at("Junction maze heavy ball"), and a faster clock up to #facts.limits.at("Junction maze gain alone").
 For a recorded rat @tanni2022 the limits were #facts.limits.at("Tanni's rat heavy ball") and
-#facts.limits.at("Tanni's rat gain alone"). These are medians and ranges over three networks.
+#facts.limits.at("Tanni's rat gain alone"). These are medians and ranges over three networks. With fast
+units, all the limits are low, and for that rat momentum's is then the higher.
 
 *The `fast` adaptation is only extra leak.* Subtracting $b r$ at once, with no memory, gives the same mean reach times
 to within #facts.leakGap steps on average, in every network. So if `fast` made the paper's figures, the slowing that
@@ -230,7 +248,10 @@ Synaptic depression sped replay up, though in most tasks by less than momentum.
 
 = Conclusion
 
-CONCLUSION
+The paper's main effects are real in our hands: leak can help learning, adaptation slows replay, and momentum
+compresses it. What it says of exploration, and of the two mechanisms together, we could confirm in only one of its two
+mazes. Our controls suggest a simpler account of the changes in speed: adaptation slows replay as extra leak does, and
+in the mazes momentum speeds it up as a faster clock does.
 
 Our verdicts are for typical networks in two small mazes, at the strongest settings that the paper tries. They rest
 on our reading of its adaptation, and the protocol was written knowing earlier results. The rats' results rest on

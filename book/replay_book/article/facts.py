@@ -61,7 +61,7 @@ def _gather(book: Path) -> dict[str, Any]:
         "version": runs["verdict"]["version"],
         "code": runs["verdict"]["code"],
         "headlines": headlines.sentences(verdicts),
-        "tally": report.tally(verdicts),
+        "answer": headlines.answer(verdicts),
         "verdicts": _verdict_rows(verdicts),
         "sizes": {" ".join(row[:3]): verdict.size(row, True) for _, row in verdicts.iterrows()},
         "arrived": _arrived(effects),
@@ -82,7 +82,7 @@ def _verdict_rows(verdicts: pd.DataFrame) -> list[dict[str, Any]]:
             | {"cells": [_cell(row) for _, row in part.iterrows()]}
             for (statement, reading), part in tests.groupby(["statement", "reading"], sort=False)
         ]
-        groups.append({"title": f"{CLAIMS[str(claim)]}: {verdict.overall(tests)}", "rows": rows})
+        groups.append({"title": f"{CLAIMS[str(claim)]} {verdict.overall(tests)}", "rows": rows})
     return groups
 
 

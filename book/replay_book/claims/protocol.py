@@ -11,9 +11,9 @@ READINGS = ("fast", "slow")
 MARGIN = 5  # per cent: a loss that "keeps" allows, and the most that a negligible effect can be
 OURS = "ours"
 CLAIMS = {
-    "leak": "1. Leak",
-    "adaptation": "2. Adaptation",
-    "momentum": "3. Momentum",
+    "leak": "The claim on leak",
+    "adaptation": "The claim on adaptation",
+    "momentum": "The claim on momentum",
     OURS: "Our own claim",
 }
 

@@ -15,7 +15,7 @@ from ..shipped import FRESH_SEEDS, MAZES, RATS
 from ..studies import confirmation, stack
 from ..sweep import Sweep
 from . import confirmed
-from .protocol import CLAIMS, LOSS, REACH, REGIONS, TESTS, TRAVEL
+from .protocol import CLAIMS, LOSS, OURS, REACH, REGIONS, TESTS, TRAVEL
 from .recipes import DEPENDS
 from .report import badge
 
@@ -106,7 +106,7 @@ def summary(verdicts: pd.DataFrame) -> pd.DataFrame:
     """A row for each test and a column for each maze, under the claim and its overall verdict."""
     rows: list[dict] = []
     for claim, tests in verdicts.groupby("claim", sort=False) if len(verdicts) else ():
-        rows.append({"Test": Heading(f"{CLAIMS[str(claim)]}: {overall(tests)}")})
+        rows.append({"Test": Heading(f"{CLAIMS[str(claim)]} {overall(tests)}")})
         for statement, part in tests.groupby("statement", sort=False):
             cells = {
                 LABELS[str(task)]: Html("<br>".join(_cell(row) for _, row in each.iterrows()))
@@ -117,8 +117,8 @@ def summary(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def overall(tests: pd.DataFrame) -> str:
-    holds, verb = tests.verdict == "holds", "holds" if "ours" in set(tests.claim) else "replicates"
-    return verb if holds.all() else f"{verb} in part" if holds.any() else "not confirmed"
+    holds, verb = tests.verdict == "holds", "holds" if OURS in set(tests.claim) else "replicates"
+    return verb if holds.all() else f"{verb} in part" if holds.any() else "is not confirmed"
 
 
 def _cell(row: pd.Series) -> str:

@@ -43,4 +43,4 @@ def track(recording: Recording | Runs) -> Plot:
         each.set(xlabel=labels[view[0]], ylabel=labels[view[1]])
         each.set_aspect("equal" if "y" in view else "auto")
     legend_below(figure)
-    return Plot(figure, table.round(4).reset_index(names="step"))
+    return Plot(figure, table.round(4).assign(step=table.index))

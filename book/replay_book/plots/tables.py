@@ -74,8 +74,8 @@ def curves(
             if name in dots:
                 style |= {"linestyle": "none", "marker": "o"}
             drawn = _band(each, line, x, column, failed, label=name, **style)
-            most = BLOWN_UP * np.abs(axes_settings.get("ylim", np.inf)).max()
-            means += [] if (np.abs(drawn) > most).any() else drawn
+            most = BLOWN_UP * max(abs(end or 0) for end in axes_settings.get("ylim", [0]))
+            means += [] if most and (np.abs(drawn) > most).any() else drawn
         each.set(title=title, xlabel=x, ylabel=column, **axes_settings)
         if "ylim" in axes_settings:
             shown = [*each.get_ylim(), *filter(np.isfinite, means)]
