@@ -201,8 +201,7 @@ def test_a_chapter_answers_in_its_first_screen_and_draws_before_it_tabulates(nam
 def test_the_answer_is_on_the_first_screen_and_the_verdict_on_two(visit):
     size = {"viewport": {"width": 1280, "height": 900}}
     assert visit(**size).get_by_role("link", name="Download the article").bounding_box()["y"] < 880
-    table = visit("verdict.html", **size).locator(".results table").first.bounding_box()
-    assert table["y"] + table["height"] < 2.3 * 900
+    assert visit("verdict.html", **size).locator("#how-we-judged").bounding_box()["y"] < 2 * 900
 
 
 def test_a_figure_is_enlarged_by_keyboard_and_by_touch(visit):
@@ -449,7 +448,9 @@ def test_a_diverged_replay_says_so_on_a_phone(visit):
 
 
 def test_it_plays_unless_motion_is_reduced(visit):
-    visit().wait_for_function("+document.querySelector('#live-step').textContent > 10")
+    playing = visit()
+    playing.locator(".live canvas").scroll_into_view_if_needed()  # it rests while out of sight
+    playing.wait_for_function("+document.querySelector('#live-step').textContent > 10")
     calm = visit(reduced_motion="reduce")
     first = picture(calm)
     calm.wait_for_timeout(300)

@@ -113,9 +113,9 @@ every tenth position, against replay whose noise is raised to match momentum's. 
 adaptation the highest strength.
 
 The unit of evidence is the network. For each of 26 comparisons we count the networks that change in the claimed
-direction. A tie counts against the claim, and so does a network that diverges. We apply a two-sided sign test, with
+direction; where the claim is that something is kept or matched, we allow a margin of 5~%. A tie counts against the claim, and so does a network that diverges. We apply a two-sided sign test, with
 Holm's correction at 0.05 @holm1979. A test _holds_ or _fails_ if it is significant, and is otherwise _inconclusive_.
-Thirty seeds give a power of 80~% for an effect that 17 networks in 20 show. We made no departure from the protocol.
+If 85~% of all networks show an effect, thirty seeds detect it at least four times in five. We made no departure from the protocol.
 
 = Results
 
@@ -157,8 +157,8 @@ within 100 steps at all. In the triangle, visits change by #size("adaptation_exp
 under `fast`, and by #size("adaptation_explores", "triangle", reading: "slow") under `slow`. In the T-maze, the change
 under `fast` is negligible, and under `slow` the networks disagree.
 
-*Momentum.* Replay arrives sooner than waking paths, by #size("momentum_compresses", "tmaze") in the T-maze and
-#size("momentum_compresses", "triangle") in the triangle. Its paths are also longer than jitter would explain. The
+*Momentum.* Replay arrives sooner than waking paths: its reach time differs from theirs by
+#size("momentum_compresses", "tmaze") in the T-maze and #size("momentum_compresses", "triangle") in the triangle. Its paths are also longer than jitter would explain. The
 price is that in the triangle the share of paths that arrive falls from
 #arrived("momentum_speeds", "triangle", "before") to #arrived("momentum_speeds", "triangle", "after"). In that maze,
 momentum counters the slowing of both versions of adaptation, and keeps the visits of `fast`. In the T-maze it does
@@ -168,7 +168,8 @@ arrive. That is the one comparison that fails.
 == Beside the original's numbers
 
 The paper reports most results as figures. @original sets our values beside the ends of its colour scales, and beside
-the values that the authors' public notebooks print. The losses and the mazes' reach times agree closely. For the
+the values that the authors' public notebooks print. The losses agree closely. The mazes' reach times begin about where
+the paper's scales do, but stop short of their upper ends. For the
 rats, the authors' recipe gives us path lengths near theirs (@recipes).
 
 One result is not reproduced. Under strong momentum the authors' biased rat replays faster than it runs, and ours is
@@ -183,7 +184,8 @@ its cause. That does not show that their value is wrong.
   ),
   caption: [The original's numbers and ours. Our losses are the median and range of the fresh networks; theirs are
     for five chosen seeds and 90-step paths. A range of reach times covers all frictions and strengths, among the
-    paths that arrive, in our first twenty networks. An arrow goes from no momentum to $lambda = 0.5$. The rats'
+    paths that arrive, in our first twenty networks. The Wasserstein distance says how unlike waking paths
+    replay is. An arrow goes from no momentum to $lambda = 0.5$. The rats'
     values pool ten networks in the original, five by our cheap recipe, and one by theirs.],
 ) <original>
 
@@ -196,6 +198,7 @@ its cause. That does not show that their value is wrong.
 
 With the mean reach time in place of the median, that failure becomes inconclusive, the T-maze's comparison for `slow`
 holds, and no other verdict changes.
+
 We also keep an earlier and stricter rule, which we chose after seeing the first twenty networks. It asks for a mean
 effect of at least 5~%, and watches for 400 steps or more. Of its #facts.strict.count tests on mazes and rats,
 #facts.strict.tally, and #facts.strict.direction hold in direction. Under it, momentum's effect on the triangle's
@@ -250,7 +253,7 @@ Synaptic depression sped replay up, though in most tasks by less than momentum.
 
 The paper's main effects are real in our hands: leak can help learning, adaptation slows replay, and momentum
 compresses it. What it says of exploration, and of the two mechanisms together, we could confirm in only one of its two
-mazes. Our controls suggest a simpler account of the changes in speed: adaptation slows replay as extra leak does, and
+mazes. Our controls suggest a simpler account of the changes in speed: `fast` adaptation slows replay as extra leak does, and
 in the mazes momentum speeds it up as a faster clock does.
 
 Our verdicts are for typical networks in two small mazes, at the strongest settings that the paper tries. They rest

@@ -8,17 +8,17 @@ import pandas as pd
 
 from ..design import Design
 from .protocol import OURS
+from .report import SIGNS
 from .verdict import follows_protocol, overall
 
 
 def answer(verdicts: pd.DataFrame) -> str:
     papers = verdicts[verdicts.claim != OURS]
-    counts = papers.verdict.value_counts()
+    hold, fail, unsure = ((papers.verdict == each).sum() for each in SIGNS)
     return (
-        f"The paper's main effects replicate, though not all in both of its mazes. Of {len(papers)}"
-        f" comparisons that we fixed in advance and made on fresh networks, {counts.get('holds', 0)}"
-        f" support the paper, {counts.get('fails', 0)} went against it, and"
-        f" {counts.get('inconclusive', 0)} are inconclusive."
+        "The paper's main effects replicate, though not all in both of its mazes. We fixed"
+        f" {len(papers)} comparisons in advance, and made them on fresh networks: {hold} hold,"
+        f" {fail} fails, and {unsure} are inconclusive. The sizes here are for the median network."
     )
 
 
@@ -31,7 +31,7 @@ def sentences(verdicts: pd.DataFrame) -> list[tuple[str, str]]:
         return [f"{size:.0f}" for size in rows.effect.abs().quantile([0, 1])]
 
     def lead(claim: str, statement: str) -> str:
-        return f"“{statement}” {overall(verdicts[verdicts.claim == claim])}."
+        return f"{statement}: this {overall(verdicts[verdicts.claim == claim])}."
 
     leak, slower = sizes("leak_lowers_loss"), sizes("adaptation_slows")
     visits, sooner = sizes("adaptation_explores", "triangle"), sizes("momentum_compresses")

@@ -44,7 +44,10 @@ def for_jupyter(env: BuildEnvironment, page: str, stored: bytes, home: Repositor
             if prose.attachments:
                 cell.attachments, prose.attachments = prose.attachments, {}
         elif cell.cell_type == "code":  # its strings hold prose too, and must stay whole
-            cell.source = ROLE.sub(lambda m: re.sub("['\"]", "’", prose.role(m)), cell.source)
+            cell.source = "\n".join(
+                ROLE.sub(lambda m: re.sub("['\"]", "’", prose.role(m)), line)
+                for line in cell.source.split("\n")
+            )
     added = [nbformat.v4.new_markdown_cell(NOTE, id="about")]
     if home:
         install = INSTALL.format(requirement=home.requirement)
