@@ -85,7 +85,7 @@ $lambda = 1$ and $b = 0$. @paths shows what each change does.
 #figure(
   image("paths-triangle.png", width: 68%, alt: "Awake and replayed paths in the triangle."),
   caption: [Awake paths and replay in the triangle, with one path from each of our first twenty networks. Dots show
-    how far each has got at the same moment, and the circle is the goal. Compare the original's Figure 3.],
+    how far each has got at the same moment, and circles are the maze's goals. Compare the original's Figure 3.],
 ) <paths>
 
 == Departures from the original
@@ -112,7 +112,7 @@ steps, as the number of visits to a maze's three regions. Jitter alone lengthens
 every tenth position, against replay whose noise is raised to match momentum's. Momentum means $lambda = 0.7$, and
 adaptation the highest strength.
 
-The unit of evidence is the network. For each of 26 comparisons we count the networks that change in the claimed
+The unit of evidence is the network. There are 24 comparisons on the paper's claims, and two on a claim of ours. For each we count the networks that change in the claimed
 direction; where the claim is that something is kept or matched, we allow a margin of 5~%. A tie counts against the claim, and so does a network that diverges. We apply a two-sided sign test, with
 Holm's correction at 0.05 @holm1979. A test _holds_ or _fails_ if it is significant, and is otherwise _inconclusive_.
 If 85~% of all networks show an effect, thirty seeds detect it at least four times in five. We made no departure from the protocol.
@@ -196,7 +196,7 @@ its cause. That does not show that their value is wrong.
 
 == Robustness, and the theory
 
-With the mean reach time in place of the median, that failure becomes inconclusive, the T-maze's comparison for `slow`
+With the mean reach time in place of the median, the one failure becomes inconclusive, the same comparison for `slow`
 holds, and no other verdict changes.
 
 We also keep an earlier and stricter rule, which we chose after seeing the first twenty networks. It asks for a mean
@@ -262,4 +262,4 @@ few networks. The book that this article comes with holds the code, every traine
 `jupyter-book build book` makes all of these numbers again on a laptop.
 
 #set text(size: 9pt)
-#bibliography("references.bib", title: "References", style: "apa")
+#bibliography("references.bib", title: "References", style: "ieee")
