@@ -6,6 +6,8 @@ from numbers import Integral, Real
 import numpy as np
 import pandas as pd
 
+SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
+
 
 class Html(str):
     """Markup that the book made, as opposed to text."""

@@ -16,7 +16,7 @@ from ..studies.learning import stage_losses
 from ..studies.rats import AUTHORS_PATHS
 from ..sweep import Sweep
 from . import protocol, signs
-from .protocol import MARGIN, TESTS, Test
+from .protocol import BY_NAME, MARGIN, TESTS, Test
 from .rule import holm
 
 CASE = ["test", "task", "reading"]
@@ -111,9 +111,9 @@ def passes(test: Test, effects: Sequence[float] | pd.Series) -> np.ndarray:
 
 def judge(effects: pd.DataFrame, column: str = "effect") -> pd.DataFrame:
     """A row for each test, task and reading. They are all one family for Holm's correction."""
-    tests, rows = {test.name: test for test in TESTS}, []
+    rows = []
     for case, part in effects.groupby(CASE, sort=False):
-        test = tests[str(case[0])]
+        test = BY_NAME[str(case[0])]
         values = part[column].fillna(part.effect).to_numpy()
         (low, high), passed = signs.median_interval(values), int(passes(test, values).sum())
         row: dict = dict(zip(CASE, case, strict=True))

@@ -7,8 +7,8 @@ the protocol's run, which the tests hold them to.
 import pandas as pd
 
 from ..design import Design
+from ..markup import SIGNS
 from .protocol import OURS
-from .report import SIGNS
 from .verdict import follows_protocol, overall
 
 

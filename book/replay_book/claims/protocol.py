@@ -6,6 +6,7 @@ from replay_core.experiments.evidence import HIGHER, LOWER
 from replay_core.science import Dynamics, Task
 
 from ..studies.confirmation import LOSS, REACH, REGIONS, TRAVEL
+from .pairing import ANY_READING
 
 READINGS = ("fast", "slow")
 MARGIN = 5  # per cent: a loss that "keeps" allows, and the most that a negligible effect can be
@@ -33,7 +34,7 @@ class Test:
 
     @property
     def readings(self) -> tuple[str, ...]:
-        return READINGS if self.after in ("adaptation", "both") else ("any",)
+        return READINGS if self.after in ("adaptation", "both") else (ANY_READING,)
 
 
 # fmt: off
@@ -58,6 +59,7 @@ TESTS = (
          REACH, "momentum", "faster clock", HIGHER, -MARGIN),
 )
 # fmt: on
+BY_NAME = {test.name: test for test in TESTS}
 
 
 def setting(condition: str, task: Task, reading: str) -> Dynamics | None:

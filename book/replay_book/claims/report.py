@@ -12,7 +12,7 @@ import pandas as pd
 from replay_core.experiments.evidence import ALPHA, verdicts
 from replay_core.science import LABELS, numpy_stream
 
-from ..markup import Html, HtmlHeading, link
+from ..markup import SIGNS, Html, HtmlHeading, link
 from ..studies import stack
 from .empirical import Findings
 from .pairing import ANY_READING
@@ -40,7 +40,6 @@ FIGURES = {"primary": "effects", "exploratory": "lesser-effects", "theory": "the
 CONTROL_FIGURE, TANH_FIGURE = "control-effects", "tanh-effects"
 PICKED = 5
 MOST_SUBSETS = 20_000
-SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
 
 
 def badge(verdict: str, text: str = "") -> str:

@@ -15,14 +15,14 @@ from ..shipped import FRESH_SEEDS, MAZES, RATS
 from ..studies import confirmation, stack
 from ..sweep import Sweep
 from . import confirmed
-from .protocol import CLAIMS, LOSS, OURS, REACH, REGIONS, TESTS, TRAVEL
+from .pairing import ANY_READING
+from .protocol import BY_NAME, CLAIMS, LOSS, OURS, REACH, REGIONS, TRAVEL
 from .recipes import DEPENDS
 from .report import badge
 
 FIGURE = "#fig-confirmed"
 MEASURES = {LOSS: "loss", REACH: "time to the goal", REGIONS: "visits", TRAVEL: "path length"}
 RECIPES = {"default": "cheap recipe", "reference": "authors' recipe"}
-BY_NAME = {test.name: test for test in TESTS}
 AS_CLAIMED, NOT_FOUND = "as claimed", "not found"
 RAT_LOOKS = {AS_CLAIMED: "holds", NOT_FOUND: "fails", DEPENDS: "inconclusive"}
 
@@ -99,7 +99,7 @@ def size(row: pd.Series, with_interval: bool = False) -> str:
 
 
 def _named(reading: str) -> str:
-    return "" if reading == "any" else reading
+    return "" if reading == ANY_READING else reading
 
 
 def summary(verdicts: pd.DataFrame) -> pd.DataFrame:

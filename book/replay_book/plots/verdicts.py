@@ -10,10 +10,10 @@ from matplotlib.transforms import blended_transform_factory
 
 from replay_core.science import LABELS
 
+from ..markup import SIGNS
 from .style import BLUE, GREY, INK, ORANGE, RED, Plot, legend_below, panels
 
 VERDICT_LOOKS = {"holds": (BLUE, "o"), "fails": (RED, "X"), "inconclusive": (GREY, "s")}
-SIGNS = {"holds": "✓", "fails": "✗", "inconclusive": "?"}
 ROW_INCHES = 0.235
 TICKS = (-99, -90, -75, -50, -25, 0, 50, 100, 300, 900, 9900)
 

@@ -64,7 +64,7 @@ def describe(task: Task, paths: Paths) -> dict[str, float]:
     if (at_goal := task.at_goal(paths)) is not None:
         arrivals = metrics.first_arrival(at_goal)
         found[REACH] = np.median(np.minimum(arrivals, steps))
-        found[MEAN_REACH] = np.minimum(arrivals, steps).mean()
+        found[MEAN_REACH] = metrics.restricted_mean(arrivals, steps)
         found[ARRIVED] = np.isfinite(arrivals).mean()
     if isinstance(task, Maze):
         found[REGIONS] = metrics.regions_visited(paths.positions, task.endpoints).mean()
