@@ -59,9 +59,13 @@ def test_loss_and_gradients_match_autograd(task, units, activation, leak):
 
 def test_training_follows_torch_adam_restarted_at_each_masking():
     trainer, twin = trainer_and_twin(TMAZE, epochs=[4, 3, 3])
+    rates = [
+        {"params": [weights], "lr": 2e-4 if name == "recurrent.bias" else 1e-4}
+        for name, weights in twin.network.named_parameters()
+    ]
     for epoch in range(10):
         if epoch in (0, 4, 7):
-            adam = torch.optim.Adam(twin.network.parameters(), lr=1e-4)
+            adam = torch.optim.Adam(rates)
         adam.zero_grad()
         plain_loss(trainer, twin, epoch).backward()
         adam.step()

@@ -36,6 +36,7 @@ class Problem(NamedTuple):
     leak: bool
     saturating: bool
     negative_slope: f32
+    start_trains_bias: bool
 
 
 class Workspace(NamedTuple):
@@ -184,6 +185,21 @@ def _backward(work: Workspace) -> None:
 
 
 @inner_kernel
+def _through_start(inverse: np.ndarray, work: Workspace) -> None:
+    """After `_backward`: add what the readout's bias does to the loss by moving r(0)."""
+    units, side, product = inverse.shape[1], work.weights.shape[1], work.product
+    for row in range(0, units, BACKWARD_ROWS):
+        _backward_tile(
+            work.transposed, row * side, side, work.deltas, 0, units, product, row * LANES, LANES
+        )
+    for axis in range(2):
+        by_bias = work.gram[units + axis, units + 2]
+        for i in range(units * LANES):
+            at_start = work.retention[i] * work.adjoint[i] + product[i]
+            by_bias[i % LANES] -= inverse[axis, i // LANES] * at_start
+
+
+@inner_kernel
 def draw_noise(work: Workspace, key: np.uint64, block_number: int, scale: f32) -> None:
     """Put the noise of a run's `block_number`-th block where the forward pass looks for it."""
     size, steps = work.retention.size, len(work.states) - 1
@@ -210,6 +226,8 @@ def loss_and_gradient(
         _start(problem, block, inverse, work)
         loss += _forward(problem, block, work)
         _backward(work)
+        if problem.start_trains_bias:
+            _through_start(inverse, work)
     for i in range(units + 2):
         for j in range(units + 3):
             total = f32(0)
@@ -226,13 +244,13 @@ def loss_and_gradient(
 
 @kernel
 def adam_step(
-    parameters: np.ndarray, gradient: np.ndarray, moments: np.ndarray, age: int, rate: float
+    parameters: np.ndarray, gradient: np.ndarray, moments: np.ndarray, age: int, rates: np.ndarray
 ) -> None:
-    """torch.optim.Adam at its defaults. `age` counts this optimiser's steps from 1."""
-    step, unbias = f32(rate / (1 - 0.9**age)), f32(1 / np.sqrt(1 - 0.999**age))
-    values, slopes = parameters.ravel(), gradient.ravel()
+    """torch.optim.Adam, with a rate for each weight. `age` counts this optimiser's steps from 1."""
+    boost, unbias = f32(1 / (1 - 0.9**age)), f32(1 / np.sqrt(1 - 0.999**age))
+    values, slopes, sizes = parameters.ravel(), gradient.ravel(), rates.ravel()
     mean, square = moments[0].ravel(), moments[1].ravel()
     for i in range(values.size):
         mean[i] = f32(0.9) * mean[i] + f32(0.1) * slopes[i]
         square[i] = f32(0.999) * square[i] + f32(0.001) * slopes[i] * slopes[i]
-        values[i] -= step * mean[i] / (np.sqrt(square[i]) * unbias + f32(1e-8))
+        values[i] -= boost * sizes[i] * mean[i] / (np.sqrt(square[i]) * unbias + f32(1e-8))

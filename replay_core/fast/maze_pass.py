@@ -29,6 +29,7 @@ def pose(model: Model, paths: Paths, masking: int) -> maze.Problem:
         architecture.leak,
         architecture.activation == "tanh",
         np.float32(NEGATIVE_SLOPES.get(architecture.activation, 0)),
+        architecture.start_trains_bias,
     )
 
 
@@ -75,6 +76,9 @@ class MazeTrainer(Trainer):
         super().__init__(model, recipe)
         self.gradient = self.fused = MazePass(model, recipe)
         self.moments = aligned(2, *self.fused.parameters.shape)
+        self.rates = np.zeros_like(self.fused.parameters)
+        for name, part in named_parts(self.rates).items():
+            part.fill_(self._rate(name))
 
     def memory(self) -> dict[str, Tensor]:
         return {"moments": torch.from_numpy(self.moments)}
@@ -82,5 +86,5 @@ class MazeTrainer(Trainer):
     def _update(self, age: int, done: float) -> None:
         if age == 0:
             self.moments[:] = 0
-        fused, rate = self.fused, self.recipe.learning_rate
-        maze.adam_step(fused.parameters, fused.gradient, self.moments, age + 1, rate)
+        fused = self.fused
+        maze.adam_step(fused.parameters, fused.gradient, self.moments, age + 1, self.rates)

@@ -17,7 +17,12 @@ NEGATIVE_SLOPES = {"leaky_relu": 0.01, "plain_relu": 0.0}
 @dataclass(frozen=True)
 class Architecture:
     """A network's design. `retention` is the share of its state that a unit keeps in a step; if it
-    is None, each unit learns its own."""
+    is None, each unit learns its own.
+
+    `biases` names the layer with a bias: "recurrent", "input" or "both". Biases add up, so each
+    unit has one, `recurrent.bias`, which starts as their sum. That of the input layer starts far
+    wider, because a layer's first values shrink with its number of inputs.
+    """
 
     units: int
     activation: str
@@ -27,6 +32,9 @@ class Architecture:
     cell: str = "leaky"
     learned_noise: bool = False
     own_cell: "type[Network] | None" = None  # a user's class, of which `cell` is then the name
+    biases: str = "recurrent"
+    told_first_move: bool = False  # whether masking keeps moves 1, k + 1, ... and not k, 2k, ...
+    start_trains_bias: bool = False  # whether a maze's r(0) passes a gradient to the readout's bias
 
     @property
     def build(self) -> Callable[["Architecture", Code, torch.Generator], "Network"]:
@@ -61,6 +69,10 @@ class Network(nn.Module):
         self.readout = linear(units, outputs, generator, bias=code.has_biases)
         if code.has_encoder:
             self.encoder = linear(outputs, units, generator, bias=code.has_biases)
+        if architecture.biases == "input":
+            self.recurrent.bias.data.zero_()
+        if architecture.biases != "recurrent":
+            self.recurrent.bias.data += linear(inputs, units, generator).bias.data
 
     @property
     def draws_own_noise(self) -> bool:

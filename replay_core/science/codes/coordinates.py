@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from .base import BLOWN_UP, Code, Decoded
 
@@ -32,11 +33,13 @@ class Coordinates(Code):
         positions[~(distances / self.size < BLOWN_UP)] = np.nan
         return Decoded(positions, np.ones(output.shape[:-1], bool))
 
-    @torch.no_grad()
-    def first_state(self, network: nn.Module, starts: Tensor, routes: np.ndarray) -> Tensor:
+    def first_state(self, network: Any, starts: Tensor, routes: np.ndarray) -> Tensor:
         """The route's barcode, changed as little as possible so that it decodes to the start."""
-        barcodes, readout = self.landmarks[routes].to(starts), network.get_submodule("readout")
-        return barcodes + (starts - readout(barcodes)) @ torch.linalg.pinv(readout.weight).T
+        barcodes, readout = self.landmarks[routes].to(starts), network.readout
+        misses = (starts - readout(barcodes)).detach()
+        if network.architecture.start_trains_bias and readout.bias is not None:
+            misses = misses - (readout.bias - readout.bias.detach())  # adds only a gradient
+        return barcodes + misses @ torch.linalg.pinv(readout.weight.detach()).T
 
     def loss(self, error: Tensor) -> Tensor:
         return error.abs().mean()

@@ -128,7 +128,10 @@ class Task(ABC):
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "leaky_relu", True, self.noise)
         stages = curriculum(Task.epochs, None, self.epochs)
-        papers = Recipe(architecture, stages, 120, 1e-4, "adam", "fused", "cpu")
+        theirs = replace(architecture, biases="both", start_trains_bias=True)
+        # Their two biases have one gradient, so Adam moves the sum twice as fast.
+        tuning = Tuning(rates={"recurrent.bias": 2})
+        papers = Recipe(theirs, stages, 120, 1e-4, "adam", "fused", "cpu", tuning)
         tuning = Tuning(batches=4, restart=False, scales={"recurrent.weight": 0.3})
         stages = curriculum(stages, None, min(3000, sum(stages)))
         quick = Recipe(architecture, stages, 32, 4e-3, "soap", "fused", "cpu", tuning)

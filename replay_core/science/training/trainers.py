@@ -71,8 +71,11 @@ class Trainer:
         return Adam(parameter)
 
     def _update(self, age: int, done: float) -> None:
-        for optimiser in self._used().values():
-            optimiser.step(age, self.recipe.learning_rate)
+        for name, optimiser in self._used().items():
+            optimiser.step(age, self._rate(name))
+
+    def _rate(self, name: str) -> float:
+        return self.recipe.learning_rate * _for(name, self.recipe.tuning.rates, 1)
 
     def _used(self) -> dict[str, Adam]:
         """A user's cell may freeze a layer, or leave one of ours unused."""
