@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replay_core as rc
-from replay_book.claims import confirmed, protocol, signs, verdict
+from replay_book.claims import confirmed, further, protocol, signs, verdict
 from replay_book.design import Design
-from replay_book.shipped import FRESH_SEEDS, MAZES, VERDICT_SEEDS
+from replay_book.shipped import MAZES, VERDICT_SEEDS
 from replay_book.studies import confirmation
 from replay_core.experiments.evidence import HIGHER, LOWER
 from replay_core.experiments.workers import Workers
@@ -49,12 +49,11 @@ def test_the_power_is_that_of_simulated_studies(share):
 
 
 def test_the_page_fixes_these_tests_and_seeds():
-    assert all(f"| {test.statement} |" in PAGE for test in protocol.TESTS)
+    assert all(f"| {test.statement} |" in PAGE for test in protocol.BY_NAME.values())
     comparisons = len(MAZES) * sum(len(test.readings) for test in protocol.TESTS)
     assert f"gives {comparisons} comparisons" in PAGE
-    assert f"seeds {FRESH_SEEDS[0]} to {FRESH_SEEDS[-1]}" in PAGE
-    assert not set(FRESH_SEEDS) & set(VERDICT_SEEDS)
-    assert signs.seeds_needed(17 / 20, 0.05 / comparisons) == len(FRESH_SEEDS)
+    assert f"seeds {VERDICT_SEEDS[0]} to {VERDICT_SEEDS[-1]}" in PAGE
+    assert signs.seeds_needed(17 / 20, 0.05 / comparisons) == len(VERDICT_SEEDS)
     rows = re.findall(r"^\| (\d+)[^|]*\| (\d+) \| (\d+) % \| (\d+) \|$", PAGE, re.MULTILINE)
     assert sum(int(row[1]) for row in rows) == comparisons
     for passed, _, power, needed in np.array(rows, int):
@@ -103,6 +102,25 @@ def test_more_noise_jitters_a_resting_state_as_widely_as_momentum():
 
     momentum, noise = (protocol.setting(name, TMAZE, "any") for name in ("momentum", "more noise"))
     assert variance(noise) == pytest.approx(variance(momentum), rel=0.03)
+
+
+def test_without_the_kick_replay_is_momentum_from_the_second_state():
+    def step(state, _):
+        return 0.9 * state + 1
+
+    start = np.array([[5.0], [-3.0]])
+    found = rc.simulate(step, start, 20, confirmation.without_kick(0.7))
+    np.testing.assert_allclose(
+        found[:, 1:], rc.simulate(step, step(start, 0), 19, rc.Dynamics(0.7))
+    )
+
+
+def test_mild_adaptation_is_the_strongest_that_still_arrives():
+    curve = pd.DataFrame({"task": "tmaze", "reading": "fast", "seed": [0] * 4 + [1] * 4})
+    curve["share"] = [0, 0.25, 0.5, 1] * 2
+    curve["arrived"] = [0.8, 0.8, 0.73, 0.7, 1, 0.8, 0.5, np.nan]
+    curve["reach_time"] = [50, 55, 60, 90, 50, 70, 400, np.nan]
+    assert further.mild_effects(curve).effect.tolist() == pytest.approx([20, 0])
 
 
 def test_the_measures_are_those_of_the_public_functions():

@@ -1,6 +1,7 @@
 """Which networks come with the package."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, cast
 
@@ -17,10 +18,11 @@ from replay_core.experiments.plans import (
 )
 from replay_core.generative import Runs
 from replay_core.science import Task, get_task, make_recipe
+from replay_core.science.tasks.mazes import TMAZE
 from replay_core.store.networks import NetworkSpec
 
-VERDICT_SEEDS = range(20)  # of the mazes' networks in the chapters, and under the strict rule
-FRESH_SEEDS = range(20, 50)  # of those that were trained after docs/protocol.md was fixed
+VERDICT_SEEDS = range(30)  # of the mazes' networks, in the protocol and in the chapters
+UNCUED_MAZE = replace(TMAZE, name="tmaze_no_barcode", barcode_size=0)  # only input tells the turn
 CLOCK_TASKS, TIME_CONSTANTS = ("junction_maze", "tanni"), (2, 10, 40)
 FEW_SEEDS = range(3)
 REFERENCE_SEEDS = range(1)  # of the rats' networks by the authors' recipe, which take hours each
@@ -38,10 +40,8 @@ def shipped_specs() -> list[NetworkSpec]:
         seeds = default_seeds(task)
         kinds: list[tuple[dict[str, Any], range]] = [({}, seeds)]
         if task.name in MAZES:
-            kinds = [
-                *product(({}, {"leak": False}), (VERDICT_SEEDS, FRESH_SEEDS)),
-                (unmasked(task.epochs), seeds),
-            ]
+            kinds = [({}, VERDICT_SEEDS), ({"leak": False}, VERDICT_SEEDS)]
+            kinds.append((unmasked(task.epochs), seeds))
             for cell, leak in product(("leaky", "gru", "layer_norm"), (True, False)):
                 kinds.append(({"cell": cell, "leak": leak, "recipe": "quick"}, seeds))
         if task.name in HEADINGS:
@@ -52,6 +52,8 @@ def shipped_specs() -> list[NetworkSpec]:
             kinds.append(({"recipe": "reference"}, REFERENCE_SEEDS))
         for settings, kind_seeds in kinds:
             specs += [NetworkSpec(task, make_recipe(task, **settings), seed) for seed in kind_seeds]
+    for leak, seed in product((True, False), VERDICT_SEEDS):
+        specs.append(NetworkSpec(UNCUED_MAZE, make_recipe(UNCUED_MAZE, leak=leak), seed))
     return specs + _generative_specs()
 
 

@@ -30,38 +30,38 @@ class Run:
     sweeps: list[Sweep]
 
 
-def tests_of(task: Task) -> list[Test]:
+def tests_of(task: Task, tests: Sequence[Test] = TESTS) -> list[Test]:
     """The paper has no regions for a rat, exempts it from its claims on adaptation, and trains
     none without leak. Only the biased rat has a goal."""
     if task.family == "mazes":
-        return list(TESTS)
-    tests = [test for test in TESTS if test.after == "momentum"]
+        return list(tests)
+    tests = [test for test in tests if test.after in ("momentum", "no kick")]
     return [test for test in tests if test.metric != REACH or task.family == "biased"]
 
 
-def run(design: Design) -> Run:
+def run(design: Design, tests: Sequence[Test] = TESTS) -> Run:
     """The design chooses the networks, and `n_paths`. The settings of replay are the protocol's."""
-    plans = {task: dict(_plans(design, task)) for task in design.tasks}
+    plans = {task: dict(_plans(design, task, tests_of(task, tests))) for task in design.tasks}
     sweeps = [sweep for own in plans.values() for sweep in own.values()]
     confirmation.fill(sweeps, design.workers)
     parts = (
         _effects(test, reading, own)
-        for test in TESTS
+        for test in tests
         for task, own in plans.items()
-        if test in tests_of(task)
+        if test in tests_of(task, tests)
         for reading in test.readings
     )
     return Run(stack(parts), sweeps)
 
 
-def _plans(design: Design, task: Task) -> Iterator[tuple[str, Sweep]]:
-    if task.family == "mazes":
+def _plans(design: Design, task: Task, tests: list[Test]) -> Iterator[tuple[str, Sweep]]:
+    if any(test.metric == LOSS for test in tests):
         yield "leak", design.plan(task, [])
         yield "no leak", design.plan(task, [], leak=False)
     for kind, steps in (("short", STEPS), ("long", task.horizon)):
         settings = [
             protocol.setting(condition, task, reading)
-            for test in tests_of(task)
+            for test in tests
             if _kind(test) == kind
             for reading in test.readings
             for condition in (test.after, test.before)

@@ -11,7 +11,7 @@ from replay_core.science import LABELS, InputError, make_recipe
 
 from ..design import Design
 from ..markup import Heading, Html, link
-from ..shipped import FRESH_SEEDS, MAZES, RATS
+from ..shipped import MAZES, RATS, VERDICT_SEEDS
 from ..studies import confirmation, stack
 from ..sweep import Sweep
 from . import confirmed
@@ -53,7 +53,7 @@ def check_tasks(design: Design) -> None:
 
 def in_mazes(design: Design) -> Confirmation:
     tasks = [task for task in design.tasks if task.name in MAZES]
-    run = confirmed.run(replace(design, tasks=tasks, seeds=design.seeds or FRESH_SEEDS))
+    run = confirmed.run(replace(design, tasks=tasks, seeds=design.seeds or VERDICT_SEEDS))
     verdicts = confirmed.judge(run.effects) if tasks else pd.DataFrame()
     return Confirmation(run.effects, verdicts, run.sweeps)
 

@@ -1,16 +1,19 @@
 """Replay for the protocol's tests: one number for each network, setting and metric."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
 from inspect import getsource
 from itertools import tee
 from pathlib import Path
 from sys import modules
 
 import numpy as np
+from torch import Tensor
 
 from replay_core import Maze, fast, metrics
 from replay_core.experiments import runner
-from replay_core.experiments.measure import Measurement
+from replay_core.experiments.measure import Measurement, position_error
 from replay_core.experiments.workers import Workers
 from replay_core.machine import one_thread
 from replay_core.science import Dynamics, Paths, Task, running
@@ -26,11 +29,32 @@ MEAN_REACH, ARRIVED = "reach_time_restricted", "reach_fraction"
 CODE = digest(getsource(modules[__name__]))  # the store's keys know only replay_core's
 
 
+@dataclass(frozen=True)
+class MomentumWithoutKick:
+    """The paper's momentum, except that the first step is left out of the velocity."""
+
+    friction: float
+
+    def start(self, state: Tensor) -> None:
+        return None
+
+    def step(self, f: Callable, state: Tensor, velocity: Tensor | None) -> tuple[Tensor, Tensor]:
+        if velocity is None:
+            return f(state), 0 * state
+        velocity = (1 - self.friction) * velocity + f(state) - state
+        return state + velocity, velocity
+
+
+@cache  # a mechanism equals only itself, so every test must get the same one
+def without_kick(friction: float) -> Dynamics:
+    return Dynamics(mechanisms=[MomentumWithoutKick(friction)])
+
+
 def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
     """Fill in `sweeps` with this module's few metrics, which cost far less than the usual ones."""
     runner.prepare(sweeps, workers)
     wanted = [
-        runner.Wanted(s, seed, (s.n_paths, s.steps), setting, [CODE, s.key(seed, setting)])
+        runner.Wanted(s, seed, (s.n_paths, s.steps), setting, _key(s, seed, setting))
         for s in sweeps
         for seed in s.seeds
         for setting in ((AWAKE, *s.settings) if s.settings else ())
@@ -38,6 +62,21 @@ def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
     found = runner.cached_or_measured(_measure, wanted, workers, "Replays")
     for each, measurement in zip(wanted, found, strict=True):
         each.sweep.measured[each.seed, each.case] = measurement
+
+
+def _key(sweep: Sweep, seed: int, setting: Dynamics | None) -> list:
+    return [CODE, sweep.key(seed, setting), repr(setting.mechanisms if setting else ())]
+
+
+def tracking_errors(sweep: Sweep, workers: Workers) -> np.ndarray:
+    """Each network's tracking error as it is, and with its input weights at 0: (seeds, 2)."""
+    runner.prepare([sweep], workers)
+    wanted = [
+        runner.Wanted(sweep, seed, (), None, [CODE, "tracking", sweep.key(seed, AWAKE)])
+        for seed in sweep.seeds
+    ]
+    found = runner.cached_or_measured(_track, wanted, workers, "Tracking")
+    return np.array([each["errors"] for each in found])
 
 
 def values(sweep: Sweep, metric: str, setting: Dynamics | None) -> np.ndarray:
@@ -54,6 +93,8 @@ def rows(sweep: Sweep) -> Iterator[dict]:
     for (seed, setting), measured in sweep.measured.items():
         row = shared | {"seed": seed, "condition": "replay" if setting else "awake"}
         row |= setting.settings if setting else {}
+        if setting and setting.mechanisms:
+            row["label"] = repr(setting.mechanisms[0])
         yield from (row | {"metric": name, "value": float(x)} for name, x in measured.items())
 
 
@@ -71,17 +112,27 @@ def describe(task: Task, paths: Paths) -> dict[str, float]:
     return found
 
 
+def _track(spec: NetworkSpec, network: Path | bytes, _: list) -> list[Measurement]:
+    with one_thread():
+        model = runner.received(spec, network)
+        intact = position_error(model)
+        model.network.input.weight.zero_()
+        return [{"errors": np.array([intact, position_error(model)])}]
+
+
 def _measure(
     spec: NetworkSpec, network: Path | bytes, n_paths: int, steps: int, settings: list
 ) -> list[Measurement]:
     with one_thread():
         model, found = runner.received(spec, network), []
         asleep, awake = fast.for_shared_noise(model), running.awake_paths(model, n_paths, steps)
-        noises = list(tee(running.replay_noise(asleep, n_paths), sum(map(bool, settings))))
+        compiled = [setting for setting in settings if setting and not setting.mechanisms]
+        noises = list(tee(running.replay_noise(asleep, n_paths), len(compiled)))
         for setting in settings:
             paths, failed = awake, False
             if setting:
-                decoded = fast.replay_from(asleep, awake, setting, steps, noises.pop())
+                network, noise = (model, None) if setting.mechanisms else (asleep, noises.pop())
+                decoded = fast.replay_from(network, awake, setting, steps, noise)
                 paths = Paths(decoded.positions, awake.routes)
                 diverged = np.isnan(paths.positions).any()
                 failed = bool(diverged or model.code.flags(decoded).get("silent"))
