@@ -33,24 +33,30 @@ _IN_DYNAMICS = "Replay settings go in dynamics=Dynamics(friction=...)."
 
 
 @partial(checks.explained, passes_to=make_recipe)
-def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel:
-    """Return the network for `task` and `seed`. Unless it comes with the package or is stored
-    already, it is trained now and stored. Each setting defaults to the task's or the cell's own.
+def train(task: str | Task, seed: int | Sequence[int] = 0, **training: Any) -> Any:
+    """Return the network for `task` and `seed`; or for a list of seeds, a list of networks. Unless
+    one comes with the package or is stored already, it is trained now and stored. Each setting
+    defaults to the task's or the cell's own.
 
     - `cell` is the kind of network: "leaky", "gru", "layer_norm" or your subclass of `Network`.
     - `activation` is "relu" or "tanh". With `leak`, each of the `units` keeps a share of its state
       from step to step. `noise` is the size of the network's noise.
     - `masking` is k: by the end of training, the network is told only every k-th move.
-    - `epochs` is a total, or one count for each k from 1 up. `device` is a torch device.
-    - `recipe` is "default"; "quick"; "reference", the authors' own; "steady", for place cells that
-      stay stable under stronger momentum; or "generative", for replay that moves like the animal of
-      a `Recording` or `AgentWalk`, or that chooses its own route in a `Maze`.
+    - `epochs` is a total, or one count for each k from 1 up.
+    - `recipe` is "default"; "quick"; "reference", the authors' own; or "generative", for replay
+      that moves like the animal of a `Recording` or `AgentWalk`, or that chooses its own route in a
+      `Maze`.
+    - `device` is the torch device to train on. On "cuda", a list of seeds trains all at once. The
+      networks are returned on the CPU.
     """
     task = get_task(task).for_recipe(training.get("recipe", "default"))
-    spec = NetworkSpec(task, make_recipe(task, **training), checks.count("seed", seed, 0))
+    recipe, several = make_recipe(task, **training), np.iterable(seed) and not isinstance(seed, str)
+    seeds = checks.listed("seeds", seed, "seeds") if several else [seed]
+    specs = [NetworkSpec(task, recipe, checks.count("seed", each, 0)) for each in seeds]
     _warn_if_meagre([task])
-    runner.ensure_trained([spec], Workers(1))
-    return spec.load()
+    runner.ensure_trained(specs, Workers())
+    models = [spec.load() for spec in specs]
+    return models if several else models[0]
 
 
 @checks.explained
@@ -104,6 +110,7 @@ def replay(
     steps: int | None = None,
     starts: Any = None,
     routes: Any = None,
+    device: str | None = None,
 ) -> Paths:
     """Run the network with no input. Return its `positions`, of shape (n_paths, steps + 1,
     dimensions), and the `routes` that its paths were cued (told) to take.
@@ -115,8 +122,12 @@ def replay(
 
     You may choose the `starts`: one position for all paths, or (paths, dimensions). In a maze, each
     path is then cued for the route that passes nearest, unless you give `routes`.
+
+    The network runs where its weights are, or else a copy runs on the torch `device` that you name.
+    Its noise is the same on every device, so the paths differ only by rounding.
     """
     first, steps = _beginning(model, n_paths, steps, starts, routes)
+    model = model.on(device)
     with one_thread():
         decoded = running.replay_from(model, first, checked_dynamics(dynamics), steps)
     positions = model.task.space.unrolled(decoded.positions)
@@ -133,6 +144,7 @@ def states(
     awake: bool = False,
     starts: Any = None,
     routes: Any = None,
+    device: str | None = None,
 ) -> np.ndarray:
     """Return every unit's activity, (n_paths, steps + 1, units), in the run that `replay` makes.
 
@@ -149,6 +161,7 @@ def states(
     n_paths, dynamics = len(first.routes), checked_dynamics(dynamics)
     values = n_paths * (length + 1) * model.network.architecture.units
     checks.count("n_paths x steps x units", values, limit="state values")
+    model = model.on(device)
     with one_thread(), torch.no_grad(), seeded_for_mechanisms(model.seed):
         if not awake:
             run = running.replay_states(model, first, dynamics)
@@ -158,7 +171,7 @@ def states(
         else:  # the task says so if it has no paths of this length
             paths = running.fresh_paths(model, n_paths, "awake", length)
             run = running.awake_states(model, paths, model.masking, dynamics)
-        return torch.stack([next(run) for _ in range(length + 1)], 1).numpy()
+        return torch.stack([next(run) for _ in range(length + 1)], 1).cpu().numpy()
 
 
 def _beginning(
@@ -180,6 +193,7 @@ def measure(
     *,
     n_paths: int | None = None,
     steps: int | None = None,
+    device: str | None = None,
 ) -> pd.DataFrame:
     """Replay each network under each of the named `dynamics`. Return a table like that of `run`,
     with the names in a column `label`. Every label has the same starting points and noise.
@@ -189,7 +203,8 @@ def measure(
     the task has some that long, but never a replay that failed. While place or head-direction cells
     show no clear position, the position stays where it was.
 
-    The networks run in plain torch, in this process, and nothing is cached.
+    The networks run in plain torch, in this process, and nothing is cached. `replay` explains
+    `device`.
     """
     checks.instance("dynamics", dynamics, Mapping, "like {'plain': Dynamics(), 'mine': ...}")
     checks.instance("metrics", metrics, Mapping | None, "like {'name': function of positions}")
@@ -201,7 +216,7 @@ def measure(
             )
     labelled = {"awake": AWAKE} | {name: checked_dynamics(each) for name, each in dynamics.items()}
     sweeps = given.plan(models, lambda _: filter(None, labelled.values()), n_paths, steps)
-    given.fill(sweeps, metrics or {}, plain=True)
+    given.fill(sweeps, metrics or {}, plain=True, device=device)
     _warn_of_too_few_paths(sweeps)
     return tidy(
         [

@@ -21,7 +21,11 @@ def cores() -> int:
     return loky.cpu_count()
 
 
-def processor() -> str:
+def processor(device: str = "cpu") -> str:
+    if device.startswith("cuda"):
+        import torch
+
+        return torch.cuda.get_device_name(device)
     with suppress(OSError, subprocess.SubprocessError):
         if sys.platform == "darwin":
             command = ["/usr/sbin/sysctl", "-n", "machdep.cpu.brand_string"]

@@ -1,11 +1,15 @@
 """Our networks against the authors', which are written out here in torch's own layers."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from scipy import stats
 from torch import nn
 
+from replay_core.fast import make_trainer
 from replay_core.science import Model, get_task, make_recipe, torch_stream
 from replay_core.science.training.trainers import Trainer
 
@@ -57,3 +61,45 @@ def test_a_maze_network_trains_as_one_with_two_biases():
     pairs = [(ours.recurrent.bias, hidden.bias + inward.bias), (ours.readout.bias, outward.bias)]
     for one, other in [*pairs, (ours.recurrent.weight, hidden.weight), (ours.leak_logit, leak)]:
         np.testing.assert_allclose(one.detach(), other.detach(), atol=3e-6)
+
+
+def test_a_rats_early_losses_are_those_that_the_authors_print():
+    """From their notebook training_sandbox.ipynb, for one unbiased rat, by Adam's step."""
+    printed = {1: 3.4e-2, 2: 8.6e-3, 5: 3.7e-3, 10: 2.0e-3, 20: 4.7e-4, 50: 8.9e-5}
+    trainer = make_trainer(*untrained("rat_unbiased"))
+    losses = [trainer.step(epoch) for epoch in range(50)]
+    assert {step: losses[step - 1] for step in printed} == pytest.approx(printed, rel=0.3)
+
+
+def test_a_rats_default_is_the_authors_recipe_with_fewer_paths():
+    for task in map(get_task, ("rat_biased", "rat_unbiased")):
+        assert replace(make_recipe(task), batch=200) == make_recipe(task, recipe="reference")
+        for other in ({"activation": "tanh"}, {"cell": "gru"}):
+            assert make_recipe(task, **other) == make_recipe(task, recipe="quick", **other)
+
+
+@pytest.mark.parametrize(("recipe", "told"), [("reference", [0, 3, 6]), ("quick", [2, 5])])
+def test_the_authors_rat_is_told_its_first_move(recipe, told):
+    inputs = untrained("rat_biased", recipe=recipe)[0].inputs(torch.arange(8.0)[:, None, None], 3)
+    assert inputs.flatten().nonzero().flatten().tolist() == told
+
+
+@pytest.mark.parametrize("xp", [np, torch])
+@pytest.mark.parametrize("name", ["rat_biased", "rat_unbiased"])
+def test_the_training_walk_follows_the_authors_rule_for_one_rat_at_a_time(name, xp):
+    rng, task = np.random.default_rng(0), get_task(name)
+    starts, angles = rng.uniform(-1.1, 1.1, (60, 2)), rng.uniform(0, 2 * np.pi, 60)
+    speeds, turns = rng.rayleigh(0.26 * np.pi, (101, 60)), rng.normal(0, 11.52, (101, 60))
+    found = task.walk(xp, *map(xp.asarray, (starts @ [1, 1j], angles, speeds, turns)), True)
+    slowed = 0
+    for n, (place, angle) in enumerate(zip(starts, angles, strict=True)):
+        for t in range(101):
+            gaps = 1.1 - np.r_[place, -place]  # to the east, north, west and south walls
+            facing = math.remainder(angle - gaps.argmin() * np.pi / 2, 2 * np.pi)
+            blocked = gaps.min() < 0.03 and abs(facing) < np.pi / 2
+            stride = 0.02 * speeds[t, n] * (0.25 if blocked else 1)
+            place = (1 - 0.05 * task.biased) * place + stride * np.r_[np.cos(angle), np.sin(angle)]
+            angle += 0.02 * turns[t, n] + blocked * (math.copysign(np.pi / 2, facing) - facing)
+            slowed += blocked
+            assert math.dist(found[t, n], place) < 1e-9
+    assert slowed or task.biased  # which soon leaves the walls

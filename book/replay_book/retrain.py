@@ -14,7 +14,6 @@ from replay_core.store import files, fingerprint
 from replay_core.store.networks import SHIPPED, TrainedModel, from_record
 
 from .shipped import shipped_specs
-from .sparse_pass import sparse_or_usual
 
 
 def retrain(names: list[str], seeds: list[int] | None, workers: Workers, into: Path | None) -> None:
@@ -25,7 +24,7 @@ def retrain(names: list[str], seeds: list[int] | None, workers: Workers, into: P
         raise InputError("No shipped network has those tasks and seeds.")
     if fingerprint.PACKAGE.resolve() in [folder.resolve(), *folder.resolve().parents]:
         raise InputError("--into must be outside the package's own folder.")
-    ensure_trained(specs, workers, folder, sparse_or_usual)
+    ensure_trained(specs, workers, folder)
     rows = []
     for spec in specs:
         ours = from_record(spec, files.read(folder / spec.path.name))

@@ -30,13 +30,12 @@ TRAINING_FLAGS = {
     "noise": "size of the network's noise",
     "masking": "the final k",
     "epochs": "a total, or one count for each k, such as 4000,1000,1000",
-    "recipe": "default; quick; reference, the authors' own; steady, for place cells under strong"
-    " momentum; or generative, for an animal or a maze",
+    "recipe": "default; quick; reference, the authors' own; or generative, for an animal or a maze",
     "device": "a torch device, such as cuda",
 }
 BENCHMARKS = (
-    "waits", "mazes", "cells", "replay", "decoder", "rats", "generative", "tracking", "spikes",
-    "motion", "power", "scale",
+    "waits", "mazes", "cells", "replay", "decoder", "rats", "gpu", "generative", "tracking",
+    "spikes", "motion", "power", "scale",
 )  # fmt: skip
 
 

@@ -61,7 +61,12 @@ def plan(
     return sweeps
 
 
-def fill(sweeps: list[GivenSweep], own_metrics: Mapping[str, Callable], plain: bool) -> None:
+def fill(
+    sweeps: list[GivenSweep],
+    own_metrics: Mapping[str, Callable],
+    plain: bool,
+    device: str | None = None,
+) -> None:
     for name, function in own_metrics.items():
         checks.instance("A metric's name", name, str, "text")
         checks.callable_as(f"{name}(positions)", function, 0)
@@ -71,5 +76,5 @@ def fill(sweeps: list[GivenSweep], own_metrics: Mapping[str, Callable], plain: b
     with one_thread():
         for sweep, model, setting in progress(jobs, "Replays", len(jobs)):
             if setting is AWAKE:
-                bench = Bench(model, sweep.n_paths, sweep.steps, own_metrics, plain)
+                bench = Bench(model.on(device), sweep.n_paths, sweep.steps, own_metrics, plain)
             sweep.measured[model.seed, setting] = bench.measure(setting)

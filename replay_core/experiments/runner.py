@@ -1,16 +1,16 @@
 """Fill in sweeps: train what is not stored, and measure what is not cached."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from ..fast import make_trainer
 from ..machine import one_thread
-from ..science import Dynamics
+from ..science import Dynamics, Model, devices
+from ..science.training.together import capacity
 from ..store import cache, files, fingerprint
 from ..store.networks import NetworkSpec, TrainedModel, checked, from_record
-from ..store.training import train_to
+from ..store.training import train_group, train_to
 from .measure import Bench, Measurement
 from .sweep import AWAKE, Sweep
 from .workers import Workers
@@ -19,22 +19,32 @@ CASES_A_JOB = 32  # enough to be worth loading a network for; a killed job loses
 
 
 def ensure_trained(
-    specs: Iterable[NetworkSpec],
-    workers: Workers,
-    folder: Path | None = None,
-    trainer_for: Callable = make_trainer,
+    specs: Iterable[NetworkSpec], workers: Workers, folder: Path | None = None
 ) -> None:
     """Train the networks that are neither shipped nor stored. With `folder`, those not in it."""
     targets = {(folder / spec.path.name if folder else spec.path): spec for spec in specs}
-    missing = [(spec, path, trainer_for) for path, spec in targets.items() if not path.exists()]
+    missing = [(spec, path) for path, spec in targets.items() if not path.exists()]
     missing.sort(key=lambda job: -job[0].recipe.architecture.units)  # the long ones first
-    if not workers.scheduler:
+    if workers.scheduler:
+        jobs = [(spec, folder is not None) for spec, _ in missing]
+        for index, data in workers.run(_train_remotely, jobs, "Networks"):
+            files.decode(data, f"The worker's {missing[index][0].name}")
+            files.write(missing[index][1], data)
+    elif {devices.available(spec.recipe.device) for spec in targets.values()} <= {"cpu"}:
         list(workers.run(train_to, missing, "Networks"))
-        return
-    jobs = [(spec, folder is not None, trainer_for) for spec, *_ in missing]
-    for index, data in workers.run(_train_remotely, jobs, "Networks"):
-        files.decode(data, f"The worker's {missing[index][0].name}")
-        files.write(missing[index][1], data)
+    else:  # several processes would only queue for the one device
+        list(Workers(1).run(train_group, [(group,) for group in _groups(missing)], "Networks"))
+
+
+def _groups(jobs: list[tuple[NetworkSpec, Path]]) -> Iterator[dict[Path, NetworkSpec]]:
+    """The networks that differ only in their seed, as many at a time as their device can take."""
+    alike: dict[str, list[tuple[Path, NetworkSpec]]] = {}
+    for spec, path in jobs:
+        alike.setdefault(files.digest(spec.origin | {"seed": None}), []).append((path, spec))
+    for members in alike.values():
+        spec = members[0][1]
+        size = capacity(Model.untrained(spec.task, spec.recipe.architecture, 0), spec.recipe)
+        yield from (dict(members[n : n + size]) for n in range(0, len(members), size))
 
 
 class Wanted(NamedTuple):
@@ -99,10 +109,10 @@ def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
         each.sweep.measured[each.seed, each.case[1]] = measurement
 
 
-def _train_remotely(spec: NetworkSpec, afresh: bool, trainer_for: Callable) -> bytes:
+def _train_remotely(spec: NetworkSpec, afresh: bool) -> bytes:
     with TemporaryDirectory() as scratch:
         path = Path(scratch, spec.own_path.name) if afresh else spec.own_path
-        return train_to(spec, path, trainer_for).read_bytes()
+        return train_to(spec, path).read_bytes()
 
 
 def received(spec: NetworkSpec, network: Path | bytes) -> TrainedModel:

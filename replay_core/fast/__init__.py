@@ -29,7 +29,7 @@ def switched_on() -> bool:
 def make_trainer(model: Model, recipe: Recipe) -> Trainer:
     """The recipe's trainer, with a faster pass if it allows one and one fits the model."""
     plain = GenerativeTrainer if recipe.scoring else TRAINERS[recipe.optimiser]
-    if recipe.engine != "fused" or not switched_on():
+    if recipe.engine != "fused" or recipe.device != "cpu" or not switched_on():
         return plain(model, recipe)
     from .trainers import fastest_trainer
 
@@ -42,7 +42,9 @@ def for_shared_noise(model: Model) -> Model:
     It is for `replay_from` alone, and for dynamics without mechanisms.
     """
     leaky = switched_on() and is_exactly(model.network, LearnedLeak, FixedLeak, LearnedNoise)
-    if not (leaky and as_written(Model) and next(model.network.parameters()).itemsize == 4):
+    if not (leaky and as_written(Model)):
+        return model
+    if (weights := next(model.network.parameters())).itemsize != 4 or not weights.is_cpu:
         return model
     from .asleep import on_arrays
 

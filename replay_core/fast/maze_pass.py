@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..science import NEGATIVE_SLOPES, STEPS, Model, Paths, Recipe, masked_inputs, stream_key
+from ..science import NEGATIVE_SLOPES, STEPS, Model, Paths, Recipe, stream_key
 from ..science.training.trainers import Trainer
 from . import maze
 from .simd import LANES, aligned, round_up
@@ -20,7 +20,7 @@ def _in_blocks(values: Tensor) -> np.ndarray:
 
 def pose(model: Model, paths: Paths, masking: int) -> maze.Problem:
     positions, architecture = model.positions(paths), model.network.architecture
-    inputs = torch.cat([masked_inputs(positions, masking), torch.zeros_like(positions[:1])])
+    inputs = torch.cat([model.inputs(positions, masking), torch.zeros_like(positions[:1])])
     return maze.Problem(
         _in_blocks(positions),
         _in_blocks(inputs),
@@ -81,7 +81,12 @@ class MazeTrainer(Trainer):
             part.fill_(self._rate(name))
 
     def memory(self) -> dict[str, Tensor]:
-        return {"moments": torch.from_numpy(self.moments)}
+        """Under the plain trainer's names, so that either can resume the other's checkpoint."""
+        return {
+            f"{name}.{part}": named_parts(moment)[name]
+            for name in self.optimisers
+            for part, moment in zip(("mean", "square"), self.moments, strict=True)
+        }
 
     def _update(self, age: int, done: float) -> None:
         if age == 0:

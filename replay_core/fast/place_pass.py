@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..science import NEGATIVE_SLOPES, STEPS, Model, Paths, masked_inputs, stream_key
+from ..science import NEGATIVE_SLOPES, STEPS, Model, Paths, stream_key
 from . import place
 from .simd import HAS_BFLOAT16
 
@@ -36,7 +36,7 @@ class PlacePass:
         architecture, units = network.architecture, network.architecture.units
         positions = self.model.positions(paths)
         axes = positions.shape[-1]  # the kernel takes two, so a line gets one that never moves
-        inputs = pad(masked_inputs(positions, masking), (0, 2 - axes)).contiguous().numpy()
+        inputs = pad(self.model.inputs(positions, masking), (0, 2 - axes)).contiguous().numpy()
         weight = self._padded(self._padded(network.recurrent.weight.to(low)).T).T
         drive = self._padded(
             torch.cat([pad(network.input.weight, (0, 2 - axes)).T, network.recurrent.bias[None]])

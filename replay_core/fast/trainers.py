@@ -1,5 +1,7 @@
 """Which faster pass, if any, trains a given network."""
 
+import torch
+
 from ..generative.trainer import GenerativeTrainer
 from ..science import Model, Network, Recipe
 from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
@@ -13,6 +15,7 @@ from .place import PANEL
 from .place_pass import FAST_PRECISION, PlacePass
 from .simd import HAS_AVX2
 from .soap import quickened
+from .sparse_pass import SparseTrainer
 from .traced import TracedLoop
 
 WORTH_TRACING = 100  # epochs: it takes about a second
@@ -27,10 +30,13 @@ def fastest_trainer(plain: type[Trainer], model: Model, recipe: Recipe) -> Train
         if fits and is_exactly(network, LearnedNoise):
             return quickened(FusedGenerativeTrainer(model, recipe))
     elif is_exactly(network, FixedLeak) and is_exactly(code, PlaceCells, HeadingCells):
+        if SparseTrainer.fits(model, recipe):
+            return SparseTrainer(model, recipe)
         # With narrow vectors, as on ARM, the system's own products win in a large network.
         if HAS_AVX2 or architecture.units < 256:
-            trainer = plain(model, recipe, FAST_PRECISION)
-            trainer.gradient = PlacePass(model, recipe.batch)
+            precision = FAST_PRECISION if recipe.optimiser == "soap" else torch.float32
+            trainer = plain(model, recipe, precision)
+            trainer.gradient = PlacePass(model, recipe.batch, precision)
             return trainer
     elif (
         is_exactly(network, LearnedLeak)

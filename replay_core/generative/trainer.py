@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..science import Model, Recipe, masked_inputs, numpy_stream, torch_stream
+from ..science import Model, Recipe, masked_inputs, numpy_stream
 from ..science.training.trainers import ROTATED_AXES, SoapTrainer
 from .scores import Territory, energy_score
 from .task import Runs
@@ -80,10 +80,6 @@ class GenerativeTrainer(SoapTrainer):
             one, other, true = (x[lag:] - x[:-lag] for x in (first, second, truth))
             loss = loss + weights[name] * energy_score(one, other, true, weights["spread"]).mean()
         return loss + weights["straying"] * self.territory.straying(decoded)
-
-    def draw_noise(self, epoch: int, steps: int, paths: int) -> Tensor:
-        generator = torch_stream(self.model.seed, "training noise", epoch, self.recipe.device)
-        return self.model.network.draw_noise(steps * paths, generator).unflatten(0, (steps, paths))
 
     def unroll(self, start: Tensor, inputs: Tensor, noise: Tensor) -> Tensor:
         """The states at the end of each whole step."""

@@ -1,6 +1,6 @@
 """The science, in plain torch and NumPy. These are the names that the other layers use."""
 
-from . import checks, metrics, running, starts, wrapped
+from . import checks, devices, metrics, running, starts, wrapped
 from .cells import CELLS, NEGATIVE_SLOPES, Architecture, Network
 from .checks import InputError
 from .dynamics import Dynamics, simulate, unroll

@@ -2,11 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
+from . import devices
 from .cells import Architecture, Network
 from .codes import Code, Decoded
 from .randomness import numpy_stream, torch_seeded_globally, torch_stream
@@ -56,6 +58,16 @@ class Model:
         unrolled = torch.tensor(self.task.space.unrolled(paths.positions))
         return self._like_weights(unrolled.transpose(0, 1))
 
+    def inputs(self, positions: Tensor, masking: int) -> Tensor:
+        """The moves that the network is told, along (steps + 1, paths, dimensions) `positions`."""
+        return masked_inputs(positions, masking, self.network.architecture.told_first_move)
+
+    def on(self, device: str | None) -> "Model":
+        """A copy whose network is on that torch device; or for None, this model."""
+        if device is None:
+            return self
+        return replace(self, network=deepcopy(self.network).to(devices.available(device)))
+
     def encode(self, positions: Tensor) -> Tensor:
         return self.code.encode(positions)
 
@@ -70,14 +82,14 @@ class Model:
 
     def decode(self, states: Tensor) -> Decoded:
         """The positions that (..., units) states stand for."""
-        return self.decoder()(self.network.readout(states).detach())
+        return self.decoder()(self.network.readout(states).detach().cpu())
 
     def loss(
         self, paths: Paths, masking: int, noise: Tensor, scored: slice = slice(None)
     ) -> Tensor:
         """The training loss over the `scored` steps. `noise` is (steps, paths, units)."""
         positions = self.positions(paths)
-        states = self.network(self.initial_state(paths), masked_inputs(positions, masking), noise)
+        states = self.network(self.initial_state(paths), self.inputs(positions, masking), noise)
         targets = self.encode(positions[1:][scored])
         return self.code.loss(self.network.readout(states[scored]) - targets)
 
@@ -85,7 +97,7 @@ class Model:
         return values.to(next(self.network.parameters(), torch.zeros(0)))
 
 
-def masked_inputs(positions: Tensor, masking: int) -> Tensor:
+def masked_inputs(positions: Tensor, masking: int, from_first: bool = False) -> Tensor:
     """The moves between `positions` (steps + 1, paths, ...), with all but every k-th set to 0."""
-    times = torch.arange(1, len(positions), device=positions.device)
+    times = torch.arange(1, len(positions), device=positions.device) - int(from_first)
     return positions.diff(dim=0) * (times % masking == 0)[:, None, None]

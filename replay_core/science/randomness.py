@@ -37,9 +37,12 @@ def seeded_globally(seed: int) -> Iterator[None]:
 
 @contextmanager
 def torch_seeded_globally(seed: int, purpose: str, index: int = 0) -> Iterator[None]:
-    """Seed torch's global generator, and restore it after."""
-    with torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(int(stream_key(seed, purpose, index)))
+    """Seed torch's global generators, and restore them after."""
+    key = int(stream_key(seed, purpose, index))
+    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+    with torch.random.fork_rng(devices=gpus):
+        for generator in (torch.default_generator, *torch.cuda.default_generators):
+            generator.manual_seed(key)
         yield
 
 

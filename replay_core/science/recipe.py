@@ -23,6 +23,7 @@ class Tuning:
     short_paths: float = 0  # the share of the run that uses only the first half of each path
     tanh_bias: float = 0  # the spread of a tanh network's first biases, if not the usual
     longest_move: float = 0  # caps SOAP's move in any direction, in learning rates; 0 for no cap
+    authors_walk: bool = False  # whether a rat trains on exactly the authors' form of its walk
     scales: dict[str, float] = field(default_factory=dict)  # factors on the initial weights
     rates: dict[str, float] = field(default_factory=dict)  # relative to the learning rate
     decays: dict[str, float] = field(default_factory=dict)
@@ -38,7 +39,7 @@ class Recipe:
     learning_rate: float
     optimiser: str  # "adam", or "soap" with a schedule
     engine: str  # "autograd", or "fused" to use a compiled pass where there is one
-    device: str
+    device: str = field(compare=False)  # where to train, which does not say what is trained
     tuning: Tuning = field(default_factory=Tuning)
     scoring: dict[str, float] = field(default_factory=dict)  # settings of the generative loss
 

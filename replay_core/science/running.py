@@ -13,7 +13,7 @@ from . import checks
 from .cells.synapses import checked_efficacy
 from .codes import Decoded
 from .dynamics import Dynamics, unroll
-from .model import Model, masked_inputs
+from .model import Model
 from .randomness import numpy_stream, seeded_for_mechanisms, torch_seeded_globally, torch_stream
 from .recipe import STEPS
 from .tasks.base import Paths
@@ -49,7 +49,7 @@ def awake_states(
     model: Model, paths: Paths, masking: int, dynamics: Dynamics | None = None
 ) -> Iterator[Tensor]:
     """The states r(0), r(1), ... while the network is told every k-th move of `paths`."""
-    inputs = masked_inputs(model.positions(paths), masking)
+    inputs = model.inputs(model.positions(paths), masking)
     noise = _noise(model, len(paths.routes), "awake noise")
     return islice(_states(model, paths, dynamics, noise, inputs), len(inputs) + 1)
 
@@ -85,6 +85,8 @@ def _states(
         while now[0] < time:  # a step has one noise, however often a mechanism asks for it
             now = next(given)
         displacement, kick = now[1][0], network.widened(now[1][1], dynamics.noise_scale)
+        if torch.is_tensor(state):  # noise is drawn on the CPU, so that every device gets the same
+            kick = kick.to(state.device)
         seeded = network.draws_own_noise
         with torch_seeded_globally(model.seed, "own noise", time) if seeded else nullcontext():
             if efficacy is None:
@@ -111,7 +113,7 @@ def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int)
         span = slice(first, min(first + length, steps + 1))
         chunk = list(islice(states, span.stop - first))
         stack: Any = torch.stack if torch.is_tensor(chunk[0]) else np.stack
-        decoded = decode(model.network.readout(torch.as_tensor(stack(chunk, 1))))
+        decoded = decode(model.network.readout(torch.as_tensor(stack(chunk, 1))).cpu())
         blown = np.logical_or.accumulate(np.isnan(decoded.positions[..., 0]), 1) | blown[:, -1:]
         positions[:, span] = np.where(blown[..., None], np.nan, decoded.positions)
         has_bump[:, span] = decoded.has_bump & ~blown

@@ -33,7 +33,8 @@ class Wrapped(Network):
         self.takes_efficacy = _takes(rnn, "efficacy")
 
     def start(self, positions: Tensor, routes: np.ndarray) -> Tensor:
-        cue = {"routes": torch.tensor(routes)} if _takes(self.to_state, "routes") else {}
+        numbers = torch.tensor(routes, device=positions.device)
+        cue = {"routes": numbers} if _takes(self.to_state, "routes") else {}
         state = self.to_state(positions, **cue)
         if not self.is_lstm:
             return state
@@ -73,6 +74,13 @@ class _OwnStart(Coordinates):
             return network.start(starts, routes).detach()
 
 
+class _WrappedModel(Model):
+    def on(self, device: str | None) -> Model:
+        if device is not None:  # a copy would leave behind whatever the user's functions refer to
+            raise checks.InputError("A wrapped network runs where its weights are, so drop device.")
+        return self
+
+
 def _takes(function: Any, argument: str) -> bool:
     with suppress(ValueError):  # a built-in function need not have a signature
         return argument in inspect.signature(getattr(function, "forward", function)).parameters
@@ -97,14 +105,14 @@ def _as_cell(rnn: Any) -> Any:
 
 
 def _tried(usage: str, call: Callable[[], Any], width: int | None = None) -> Tensor:
-    wanted = f"{usage} must give a tensor of shape (paths, {width or 'units'}) on the CPU"
+    wanted = f"{usage} must give a tensor of shape (paths, {width or 'units'})"
     try:
         with torch.no_grad(), torch_seeded_globally(0, "probe"):
             result = call()
     except (RuntimeError, TypeError, ValueError, AttributeError, IndexError) as error:
         raise checks.InputError(f"{wanted}, but raised: {error}") from error
     shape = tuple(result.shape) if torch.is_tensor(result) else ()
-    if len(shape) != 2 or shape != (PROBE_PATHS, width or shape[1]) or not result.is_cpu:
+    if len(shape) != 2 or shape != (PROBE_PATHS, width or shape[1]):
         found = shape or type(result).__name__
         raise checks.InputError(f"{wanted}, but for {PROBE_PATHS} paths it gave {found}.")
     return result
@@ -118,7 +126,8 @@ def wrapped(
         checks.instance(name, given, Callable, "a torch module or a function")
     dimensions = len(task.centre)
     network = Wrapped(rnn, readout, start, dimensions)
-    model = Model(task, seed, network, _OwnStart(torch.zeros(0), task.centre.tolist(), task.size))
+    code = _OwnStart(torch.zeros(0), task.centre.tolist(), task.size)
+    model = _WrappedModel(task, seed, network, code)
     paths = Paths(np.tile(task.centre, (PROBE_PATHS, 1, 1)), np.zeros(PROBE_PATHS, int))
     state = _tried("start(positions)", lambda: model.initial_state(paths))
     units, name = state.shape[1], getattr(rnn, "__name__", type(rnn).__name__)

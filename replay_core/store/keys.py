@@ -27,6 +27,7 @@ def origin(task: Task, recipe: Recipe, seed: int) -> dict[str, Any]:
     code, architecture = task.code(2, numpy_stream(0, "probe")), recipe.architecture
     settings = _changed(recipe) | {"architecture": _changed(architecture)}
     settings["architecture"].pop("own_cell", None)
+    settings["device"] = "cpu"  # like the kind of processor, it changes only rounding and noise
     settings["tuning"] = _changed(recipe.tuning)
     place_cells = code.shape[0] if code.has_encoder else 0
     settings = in_the_words_of_version_1(settings, place_cells, digest(settings["tuning"]))

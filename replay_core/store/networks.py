@@ -67,8 +67,6 @@ class NetworkSpec:
     @property
     def path(self) -> Path:
         """The shipped file if there is one, or else the user's, which may not exist yet."""
-        if self.recipe.engine == "autograd" and self.own_path.is_file():
-            return self.own_path  # hours of the user's training, from before ours were shipped
         shipped = SHIPPED / self.own_path.name
         return shipped if shipped.is_file() else self.own_path
 

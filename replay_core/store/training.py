@@ -5,17 +5,19 @@ import os
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
 import torch
 from filelock import BaseFileLock, FileLock, Timeout
+from torch import Tensor
 
 from ..fast import make_trainer
 from ..machine import one_thread, processor
 from ..progress import DELAY, progress
-from ..science import InputError, Model
+from ..science import Model, devices
+from ..science.training.together import Together
 from ..science.training.trainers import fit
 from . import files, loading, networks
 from .networks import NetworkSpec
@@ -25,19 +27,26 @@ NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 def train_to(spec: NetworkSpec, path: Path, trainer_for: Callable = make_trainer) -> Path:
     """Train the network into `path`, unless it is there. A second run waits for the first."""
-    checkpoint, lock = path.with_suffix(".checkpoint"), FileLock(path.with_suffix(".lock"))
-    try:
-        with files.writing_to(path):
-            _acquire(lock)
-        if not path.exists():
-            with one_thread():
-                files.write(path, _train(spec, checkpoint, trainer_for))
-        for leftover in [checkpoint, *path.parent.glob(f"{path.stem}.*.partial")]:
-            with suppress(OSError):  # Windows cannot delete what a virus scanner has open
-                leftover.unlink()
-    finally:
-        lock.release()
+    train_group({path: spec}, trainer_for)
     return path
+
+
+def train_group(specs: dict[Path, NetworkSpec], trainer_for: Callable = make_trainer) -> None:
+    """Like `train_to`, for networks that differ only in their seed. On a GPU they share steps."""
+    with ExitStack() as locks, one_thread():
+        for path in sorted(specs):  # in one order, or two runs could wait for each other
+            lock = FileLock(path.with_suffix(".lock"))
+            locks.callback(lock.release)
+            with files.writing_to(path):
+                _acquire(lock)
+        runs = [_Run(spec, path, trainer_for) for path, spec in specs.items() if not path.exists()]
+        for first in sorted({run.first for run in runs}):  # a kill may fall between two checkpoints
+            _finish([run for run in runs if run.first == first])
+        for path in specs:
+            partial = path.parent.glob(f"{path.stem}.*.partial")
+            for leftover in [path.with_suffix(".checkpoint"), *partial]:
+                with suppress(OSError):  # Windows cannot delete what a virus scanner has open
+                    leftover.unlink()
 
 
 def _acquire(lock: BaseFileLock) -> None:
@@ -52,40 +61,68 @@ def _acquire(lock: BaseFileLock) -> None:
             raise
 
 
-def _train(spec: NetworkSpec, checkpoint: Path, trainer_for: Callable) -> bytes:
-    try:
-        torch.zeros(1, device=spec.recipe.device)
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"Cannot train on device {spec.recipe.device!r}: {cause}") from None
-    model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
-    description = loading.describe(model, spec.recipe)
-    trainer, total = trainer_for(model, spec.recipe), sum(spec.recipe.epochs)
-    losses = np.zeros(total, np.float32)
-    state = model.network.state_dict() | trainer.memory() | {"losses": torch.from_numpy(losses)}
-    first, earlier_seconds = 0, 0.0
-    if checkpoint.exists():
-        saved = files.read(checkpoint)
-        first, earlier_seconds = saved.metadata["epoch"], saved.metadata["seconds"]
-        for name, tensor in state.items():
-            tensor.copy_(torch.tensor(saved.arrays[name]))
+class _Run:
+    """One network in training, at its checkpoint if it has one."""
 
+    def __init__(self, spec: NetworkSpec, path: Path, trainer_for: Callable) -> None:
+        devices.available(spec.recipe.device)
+        self.spec, self.path, self.checkpoint = spec, path, path.with_suffix(".checkpoint")
+        self.model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
+        self.description = loading.describe(self.model, spec.recipe)
+        self.trainer = trainer_for(self.model, spec.recipe)
+        self.losses = np.zeros(sum(spec.recipe.epochs), np.float32)
+        self.first, self.earlier_seconds = 0, 0.0
+        if self.checkpoint.exists():
+            saved = files.read(self.checkpoint)
+            self.first, self.earlier_seconds = saved.metadata["epoch"], saved.metadata["seconds"]
+            for name, tensor in self._state().items():
+                tensor.copy_(torch.tensor(saved.arrays[name]))
+
+    def _state(self) -> dict[str, Tensor]:
+        losses = {"losses": torch.from_numpy(self.losses)}
+        return self.model.network.state_dict() | self.trainer.memory() | losses
+
+    def save_checkpoint(self, epoch: int, seconds: float) -> None:
+        arrays = {name: tensor.float().cpu().numpy() for name, tensor in self._state().items()}
+        notes = {"epoch": epoch, "seconds": round(self.earlier_seconds + seconds, 1)}
+        files.write(self.checkpoint, files.encode(arrays, notes))
+
+    def save_network(self, seconds: float, products: str) -> None:
+        notes: dict = {"seconds": round(self.earlier_seconds + seconds, 1), "products": products}
+        notes["processor"] = processor(self.spec.recipe.device)
+        notes["description"] = self.description | {"trainer": type(self.trainer).__name__}
+        files.write(self.path, networks.to_bytes(self.spec, self.model, self.losses, notes))
+
+
+def _finish(runs: list[_Run]) -> None:
+    """Train `runs`, which are all at one epoch, to their end."""
+    first, trainer = runs[0].first, runs[0].trainer
+    step: Callable = trainer.step
+    products = str(trainer.precision).removeprefix("torch.")
+    if len(runs) > 1 or Together.suits(trainer.model, trainer.recipe):
+        together = Together([run.trainer for run in runs])
+        step, products = together.step, together.products
+    losses = np.stack([run.losses for run in runs])
+    for run, row in zip(runs, losses, strict=True):
+        run.losses = row
     interval = float(os.environ.get("REPLAY_CORE_CHECKPOINT_SECONDS", 10))
     started = saved_at = time.monotonic()
 
     def seconds() -> float:
-        return round(earlier_seconds + time.monotonic() - started, 1)
+        """Each network's share of the time."""
+        return (time.monotonic() - started) / len(runs)
 
     def save(epoch: int) -> None:
         nonlocal saved_at
         if time.monotonic() - saved_at > interval:
-            arrays = {name: tensor.float().cpu().numpy() for name, tensor in state.items()}
-            files.write(checkpoint, files.encode(arrays, {"epoch": epoch, "seconds": seconds()}))
+            for run in runs:
+                run.save_checkpoint(epoch, seconds())
             saved_at = time.monotonic()
 
-    label = f"Training {spec.task.name}, seed {spec.seed}"
-    fit(trainer, losses, progress(range(first, total), label, total, first), save)
-    products = str(trainer.precision).removeprefix("torch.")
-    notes = {"seconds": seconds(), "processor": processor(), "products": products}
-    description["trainer"] = type(trainer).__name__
-    return networks.to_bytes(spec, model, losses, notes | {"description": description})
+    which = f"seed {runs[0].spec.seed}" if len(runs) == 1 else f"{len(runs)} seeds"
+    label, total = f"Training {trainer.model.task.name}, {which}", losses.shape[1]
+    epochs = progress(range(first, total), label, total, first)
+    fit([run.model for run in runs], step, losses, epochs, save)
+    spent = seconds()
+    for run in runs:
+        run.save_network(spent, products)

@@ -44,9 +44,9 @@ from replay_core.science.running import (
 from replay_core.spikes import read_spikes
 from replay_core.tracking import read_track
 
-from ..sparse_pass import sparse_or_usual
 from . import motion
 from .cost import maze_epoch_operations, peak_megabytes
+from .gpu import gpu
 from .scale import scale
 from .spikes import scoring
 from .waits import waits
@@ -201,34 +201,38 @@ def _decoder(seconds: float) -> None:
     )
 
 
-def _sparse_time(task: Task, seconds: float) -> float:
-    """A step of the authors' recipe, from trained weights: its cost is in the active units."""
-    recipe = make_recipe(task, recipe="reference")
+def _sparse_time(task: Task, name: str, seconds: float) -> float:
+    """A step of the recipe of that name, from trained weights: its cost is in the active units."""
+    recipe = make_recipe(task, recipe=name)
     model = Model.untrained(task, recipe.architecture, 0)
-    model.network.load_state_dict(train(task, recipe="reference").network.state_dict())
-    trainer = sparse_or_usual(model, recipe)
-    return _median_time(lambda: trainer.step(REFERENCE_STEPS - 1), seconds)
+    model.network.load_state_dict(train(task, recipe=name).network.state_dict())
+    trainer, epochs = make_trainer(model, recipe), count(REFERENCE_STEPS - 1, -1)
+    return _median_time(lambda: trainer.step(next(epochs)), seconds)
 
 
 def _rats(seconds: float) -> None:
     tasks = [get_task("rat_biased"), get_task("rat_unbiased")]
     step = _median_time(_plain_step(tasks[0], make_recipe(tasks[0], recipe="reference")), seconds)
     print(f"reference recipe: {step:.2f} s a step, {step * REFERENCE_STEPS / 3600:.1f} h a network")
-    ours = _sparse_time(tasks[0], seconds)
-    print(
-        f"by the sparse gradient: {ours:.2f} s a step, {step / ours:.1f} times faster", flush=True
-    )
-    for task in tasks:
-        plain, whole, how = _beside_autograd(task, seconds)
+    for task, name in product(tasks, ("reference", "default")):
+        ours = _sparse_time(task, name, seconds)
         print(
-            f"{task.name}: {whole:.0f} s ({how}): {step * REFERENCE_STEPS / whole:.0f} times"
+            f"{task.name}, {name}, by the sparse gradient: {ours * REFERENCE_STEPS / 60:.0f} min:"
+            f" {step / ours:.1f} times cheaper",
+            flush=True,
+        )
+    for task in tasks:
+        plain, whole, how = _beside_autograd(task, "quick", seconds)
+        print(
+            f"{task.name}, quick: {whole:.0f} s ({how}): {step * REFERENCE_STEPS / whole:.0f} times"
             f" cheaper, and {plain / whole:.1f} times faster than through autograd",
             flush=True,
         )
 
 
 def _generative(seconds: float) -> None:
-    plain, whole, how = _beside_autograd(get_task("tanni").for_recipe("generative"), seconds)
+    runs = get_task("tanni").for_recipe("generative")
+    plain, whole, how = _beside_autograd(runs, "generative", seconds)
     print(
         f"generative recipe: {whole:.0f} s ({how}), against about {plain:.0f} s through autograd:"
         f" {plain / whole:.1f} times faster",
@@ -236,9 +240,9 @@ def _generative(seconds: float) -> None:
     )
 
 
-def _beside_autograd(task: Task, seconds: float) -> tuple[float, float, str]:
-    """The task's own recipe: its seconds through autograd, and then its `_whole_run`."""
-    recipe = make_recipe(task)
+def _beside_autograd(task: Task, name: str, seconds: float) -> tuple[float, float, str]:
+    """The recipe of that name: its seconds through autograd, and then its `_whole_run`."""
+    recipe = make_recipe(task, recipe=name)
     plain = _whole_run(task, replace(recipe, engine="autograd"), seconds / 60)[0]
     return plain, *_whole_run(task, recipe, seconds / 3)
 
@@ -318,6 +322,7 @@ PARTS: dict[str, Callable] = {
     "replay": _replay,
     "decoder": _decoder,
     "rats": _rats,
+    "gpu": gpu,
     "generative": _generative,
     "tracking": _tracking,
     "spikes": scoring,

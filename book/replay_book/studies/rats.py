@@ -7,7 +7,7 @@ import pandas as pd
 
 from replay_core.behaviour import Recording
 from replay_core.experiments.measure import ERROR_PATHS
-from replay_core.science import Dynamics, Paths, get_task, masked_inputs, numpy_stream
+from replay_core.science import Dynamics, Paths, get_task, numpy_stream
 from replay_core.science.running import awake_paths, fresh_paths
 from replay_core.store.networks import TrainedModel
 
@@ -114,7 +114,7 @@ def describe_recording(recording: Recording) -> str:
 def dead_reckoning_error(model: TrainedModel) -> float:
     positions = model.positions(fresh_paths(model, ERROR_PATHS, "tracking"))
     k = len(model.recipe.epochs)
-    believed = positions[0] + k * masked_inputs(positions, k).cumsum(dim=0)
+    believed = positions[0] + k * model.inputs(positions, k).cumsum(dim=0)
     return float((believed - positions[1:]).norm(dim=-1).mean())
 
 

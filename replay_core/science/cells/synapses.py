@@ -11,7 +11,7 @@ from ..checks import InputError
 
 
 def checked_efficacy(efficacy: Any, state: Tensor) -> Tensor:
-    efficacy = torch.as_tensor(efficacy, dtype=state.dtype)
+    efficacy = torch.as_tensor(efficacy, dtype=state.dtype, device=state.device)
     try:
         return efficacy.expand_as(state)
     except RuntimeError:

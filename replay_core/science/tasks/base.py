@@ -80,6 +80,17 @@ class Task(ABC):
         """Return `n_paths` awake paths, using no randomness but `rng`. Paths for `training` must
         not share data with the others, which test the network."""
 
+    def training_paths(self, recipe: Recipe, rng: np.random.Generator) -> Paths:
+        """One epoch's paths."""
+        return self.sample(recipe.batch, rng, training=True)
+
+    def training_positions(
+        self, recipe: Recipe, n_paths: int, generator: torch.Generator
+    ) -> torch.Tensor | None:
+        """Paths like `training_paths`, as (steps + 1, paths, dimensions), drawn on the generator's
+        device; or None if the task can draw only on the CPU."""
+        return None
+
     def identity(self) -> dict[str, Any]:
         """Everything about the task that shapes a network trained on it."""
         return {}
@@ -124,6 +135,10 @@ class Task(ABC):
 
     def _runs(self) -> "Task":
         return simulated_runs(self)
+
+    def default_recipe(self, cell: str, activation: str | None) -> str:
+        """The name of the recipe that trains such a network, if the user names none."""
+        return "default"
 
     def recipes(self) -> dict[str, Recipe]:
         architecture = Architecture(self.units, "leaky_relu", True, self.noise)

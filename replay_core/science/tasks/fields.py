@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from ..cells import Architecture
 from ..codes import Code, PlaceCells
@@ -16,7 +17,8 @@ N_CELLS = 512
 FIELD_WIDTH = 0.2
 STEP_SECONDS = 0.02
 CENTRE_PULL = 0.05
-SETTLING_STEPS = 2  # we drop these first steps, since the authors' awake values then match ours
+RAYLEIGH_SPEED, TURN_RATE = 0.26 * np.pi, 11.52  # scales, in m/s and in radians a second
+SETTLING_STEPS = 2  # the authors, too, measure a walk from the position after its second step
 GOAL_RING = (0.2, 0.45)  # in the paper's box; like the fields, it grows with the arena
 
 BIASED_GRID = Grid((1.0, 0.8, 0.6, 0.5), (0.0, 1.0, 3.0, 5.0), (0.0, 0.01, 0.02, 0.03))
@@ -84,11 +86,10 @@ class OpenField(Task):
         tuning = population_tuning(inputs=40, readout=0.5, encoder=1, decay=0.3)
         if self.biased:
             tuning = population_tuning(inputs=20, readout=0.3, encoder=2, decay=0.1)
-        theirs = (15_000 // masking,) * masking
-        recipes = population_recipes(architecture, stages, rate, tuning, theirs)
-        # If the recurrent weights learn more slowly, replay stays stable under more momentum.
-        steady = replace(tuning, rates=tuning.rates | {"recurrent.weight": 0.5})
-        return recipes | {"steady": replace(recipes["default"], tuning=steady)}
+        quick = quick_recipe(architecture, stages, rate, tuning)
+        architecture = replace(architecture, biases="input", told_first_move=True)
+        theirs = krishnas_recipe(architecture, (15_000 // masking,) * masking, "fused")
+        return {"default": quick, "quick": quick, "reference": theirs}
 
 
 def population_tuning(inputs: float, readout: float, encoder: float, decay: float) -> Tuning:
@@ -99,14 +100,14 @@ def population_tuning(inputs: float, readout: float, encoder: float, decay: floa
     return Tuning(batches=0, restart=False, score_every=4, short_paths=0.6, tanh_bias=1, **weights)
 
 
-def population_recipes(
-    architecture: Architecture, epochs: tuple, rate: float, tuning: Tuning, their_epochs: tuple
-) -> dict[str, Recipe]:
-    """A quick recipe as the default, and that of Krishna et al. as the reference."""
-    quick = Recipe(architecture, epochs, 32, rate, "soap", "fused", "cpu", tuning)
-    plain = Tuning(batches=0, restart=False)
-    theirs = Recipe(architecture, their_epochs, 200, 1e-3, "adam", "autograd", "cpu", plain)
-    return {"default": quick, "quick": quick, "reference": theirs}
+def quick_recipe(architecture: Architecture, epochs: tuple, rate: float, tuning: Tuning) -> Recipe:
+    return Recipe(architecture, epochs, 32, rate, "soap", "fused", "cpu", tuning)
+
+
+def krishnas_recipe(architecture: Architecture, epochs: tuple, engine: str) -> Recipe:
+    """That of Krishna et al. (2024), on whose code the authors build."""
+    tuning = Tuning(batches=0, restart=False)
+    return Recipe(architecture, epochs, 200, 1e-3, "adam", engine, "cpu", tuning)
 
 
 @dataclass(frozen=True)
@@ -118,33 +119,82 @@ class ReferenceWalk(OpenField):
 
     step_seconds = STEP_SECONDS
 
+    def recipes(self) -> dict[str, Recipe]:
+        recipes = super().recipes()
+        tuning = replace(recipes["reference"].tuning, authors_walk=True)
+        theirs = replace(recipes["reference"], tuning=tuning)
+        return recipes | {"default": replace(theirs, batch=40), "reference": theirs}
+
+    def default_recipe(self, cell: str, activation: str | None) -> str:
+        """Only the authors' own network has a gradient that makes their recipe affordable."""
+        is_theirs = cell == "leaky" and activation in (None, "relu", "plain_relu")
+        return "default" if is_theirs else "quick"
+
     def sample(
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:
-        steps += SETTLING_STEPS
+        return self._sample(n_paths, rng, steps, as_authors=False)
+
+    def training_paths(self, recipe: Recipe, rng: np.random.Generator) -> Paths:
+        if not recipe.tuning.authors_walk:
+            return super().training_paths(recipe, rng)
+        return self._sample(recipe.batch, rng, STEPS, as_authors=True)
+
+    def training_positions(
+        self, recipe: Recipe, n_paths: int, generator: torch.Generator
+    ) -> Tensor | None:
+        as_authors, where = recipe.tuning.authors_walk, generator.device
+        shape = STEPS + _dropped(as_authors), n_paths
+        x, y, angle = torch.rand(3, n_paths, generator=generator, device=where)
+        exponential = torch.empty(shape, device=where).exponential_(generator=generator)
+        speeds = RAYLEIGH_SPEED * (2 * exponential).sqrt()
+        turns = TURN_RATE * torch.randn(shape, generator=generator, device=where)
+        starts = BOX * torch.complex(x - 0.5, y - 0.5)
+        return self.walk(torch, starts, 2 * np.pi * angle, speeds, turns, as_authors)
+
+    def _sample(
+        self, n_paths: int, rng: np.random.Generator, steps: int, as_authors: bool
+    ) -> Paths:
+        shape = steps + _dropped(as_authors), n_paths
+        starts = rng.uniform(-BOX / 2, BOX / 2, (n_paths, 2)) @ [1, 1j]
+        angles = 2 * np.pi * rng.random(n_paths)
+        speeds, turns = rng.rayleigh(RAYLEIGH_SPEED, shape), rng.normal(0, TURN_RATE, shape)
+        positions = self.walk(np, starts, angles, speeds, turns, as_authors)
+        return Paths(positions.swapaxes(0, 1).copy(), np.zeros(n_paths, int))
+
+    def walk(
+        self, xp: Any, here: Any, angles: Any, speeds: Any, turns: Any, as_authors: bool
+    ) -> Any:
+        """The (steps + 1, paths, 2) positions, in the array library `xp`: NumPy or torch.
+
+        A rat that heads into a wall slows down and turns along it. The authors' rat turns after
+        that slow step. Ours turns before it, which fixes where every stored network replays from.
+        """
         # Positions and headings are complex numbers: x + iy, and a unit vector.
-        positions = np.empty((steps + 1, n_paths), complex)
-        positions[0] = rng.uniform(-BOX / 2, BOX / 2, (n_paths, 2)) @ [1, 1j]
-        heading = np.exp(2j * np.pi * rng.random(n_paths))
-        strides = STEP_SECONDS * rng.rayleigh(0.26 * np.pi, (steps, n_paths))
-        turns = np.exp(1j * STEP_SECONDS * rng.normal(0, 11.52, (steps, n_paths)))
-        for t in range(steps):
-            here, stride = positions[t], strides[t]
-            x, y = abs(here.real), abs(here.imag)
-            near = np.maximum(x, y) > BOX / 2 - 0.03
+        positions, heading = [here], xp.exp(1j * angles)
+        strides, rotations = STEP_SECONDS * speeds, xp.exp(1j * STEP_SECONDS * turns)
+        for stride, rotation in zip(strides, rotations, strict=True):
+            x, y, turned = abs(here.real), abs(here.imag), heading
+            near = xp.maximum(x, y) > BOX / 2 - 0.03
             if near.any():
-                outward = np.where(x > y, np.sign(here.real), 1j * np.sign(here.imag))
+                outward = xp.where(x > y, xp.sign(here.real), 1j * xp.sign(here.imag))
                 approach = heading * outward.conj()
                 blocked = near & (approach.real > 0)
-                heading = np.where(blocked, outward * np.where(approach.imag < 0, -1j, 1j), heading)
-                stride = np.where(blocked, stride / 4, stride)
-            positions[t + 1] = here * (1 - CENTRE_PULL * self.biased) + stride * heading
-            heading = heading * turns[t]
-        kept = positions[SETTLING_STEPS:].T
-        return Paths(np.stack([kept.real, kept.imag], -1), np.zeros(n_paths, int))
+                turned = xp.where(blocked, outward * xp.where(approach.imag < 0, -1j, 1j), heading)
+                stride = xp.where(blocked, stride / 4, stride)
+            move = stride * (heading if as_authors else turned)
+            here, heading = here * (1 - CENTRE_PULL * self.biased) + move, turned * rotation
+            positions.append(here)
+        kept = xp.stack(positions[_dropped(as_authors) :])
+        return xp.stack([kept.real, kept.imag], -1)
 
     def identity(self) -> dict[str, Any]:
         return {"walk": "reference", "biased": self.biased}
+
+
+def _dropped(as_authors: bool) -> int:
+    """The steps before a path's first position. The authors start a network one step sooner."""
+    return SETTLING_STEPS - as_authors
 
 
 register("rat_biased", "Biased rat", ReferenceWalk, biased=True)

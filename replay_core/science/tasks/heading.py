@@ -10,7 +10,7 @@ from ..codes import Code, HeadingCells
 from ..recipe import STEPS, Recipe
 from ..spaces import Ring
 from .base import Grid, Paths, Task, register
-from .fields import population_recipes, population_tuning
+from .fields import krishnas_recipe, population_tuning, quick_recipe
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,9 @@ class HeadDirection(Task):
         architecture = Architecture(self.units, "plain_relu", True, self.noise, retention=0.5)
         tuning = population_tuning(inputs=10, readout=0.5, encoder=1, decay=0.1)
         tuning = replace(tuning, longest_move=2)
-        return population_recipes(architecture, (2000,), 3e-3, tuning, (20_000,))
+        quick = quick_recipe(architecture, (2000,), 3e-3, tuning)
+        theirs = krishnas_recipe(architecture, (20_000,), "autograd")
+        return {"default": quick, "quick": quick, "reference": theirs}
 
 
 register("head_direction", "Head direction", HeadDirection, biased=False)

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import torch
-
-from .. import checks
+from .. import checks, devices
 from ..cells import CELLS, Network
 from ..recipe import Recipe, curriculum
 from ..tasks.base import Task
 
 ACTIVATIONS = ("relu", "tanh", "leaky_relu", "plain_relu")
-RECIPES = ("default", "quick", "reference", "generative", "steady")
+RECIPES = ("default", "quick", "reference", "generative")
 
 
 def make_recipe(
@@ -29,9 +27,12 @@ def make_recipe(
     device: str = "cpu",
 ) -> Recipe:
     """`replay_core.train` explains the settings. What is None is the cell's or the task's own."""
-    recipes = task.recipes()
-    own = recipes[checks.one_of("recipe", recipe, recipes)]
-    usual = replace(own.architecture, **cell_fields(cell))
+    recipes, fields = task.recipes(), cell_fields(cell)
+    if (recipe := checks.one_of("recipe", recipe, recipes)) == "default":
+        asked = None if activation is None else checks.one_of("activation", activation, ACTIVATIONS)
+        recipe = task.default_recipe(fields["cell"], asked)
+    own = recipes[recipe]
+    usual = replace(own.architecture, **fields)
     activation = usual.activation if activation is None else activation
     activation = checks.one_of("activation", activation, ACTIVATIONS)
     checks.instance("leak", leak, bool, "True or False")
@@ -42,13 +43,8 @@ def make_recipe(
         leak=leak,
         noise=usual.noise if noise is None else checks.number("noise", noise, 0),
     )
-    try:
-        device = str(torch.device(device))
-    except (RuntimeError, TypeError):
-        raise checks.InputError(f"Unknown device {device!r}. Try 'cpu', 'cuda' or 'mps'.") from None
-    engine = own.engine if device == "cpu" else "autograd"
     stages = curriculum(own.epochs, masking, epochs)
-    return replace(own, architecture=architecture, epochs=stages, engine=engine, device=device)
+    return replace(own, architecture=architecture, epochs=stages, device=devices.named(device))
 
 
 def cell_fields(cell: str | type[Network]) -> dict[str, Any]:

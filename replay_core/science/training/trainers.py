@@ -1,8 +1,8 @@
 """One epoch of training, in the paper's way or a quicker one; and the loop over epochs."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,21 +40,34 @@ class Trainer:
         fixed = self.recipe.tuning.batches
         if (index := epoch % fixed if fixed else epoch) not in self._batches:
             rng = numpy_stream(self.model.seed, "training paths", index)
-            paths = self.model.task.sample(self.recipe.batch, rng, training=True)
+            paths = self.model.task.training_paths(self.recipe, rng)
             self._batches = (self._batches if fixed else {}) | {index: paths}
         return self._batches[index]
 
-    def step(self, epoch: int) -> float:
-        tuning, paths, phase = self.recipe.tuning, self.batch(epoch), 0
-        if self._done(epoch) < tuning.short_paths:
-            paths = Paths(paths.positions[:, : STEPS // 2 + 1], paths.routes)
+    def span(self, epoch: int) -> tuple[int, slice]:
+        """How many of its paths' steps an epoch runs, and which of those the loss counts."""
+        tuning, phase = self.recipe.tuning, 0
         if tuning.score_every > 1:
             rng = numpy_stream(self.model.seed, "loss phase", epoch)
             phase = int(rng.integers(tuning.score_every))
-        masking, age = self.recipe.stage(epoch)
-        loss = self.gradient(paths, masking, epoch, slice(phase, None, tuning.score_every))
-        self._update(age if tuning.restart else epoch, self._done(epoch))
+        steps = STEPS // 2 if self._done(epoch) < tuning.short_paths else STEPS
+        return steps, slice(phase, None, tuning.score_every)
+
+    def draw_noise(self, epoch: int, steps: int, paths: int) -> Tensor:
+        generator = torch_stream(self.model.seed, "training noise", epoch, self.recipe.device)
+        return self.model.network.draw_noise(steps * paths, generator).unflatten(0, (steps, paths))
+
+    def step(self, epoch: int) -> float:
+        (positions, routes), (steps, scored) = self.batch(epoch), self.span(epoch)
+        paths = Paths(positions[:, : steps + 1], routes)
+        loss = self.gradient(paths, self.recipe.stage(epoch)[0], epoch, scored)
+        self.update(epoch)
         return loss
+
+    def update(self, epoch: int) -> None:
+        """Apply the gradients that the weights now have."""
+        age = self.recipe.stage(epoch)[1] if self.recipe.tuning.restart else epoch
+        self._update(age, self._done(epoch))
 
     def memory(self) -> dict[str, Tensor]:
         """All that a checkpoint needs besides the weights, as tensors to overwrite in place."""
@@ -83,10 +96,8 @@ class Trainer:
 
     def _autograd(self, paths: Paths, masking: int, epoch: int, scored: slice) -> float:
         """Return the loss, and set `.grad` on every parameter."""
-        network, steps = self.model.network, paths.positions.shape[1] - 1
-        generator = torch_stream(self.model.seed, "training noise", epoch, self.recipe.device)
-        noise = network.draw_noise(steps * self.recipe.batch, generator).unflatten(0, (steps, -1))
-        network.zero_grad()
+        noise = self.draw_noise(epoch, paths.positions.shape[1] - 1, self.recipe.batch)
+        self.model.network.zero_grad()
         loss = self.model.loss(paths, masking, noise, scored)
         loss.backward()
         return loss.item()
@@ -126,23 +137,34 @@ TRAINERS = {"adam": Trainer, "soap": SoapTrainer}
 
 
 def fit(
-    trainer: Trainer, losses: np.ndarray, epochs: Iterable[int], checkpoint: Callable[[int], None]
+    models: Sequence[Model],
+    step: Callable[[int], Any],
+    losses: np.ndarray,
+    epochs: Iterable[int],
+    checkpoint: Callable[[int], None],
 ) -> None:
-    """Train through `epochs` and fill in their `losses`, offering a `checkpoint` after each."""
-    model, patience, epoch = trainer.model, min(PATIENCE, len(losses) // 4), len(losses)
-    try:
-        for epoch in epochs:
-            own = model.network.draws_own_noise
-            with torch_seeded_globally(model.seed, "own training", epoch) if own else nullcontext():
-                losses[epoch] = loss = trainer.step(epoch)
-            recent = losses[max(0, epoch - patience) : epoch + 1]
-            if not math.isfinite(loss) and epoch >= patience and not np.isfinite(recent).any():
-                raise FloatingPointError
-            checkpoint(epoch + 1)
-        if not all(weight.isfinite().all() for weight in model.network.parameters()):
-            raise FloatingPointError
-    except (FloatingPointError, torch.linalg.LinAlgError):
-        raise InputError(
-            f"Training {model.task.name}, seed {model.seed}: the loss is not finite at epoch"
-            f" {epoch}. Try less noise, more epochs or another number of units."
-        ) from None
+    """Train through `epochs`, offering a `checkpoint` after each. `step(epoch)` trains all the
+    `models` once and gives their losses, which fill in the (models, epochs) `losses`."""
+    model, epoch = models[0], losses.shape[1]
+    patience, own = min(PATIENCE, epoch // 4), model.network.draws_own_noise
+    for epoch in epochs:
+        with torch_seeded_globally(model.seed, "own training", epoch) if own else nullcontext():
+            try:
+                losses[:, epoch] = step(epoch)
+            except torch.linalg.LinAlgError:
+                raise _diverged(models, epoch) from None
+        if epoch >= patience and not np.isfinite(losses[:, epoch]).all():
+            hopeless = ~np.isfinite(losses[:, epoch - patience : epoch + 1]).any(axis=1)
+            if hopeless.any():
+                raise _diverged(list(compress(models, hopeless)), epoch)
+        checkpoint(epoch + 1)
+    if broken := [m for m in models if not all(w.isfinite().all() for w in m.network.parameters())]:
+        raise _diverged(broken, epoch)
+
+
+def _diverged(models: Sequence[Model], epoch: int) -> InputError:
+    seeds = " or ".join(str(model.seed) for model in models)
+    return InputError(
+        f"Training {models[0].task.name}, seed {seeds}: the loss is not finite at epoch {epoch}."
+        " Try less noise, more epochs or another number of units."
+    )

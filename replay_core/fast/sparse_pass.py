@@ -12,50 +12,14 @@ import torch
 from numpy import float32 as f32
 from torch import Tensor
 
-from replay_core.experiments.runner import ensure_trained
-from replay_core.experiments.workers import Workers
-from replay_core.fast import make_trainer, place, switched_on
-from replay_core.fast.matching import as_written, is_exactly
-from replay_core.fast.simd import aligned, inner_kernel
-from replay_core.science import (
-    STEPS,
-    Model,
-    Paths,
-    Recipe,
-    checks,
-    get_task,
-    make_recipe,
-    masked_inputs,
-    stream_key,
-)
-from replay_core.science.cells.leaky import FixedLeak
-from replay_core.science.codes import PlaceCells
-from replay_core.science.training.trainers import Trainer
-from replay_core.store.networks import NetworkSpec, TrainedModel
+from ..science import STEPS, Model, Paths, Recipe, stream_key
+from ..science.codes import PlaceCells
+from ..science.training.trainers import Trainer
+from . import place
+from .simd import aligned, inner_kernel
 
 NODES_PER_WIDTH = 4  # of the lattice, along each axis
 NEIGHBOURS = np.arange(-1, 3)
-
-
-def train_reference(task: str, seed: int) -> TrainedModel:
-    """`replay_core.train(task, seed, recipe="reference")`, with the faster gradient if it fits."""
-    found = get_task(task)
-    spec = NetworkSpec(found, make_recipe(found, recipe="reference"), checks.count("seed", seed, 0))
-    ensure_trained([spec], Workers(1), trainer_for=sparse_or_usual)
-    return spec.load()
-
-
-def sparse_or_usual(model: Model, recipe: Recipe) -> Trainer:
-    """The sparse trainer for the authors' recipe on a plane of place cells; else the usual one."""
-    fits = (
-        switched_on()
-        and as_written(Model)
-        and is_exactly(model.network, FixedLeak)
-        and is_exactly(model.code, PlaceCells)
-        and model.code.shape[1] == 2
-        and recipe == model.task.recipes().get("reference")
-    )
-    return (SparseTrainer if fits else make_trainer)(model, recipe)
 
 
 def on_lattice(positions: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -131,13 +95,20 @@ class SparseTrainer(Trainer):
         self.states, self.slopes = aligned(STEPS + 1, *shape), aligned(STEPS, *shape)
         self.gradient = self._sparse
 
+    @staticmethod
+    def fits(model: Model, recipe: Recipe) -> bool:
+        in_a_plane = isinstance(model.code, PlaceCells) and model.code.shape[1] == 2
+        tiled = recipe.architecture.units % place.PANEL == 0 == recipe.batch % place.ROWS
+        relu = recipe.architecture.activation == "plain_relu"
+        return in_a_plane and tiled and relu and recipe.optimiser == "adam"
+
     @torch.no_grad()
     def _sparse(self, paths: Paths, masking: int, epoch: int, scored: slice) -> float:
         network: Any = self.model.network
         code: Any = self.model.code
         retention = f32(network.retention)
         positions = self.model.positions(paths)
-        inputs = masked_inputs(positions, masking).contiguous().numpy()
+        inputs = self.model.inputs(positions, masking).contiguous().numpy()
         weight, readout = network.recurrent.weight.data, network.readout.weight.data
         start_code = code.encode(positions[0])
         place.forward(
