@@ -171,13 +171,14 @@ def test_a_list_of_seeds_gives_a_list_of_networks(device, empty_store):
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
-        *((name, {}) for name in LABELS),
+        *((name, {}) for name in LABELS if name != "one_way_track"),  # too short for place cells
         *((name, {"recipe": "generative"}) for name in ("tanni", "one_way_track", "tmaze")),
         ("tmaze", {"cell": OwnCell}),
     ],
 )
 def test_every_task_trains_replays_and_is_measured_as_on_the_cpu(name, settings, empty_store):
-    settings = settings | {"units": 32, "epochs": 12, "noise": 0}
+    # Four epochs, since SOAP's next change of basis amplifies rounding in so small a network.
+    settings = settings | {"units": 32, "epochs": [2, 2], "noise": 0}
     model = rc.train(name, 70, device="cuda", **settings)
     (path,) = empty_store.glob("networks/*.safetensors")
     assert files.read(path).metadata["processor"] == torch.cuda.get_device_name()

@@ -5,6 +5,8 @@ One network's step is too small for a GPU, whose time then goes on starting each
 recording of the operations, starts a whole pass with one call.
 """
 
+import gc
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -125,7 +127,10 @@ class Together:
     def _recorded(self, arguments: tuple[Tensor, ...]) -> Callable:
         """`_losses` and its gradient as CUDA graphs, which copy each call's arguments in."""
         blanks = tuple(each.detach().requires_grad_(each.requires_grad) for each in arguments)
-        with _matrix_products(self.products):
+        gc.collect()  # if an earlier graph were freed during the recording, that would fail
+        with _matrix_products(self.products), warnings.catch_warnings():
+            # torch warns of its own practice run, which it makes on another stream.
+            warnings.filterwarnings("ignore", "The AccumulateGrad node's stream")
             return torch.cuda.make_graphed_callables(  # type: ignore[return-value]
                 self._losses, blanks, allow_unused_input=True
             )
