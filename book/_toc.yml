@@ -38,6 +38,7 @@ parts:
       - file: docs/protocol
       - file: replication
       - file: docs/how-to
+      - file: docs/gpu
       - file: docs/cluster
       - file: docs/store
       - file: docs/training

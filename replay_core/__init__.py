@@ -8,8 +8,6 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from . import released
-
 if TYPE_CHECKING:
     from . import metrics, spikes
     from .api import load, measure, replay, run, states, train, wrap

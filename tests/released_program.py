@@ -7,8 +7,6 @@ test_released.py runs the same calls on today's package. Never regenerate with l
 
 import json
 import shutil
-import tempfile
-import zipfile
 from dataclasses import dataclass
 from inspect import signature
 from pathlib import Path
@@ -105,7 +103,6 @@ def signatures():
 
 
 def _freeze():
-    from replay_core.cli import main
     from replay_core.store import files, networks
 
     checksums, replays = {}, {}
@@ -136,13 +133,6 @@ def _freeze():
     (FIXTURES / "results.json").write_text(json.dumps(frozen) + "\n", "utf-8")
     (FIXTURES / "replays.json").write_text(json.dumps(replays) + "\n", "utf-8")
     table().to_csv(FIXTURES / "results.csv", index=False)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        zipfile.ZipFile(FIXTURES / "book.zip", "w", zipfile.ZIP_DEFLATED) as archive,
-    ):
-        main(["init", folder])
-        for path in [Path(folder, "_config.yml"), *sorted(Path(folder, "book").glob("*.ipynb"))]:
-            archive.write(path, path.name)
 
 
 if __name__ == "__main__":

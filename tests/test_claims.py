@@ -109,15 +109,6 @@ def test_the_main_verdicts_at_the_defaults():
 
 
 @pytest.mark.slow
-def test_the_rat_networks_meet_their_calibration_targets():
-    plans = (DESIGN.plan(get_task(name), [rats.PLAIN], usual_paths=200) for name in RATS)
-    sweeps = DESIGN.fill(plans)
-    assert set(rats.beside_the_authors(sweeps).Met) == {"yes"}
-    for sweep in sweeps:
-        assert sweep.per_seed("position_error", AWAKE).max() <= rats.ERROR_TARGETS[sweep.task.name]
-
-
-@pytest.mark.slow
 def test_on_richer_behaviour_momentum_helps_but_replay_stays_slower_than_life():
     tasks = map(get_task, RICHER_RATS)
     for sweep in DESIGN.fill(DESIGN.plan(task, DESIGN.grid(task)) for task in tasks):

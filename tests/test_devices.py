@@ -194,7 +194,7 @@ def test_every_task_trains_replays_and_is_measured_as_on_the_cpu(name, settings,
 @needs_cuda
 @pytest.mark.parametrize("name", ["triangle", "rat_biased", "head_direction", "tanni"])
 def test_a_shipped_network_replays_as_on_the_cpu(name):
-    agree(rc.train(name, 0, recipe="quick", device="cuda"), steps=100)
+    agree(rc.train(name, 0, device="cuda"), steps=100)
 
 
 def agree(model, steps):

@@ -36,7 +36,7 @@ def test_the_page_on_spikes_runs(tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:The code has changed")
 def test_the_how_to_runs(monkeypatch):
-    monkeypatch.setattr("replay_core.tasks.agents.BANK_STEPS", 6000)
+    monkeypatch.setattr("replay_core.behaviour.agents.BANK_STEPS", 6000)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to.md").read_text(), re.DOTALL)
     spaces = []
     for example in examples:

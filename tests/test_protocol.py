@@ -119,7 +119,7 @@ def test_mild_adaptation_is_the_strongest_that_still_arrives():
     curve = pd.DataFrame({"task": "tmaze", "reading": "fast", "seed": [0] * 4 + [1] * 4})
     curve["share"] = [0, 0.25, 0.5, 1] * 2
     curve["arrived"] = [0.8, 0.8, 0.73, 0.7, 1, 0.8, 0.5, np.nan]
-    curve["reach_time"] = [50, 55, 60, 90, 50, 70, 400, np.nan]
+    curve["reach_time"] = curve["mean_reach_time"] = [50, 55, 60, 90, 50, 70, 400, np.nan]
     assert further.mild_effects(curve).effect.tolist() == pytest.approx([20, 0])
 
 

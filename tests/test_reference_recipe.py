@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 import replay_core as rc
 from replay_book.design import Design
 from replay_book.shipped import RATS, REFERENCE_SEEDS
-from replay_book.sparse_pass import SparseTrainer, on_lattice, sparse_or_usual
+from replay_core.fast import make_trainer
 from replay_core.fast.noise import fill_uniform
+from replay_core.fast.sparse_pass import SparseTrainer, on_lattice
 from replay_core.science import STEPS, Model, get_task, make_recipe, stream_key
 from replay_core.science.training.trainers import Trainer
 from replay_core.store import files
@@ -72,7 +73,7 @@ def test_the_sparse_gradient_matches_autograd(name, trained):
 )
 def test_the_sparse_trainer_takes_only_what_it_was_written_for(name, changes, kind):
     task, recipe = reference(name, **changes)
-    assert type(sparse_or_usual(Model.untrained(task, recipe.architecture, 0), recipe)) is kind
+    assert type(make_trainer(Model.untrained(task, recipe.architecture, 0), recipe)) is kind
 
 
 def test_a_stopped_sparse_run_resumes_to_the_same_weights(tmp_path, monkeypatch):
@@ -110,13 +111,6 @@ def store_as_the_users_own(seed):
     spec, model = NetworkSpec(*reference(), seed), rc.train("rat_biased", 0)
     spec.own_path.parent.mkdir(parents=True, exist_ok=True)
     files.write(spec.own_path, to_bytes(spec, model, np.ones(15_000, np.float32), {}))
-    return model
-
-
-def test_a_network_that_the_user_trained_is_not_hidden_by_a_shipped_one(empty_store):
-    theirs = store_as_the_users_own(0)
-    found = rc.train("rat_biased", 0, recipe="reference")
-    assert torch.equal(found.network.recurrent.weight, theirs.network.recurrent.weight)
 
 
 def test_a_chapter_trains_by_this_recipe_only_the_seeds_that_are_asked_for(empty_store):

@@ -227,7 +227,7 @@ def test_bad_settings_are_refused_before_any_training(settings, message, empty_s
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine without CUDA")
 def test_a_missing_device_is_named():
-    with pytest.raises(rc.InputError, match="Cannot train on device 'cuda'"):
+    with pytest.raises(rc.InputError, match="Cannot use device 'cuda'"):
         rc.train("tmaze", device="cuda")
 
 

@@ -40,7 +40,7 @@ def test_a_maze_takes_a_total_of_epochs():
         (lambda: rc.run("tmaze", range(10**12)), "past the limit"),
         (lambda: rc.run("tmaze", n_paths=0), "n_paths for tmaze must be at least 4"),
         (lambda: rc.train("tmaze", seeds=[0]), "Did you mean 'seed'"),
-        (lambda: rc.train("tmaze", [0, 1]), "seed must be a whole number"),
+        (lambda: rc.train("tmaze", [0, 1.5]), "seed must be a whole number"),
         (lambda: rc.train("tmaze", epochs="many"), "epochs must be a whole number"),
         (lambda: rc.load(3), "path must be the path"),
         (lambda: rc.replay("tmaze"), "model must be a network from train"),

@@ -167,7 +167,6 @@ def test_everything_that_shapes_a_network_is_in_its_key():
         {"recipe": "quick"},
         {"cell": "gru"},
         {"cell": "layer_norm", "noise": 0.05},
-        {"device": "cuda"},
     ]
     specs = [spec_of(**change) for change in [{}, *changes]]
     specs.append(NetworkSpec(rc.Maze("tmaze", [[(0, 0), (1, 1)]]), specs[0].recipe, 0))

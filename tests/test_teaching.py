@@ -17,7 +17,6 @@ from replay_book import plots
 from replay_book.chapter import Chapter
 from replay_book.design import Design
 from replay_book.markup import folded
-from replay_book.studies import modes, recipes, slips
 from replay_core.experiments.workers import Workers
 from replay_core.science import get_task
 
@@ -126,18 +125,13 @@ DRAWN = {
     "paths": lambda: plots.replay_paths(small_sweep("tmaze")),
     "race": lambda: plots.race(small_sweep("tmaze")),
     "masking": lambda: plots.curriculum(3),
-    "modes": lambda: plots.recipe_modes(
-        pd.DataFrame({"Task": ["rat"], "Recipe": recipes.NAMES["default"]}).assign(
-            real=0.5, imaginary=0.1, size=1, active=1
-        )
-    ),
 }
 
 
 @pytest.mark.parametrize("name", DRAWN)
 def test_every_point_of_a_figures_lines_is_in_its_data(name):
     plot = DRAWN[name]()
-    saved = plot.data[["real", "imaginary"] if name == "modes" else ["x", "y"]].to_numpy()
+    saved = plot.data[["x", "y"]].to_numpy()
     lines = [line for axes in plot.figure.axes for line in axes.lines]
     drawn = np.concatenate([line.get_xydata() for line in lines if line.zorder])  # 0 is the maze
     assert len(drawn) and KDTree(saved).query(drawn)[0].max() < 1e-4
@@ -154,15 +148,3 @@ def test_a_reach_map_says_in_words_how_many_networks_failed(monkeypatch):
     monkeypatch.setattr(sweep, "failures", lambda _: "2/20 diverged, 1/20 silent")
     cells, key = words()
     assert "2 diverged, 1 silent" in cells and "Diverged: " in key and "Silent: " in key
-
-
-@pytest.mark.parametrize("study", [modes, slips])
-def test_a_study_of_the_recipes_is_measured_again_only_if_its_code_changes(study, monkeypatch):
-    sweep = small_sweep("rat_biased", frictions=1, training={"recipe": "reference"})
-    networks = [recipes.Networks("reference", sweep, sweep)]
-    first = study.table(networks)
-    monkeypatch.setattr(study, "_measure", lambda *_: 1 / 0)
-    pd.testing.assert_frame_equal(study.table(networks), first)
-    monkeypatch.setattr(study, "SOURCE", "edited")
-    with pytest.raises(ZeroDivisionError):
-        study.table(networks)

@@ -10,7 +10,7 @@ from conftest import ROOT
 
 from replay_book import article
 from replay_book.claims import confirmed, headlines
-from replay_book.shipped import FRESH_SEEDS
+from replay_book.shipped import VERDICT_SEEDS
 
 pytestmark = pytest.mark.slow
 
@@ -22,7 +22,7 @@ def page(site, name):
 def test_the_prose_on_the_verdicts_is_true(built):
     tables = built("verdict")
     verdicts, effects = tables["verdicts"], tables["effects"]
-    assert set(effects.seed) == set(FRESH_SEEDS) and set(verdicts.n_seeds) == {len(FRESH_SEEDS)}
+    assert set(effects.seed) == set(VERDICT_SEEDS) and set(verdicts.n_seeds) == {len(VERDICT_SEEDS)}
     cases = verdicts.test + " " + verdicts.task + " " + verdicts.reading
     assert set(cases[verdicts.verdict == "fails"]) == {"momentum_counters_slowing tmaze fast"}
     assert set(cases[verdicts.verdict == "inconclusive"]) == {

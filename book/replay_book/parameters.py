@@ -11,7 +11,6 @@ from replay_core.science import CELLS, LABELS, READINGS, STEPS, InputError, chec
 from replay_core.science.dynamics import RULES
 from replay_core.spikes.shuffles import MOST_SHUFFLES
 
-from .released import as_the_notebook_meant
 from .studies.animal import DYNAMICS
 
 
@@ -105,4 +104,4 @@ def read_parameters(namespace: Mapping[str, Any]) -> dict[str, Any]:
     checks.count("The grid's size", len(frictions) * len(strengths), limit="grid points")
     path_steps = (values.get("n_paths") or 1) * (values.get("steps") or 1)
     checks.count("n_paths x steps", path_steps, limit="path steps")
-    return as_the_notebook_meant(values)
+    return values

@@ -36,6 +36,8 @@ def network_columns(task: Task, recipe: Recipe) -> dict[str, Any]:
     ]
     if ours.activation not in ("tanh", usual.architecture.activation):
         changes.append(f"activation={ours.activation}")
+    if (ours.biases, recipe.tuning) != (theirs.biases, usual.tuning):
+        changes.append("earlier_recipe")  # from an older file
     if recipe.epochs != usual.epochs:
         changes.append(f"epochs={'+'.join(map(str, recipe.epochs))}")
     if isinstance(task, Runs) and task.time_constant != TIME_CONSTANT:

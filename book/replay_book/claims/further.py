@@ -10,7 +10,7 @@ from replay_core.science import Dynamics, Task
 from ..design import Design
 from ..shipped import UNCUED_MAZE
 from ..studies import confirmation, stack
-from ..studies.confirmation import ARRIVED, REACH
+from ..studies.confirmation import ARRIVED, MEAN_REACH, REACH
 from ..sweep import Sweep
 from . import confirmed
 from .protocol import (
@@ -56,6 +56,7 @@ def _curves(ladders: list[Sweep]) -> pd.DataFrame:
         | {"adaptation_strength": each.adaptation_strength}
         | {"arrived": confirmation.values(sweep, ARRIVED, each)}
         | {"reach_time": confirmation.values(sweep, REACH, each)}
+        | {"mean_reach_time": confirmation.values(sweep, MEAN_REACH, each)}
         for sweep in ladders
         for (reading, share), each in _ladder(sweep.task).items()
     )
@@ -68,8 +69,11 @@ def mild_effects(curves: pd.DataFrame) -> pd.DataFrame:
         plain = curve.iloc[0]
         arriving = curve[curve.arrived >= STILL_ARRIVING * plain.arrived]
         mild = arriving.iloc[-1] if len(arriving) else plain  # none, if plain replay is broken
-        effect = confirmed.change(mild.reach_time, plain.reach_time, MILD_ADAPTATION.direction)
-        row: dict = {"test": MILD_ADAPTATION.name, "metric": REACH, "effect": float(effect)}
+        row: dict = {"test": MILD_ADAPTATION.name, "metric": REACH}
+        for effect, time in (("effect", "reach_time"), ("effect_on_mean", "mean_reach_time")):
+            row[effect] = confirmed.change(
+                mild[time], plain[time], MILD_ADAPTATION.direction
+            ).item()
         row |= {"after": mild.reach_time, "before": plain.reach_time, "share": mild.share}
         row |= {"arrived_after": mild.arrived, "arrived_before": plain.arrived}
         rows.append(row | dict(zip(names, case, strict=True)))

@@ -11,19 +11,30 @@ from replay_core.science import LABELS, InputError, make_recipe
 
 from ..design import Design
 from ..markup import Heading, Html, link
-from ..shipped import MAZES, RATS, VERDICT_SEEDS
+from ..shipped import MAZES, RATS, UNCUED_MAZE, VERDICT_SEEDS
 from ..studies import confirmation, stack
 from ..sweep import Sweep
-from . import confirmed
+from . import confirmed, further
 from .pairing import ANY_READING
-from .protocol import BY_NAME, CLAIMS, LOSS, OURS, REACH, REGIONS, TRAVEL
-from .recipes import DEPENDS
+from .protocol import (
+    BY_NAME,
+    CLAIMS,
+    KICK_TESTS,
+    LOSS,
+    OURS,
+    REACH,
+    REGIONS,
+    TESTS,
+    TRAVEL,
+    USES_INPUT,
+)
 from .report import badge
 
 FIGURE = "#fig-confirmed"
 MEASURES = {LOSS: "loss", REACH: "time to the goal", REGIONS: "visits", TRAVEL: "path length"}
-RECIPES = {"default": "cheap recipe", "reference": "authors' recipe"}
-AS_CLAIMED, NOT_FOUND = "as claimed", "not found"
+RECIPES = {"default": "default recipe", "reference": "full recipe"}
+PLACES = LABELS | {UNCUED_MAZE.name: "T-maze, no barcode"}
+AS_CLAIMED, NOT_FOUND, DEPENDS = "as claimed", "not found", "depends on the recipe"
 RAT_LOOKS = {AS_CLAIMED: "holds", NOT_FOUND: "fails", DEPENDS: "inconclusive"}
 
 
@@ -51,18 +62,32 @@ def check_tasks(design: Design) -> None:
         )
 
 
-def in_mazes(design: Design) -> Confirmation:
+def _mazes(design: Design) -> Design:
     tasks = [task for task in design.tasks if task.name in MAZES]
-    run = confirmed.run(replace(design, tasks=tasks, seeds=design.seeds or VERDICT_SEEDS))
-    verdicts = confirmed.judge(run.effects) if tasks else pd.DataFrame()
+    return replace(design, tasks=tasks, seeds=design.seeds or VERDICT_SEEDS)
+
+
+def _judged(run: confirmed.Run) -> Confirmation:
+    verdicts = confirmed.judge(run.effects) if run.sweeps else pd.DataFrame()
     return Confirmation(run.effects, verdicts, run.sweeps)
 
 
+def in_mazes(design: Design) -> Confirmation:
+    return _judged(confirmed.run(_mazes(design)))
+
+
+def further_questions(design: Design) -> tuple[Confirmation, pd.DataFrame]:
+    """Their tests, and each network's curve over adaptation's strength."""
+    run, curves = further.run(_mazes(design))
+    return _judged(run), curves
+
+
 def on_rats(design: Design) -> confirmed.Run:
-    """By both recipes. Only the cheap one takes the design's seeds, as the other takes hours."""
-    cheap = replace(design, tasks=[task for task in design.tasks if task.name in RATS])
-    theirs = replace(cheap, seeds=None, training={"recipe": "reference"})
-    runs = {"default": confirmed.run(cheap), "reference": confirmed.run(theirs)}
+    """By both recipes. Only the default takes the design's seeds, as the other takes hours."""
+    usual = replace(design, tasks=[task for task in design.tasks if task.name in RATS])
+    full = replace(usual, seeds=None, training={"recipe": "reference"})
+    designs = {"default": usual, "reference": full}
+    runs = {name: confirmed.run(each, TESTS + KICK_TESTS) for name, each in designs.items()}
     effects = pd.concat([run.effects.assign(recipe=name) for name, run in runs.items()])
     sweeps = [sweep for run in runs.values() for sweep in run.sweeps]
     return confirmed.Run(effects.reset_index(drop=True), sweeps)
@@ -133,8 +158,38 @@ def strips(found: Confirmation) -> pd.DataFrame:
         return found.verdicts
     tests = found.verdicts.rename(columns={"effect": "judged", "threshold": "least_effect"})
     table = found.effects.merge(tests.drop(columns="claim"), on=confirmed.CASE)
-    table = table.assign(where=table.reading.map(_named), panel=table.task.map(LABELS))
-    return _drawn(table)
+    return _drawn(table.assign(where=table.reading.map(_named), panel=table.task.map(PLACES)))
+
+
+def further_strips(found: Confirmation) -> pd.DataFrame:
+    """Like `strips`, but in one panel, since the tests are not all made in the same mazes."""
+    if (table := strips(found)).empty:
+        return table
+    return table.assign(where=(table.panel + " " + table["where"]).str.strip()).drop(
+        columns="panel"
+    )
+
+
+def input_table(use: pd.DataFrame) -> pd.DataFrame:
+    """A row for each kind of network in `further.input_use`."""
+    rows = []
+    for (task, leak, recipe), part in use.groupby(["task", "leak", "recipe"], sort=False):
+        kind = RECIPES[str(recipe)] if task in RATS else "leak" if leak else "no leak"
+        low, middle, high = map(whole, part.rise.quantile([0, 0.5, 1]))
+        row = {"Networks": f"{PLACES[str(task)]}, {kind}", "Error": f"{part.error.median():.3f}"}
+        row["Rise without input (%)"] = middle + f" ({low} to {high})" * (len(part) > 1)
+        rows.append(row | {"Use their input": f"{(part.rise > USES_INPUT).sum()}/{len(part)}"})
+    return pd.DataFrame(rows)
+
+
+def strength_lines(curves: pd.DataFrame) -> pd.DataFrame:
+    """`curves` as `plots.curves` takes them. Reach times are multiples of plain replay's."""
+    if curves.empty:
+        return curves
+    plain = curves.groupby(["task", "reading", "seed"]).reach_time.transform("first")
+    shown = {"Strength": curves.share, "Reach time / plain": curves.reach_time / plain}
+    shown |= {"Share that arrives": curves.arrived, "Task": curves.task.map(PLACES)}
+    return curves[["seed", "reading"]].assign(**shown)
 
 
 def rat_strips(effects: pd.DataFrame) -> pd.DataFrame:
@@ -168,21 +223,22 @@ def details(found: Confirmation) -> pd.DataFrame:
     for statement, part in found.verdicts.groupby("statement", sort=False):
         rows.append({"Where": Heading(statement)})
         for index, row in part.iterrows():
-            shown = {"Where": f"{LABELS[row.task]} {_named(row.reading)}".strip()}
+            shown = {"Where": f"{PLACES[row.task]} {_named(row.reading)}".strip()}
             shown |= {"Effect (95 % interval)": size(row, with_interval=True)}
             broken = f", {row.n_broken} broken" * bool(row.n_broken)
             shown["Networks that pass"] = f"{row.n_passed}/{row.n_seeds}{broken}"
             shown["Holm's p"] = "< 0.001" if row.p_holm < 0.001 else f"{row.p_holm:.2g}"
             if BY_NAME[row.test].metric == REACH:
                 before, after = 100 * arrived.loc[row.test, row.task, row.reading]
-                mean = by_mean.loc[index]
                 shown["Paths that arrive"] = f"{before:.0f} → {after:.0f}\u00a0%"
+                mean = by_mean.loc[index]
                 shown["By the mean"] = Html(badge(mean.verdict, size(mean)))
             rows.append(shown)
     table = pd.DataFrame(rows, dtype=object).fillna("")
     table.attrs["note"] = (
-        "The share of paths that arrive by step 100 is the median network's, without and then with"
+        "The share of paths that arrive in time is the median network's, without and then with"
         " the change that is tested. The last column repeats a test with the mean reach time in"
-        " place of the median. In that mean, too, a path that has not arrived counts as 100."
+        " place of the median. In that mean, too, a path that has not arrived counts as arriving at"
+        " the last step."
     )
     return table

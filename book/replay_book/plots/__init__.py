@@ -7,9 +7,8 @@ from .maps import oscillation_map, regime_maps, stable_regions
 from .mazes import curriculum, race, roaming, snapshots, visits_over_time
 from .paths import overview, place_fields, replay_paths, side_by_side, tracking
 from .rasters import rasters
-from .recipes import recipe_lines, recipe_modes
+from .recipes import recipe_lines
 from .recordings import cleaning, track
-from .released import exploring_paths, region_histograms, region_traces
 from .report import (
     cell_quality,
     clock_shifts,

@@ -40,6 +40,7 @@ def curves(
     references: Sequence[str] = (),
     dots: Collection[str] = (),
     apart: str | None = None,
+    median: bool = False,
     **axes_settings: Any,
 ) -> Plot | None:
     """A line for each `hue`: the mean over seeds, in a band from the lowest seed to the highest.
@@ -47,7 +48,8 @@ def curves(
     There is a panel for each `panel` and `y`. Hues in `references` are black and dashed, and
     those in `dots` are points. `apart` splits a hue into several lines. Where a column
     `diverged` says that a network failed, the line is thin, and has a cross beneath it.
-    A `ylim` is widened if a line would leave it, unless that line blows up.
+    A `ylim` is widened if a line would leave it, unless that line blows up. With `median`, the line
+    is the median, and the band holds the middle half of the seeds.
     """
     if table.empty:
         return None
@@ -73,7 +75,7 @@ def curves(
                 mark_failures(each, failed, style["color"], failing.index(name))
             if name in dots:
                 style |= {"linestyle": "none", "marker": "o"}
-            drawn = _band(each, line, x, column, failed, label=name, **style)
+            drawn = _band(each, line, x, column, failed, median, label=name, **style)
             most = BLOWN_UP * max(abs(end or 0) for end in axes_settings.get("ylim", [0]))
             means += [] if most and (np.abs(drawn) > most).any() else drawn
         each.set(title=title, xlabel=x, ylabel=column, **axes_settings)
@@ -89,11 +91,20 @@ def curves(
 
 
 def _band(
-    axes: Axes, line: pd.DataFrame, x: str, y: str, failed: Sequence[float], **style: Any
+    axes: Axes,
+    line: pd.DataFrame,
+    x: str,
+    y: str,
+    failed: Sequence[float],
+    median: bool,
+    **style: Any,
 ) -> list[float]:
-    """Draw the mean and the range over seeds, and return the means."""
-    summary = line.groupby(x)[y].agg(["mean", "min", "max"])
-    means = whole = summary["mean"]
+    """Draw the middle and the spread of the seeds, and return the middle."""
+    values = line.groupby(x)[y]
+    summary = values.agg(["min", "max"])
+    if median:
+        summary["min"], summary["max"] = values.quantile(0.25), values.quantile(0.75)
+    means = whole = values.median() if median else values.mean()
     if failed and style.get("linestyle") != "none":
         partial = summary.index.isin(failed)
         thin = {"color": style["color"], "linewidth": THIN, "markevery": partial.tolist()}

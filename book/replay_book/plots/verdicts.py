@@ -18,11 +18,11 @@ ROW_INCHES = 0.235
 TICKS = (-99, -90, -75, -50, -25, 0, 50, 100, 300, 900, 9900)
 
 
-def effects_by_seed(table: pd.DataFrame, columns: int = 1) -> Plot | None:
+def effects_by_seed(table: pd.DataFrame) -> Plot | None:
     """A strip of dots for each test, one dot a seed, under its claim's name.
 
     The black mark is the `judged` effect, with its interval, and `label` gives it in words. The
-    table's `panel`, if it has one, sets tests side by side. Only released notebooks pass `columns`.
+    table's `panel`, if it has one, sets tests side by side.
     """
     if table.empty:
         return None

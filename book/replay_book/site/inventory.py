@@ -14,7 +14,8 @@ LISTING = "SOURCES.txt"  # in the site's source archive, which has no git to say
 NEEDED = ("pyproject.toml", "README.md", "LICENSE", "_config.yml")
 KINDS = re.compile(
     r"""\.git(attributes|ignore) | \.ci/run | \.github/workflows/\w+\.yml
-    | CITATION\.cff | LICENSE | Makefile | README\.md | (_config|_toc|environment)\.yml
+    | CITATION\.cff | LICENSE | Makefile | (README|CHANGELOG)\.md
+    | (_config|_toc|environment)\.yml
     | (make|hatch_build)\.py | pyproject\.toml | requirements\.lock
     | replay_core/(\w+/)*\w+\.py | replay_core/networks/[\w-]+\.safetensors
     | book/(_toc\.yml | references\.bib | \w+\.(ipynb|md) | docs/[\w-]+\.md | diagrams/[\w-]+\.svg)

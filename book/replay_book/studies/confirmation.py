@@ -131,8 +131,8 @@ def _measure(
         for setting in settings:
             paths, failed = awake, False
             if setting:
-                network, noise = (model, None) if setting.mechanisms else (asleep, noises.pop())
-                decoded = fast.replay_from(network, awake, setting, steps, noise)
+                form, noise = (model, None) if setting.mechanisms else (asleep, noises.pop())
+                decoded = fast.replay_from(form, awake, setting, steps, noise)
                 paths = Paths(decoded.positions, awake.routes)
                 diverged = np.isnan(paths.positions).any()
                 failed = bool(diverged or model.code.flags(decoded).get("silent"))

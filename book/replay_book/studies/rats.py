@@ -1,4 +1,4 @@
-"""The place-cell networks beside the authors' printed values."""
+"""The authors' printed values for the rats, and how well place-cell networks track."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ import pandas as pd
 
 from replay_core.behaviour import Recording
 from replay_core.experiments.measure import ERROR_PATHS
-from replay_core.science import Dynamics, Paths, get_task, numpy_stream
+from replay_core.science import Paths, get_task, numpy_stream
 from replay_core.science.running import awake_paths, fresh_paths
 from replay_core.store.networks import TrainedModel
 
@@ -16,60 +16,24 @@ from . import stack
 
 AUTHORS_PATHS = 200
 PULL_STEPS = 10
-PLAIN = Dynamics()
 
-# Printed by the authors' public notebooks, at b = 0, for ten networks pooled. A reach time is the
-# median's change from awake, in per cent.
+# Printed by the authors' public notebooks for ten networks pooled, with no adaptation and with
+# their strongest `slow` one. A reach time is the median's change from awake, in per cent.
 AUTHORS_FRICTIONS = (1.0, 0.7, 0.5, 0.3)
-AUTHORS_VALUES: dict[str, dict[str, tuple[float, ...]]] = {
+AUTHORS_VALUES: dict[str, dict[float, dict[str, tuple[float, ...]]]] = {
     "rat_biased": {
-        "wasserstein": (0.1243, 0.1010, 0.0874, 0.0898),
-        "path_length": (2.575, 2.894, 3.802, 17.4),
-        "reach_time": (292, 133, -33, -58),
+        0: {
+            "wasserstein": (0.1243, 0.1010, 0.0874, 0.0898),
+            "path_length": (2.575, 2.894, 3.802, 17.38),
+            "reach_time": (292, 133, -33, -58),
+        },
+        0.03: {"path_length": (3.283, 3.470, 4.333, 22.66), "reach_time": (175, 92, -33, -58)},
     },
-    "rat_unbiased": {"wasserstein": (0.1080, 0.1097, 0.1525), "path_length": (2.944, 3.693, 5.767)},
+    "rat_unbiased": {
+        0: {"wasserstein": (0.1080, 0.1097, 0.1525), "path_length": (2.944, 3.693, 5.767)},
+        0.01: {"path_length": (3.937, 4.639, 6.561)},
+    },
 }
-AUTHORS_AWAKE_LENGTH = {"rat_biased": 1.729, "rat_unbiased": 1.947}
-AUTHORS_AWAKE_REACH = 12
-
-# What the default recipe was calibrated on: our metric, its setting, and the tolerance in per cent.
-CALIBRATION = {
-    "Awake path length, 100 steps (m)": ("early_path_length", AWAKE, 2),
-    "Sliced Wasserstein": ("wasserstein", PLAIN, 20),
-    "Replay path length, 500 steps (m)": ("path_length", PLAIN, 30),
-    "Median reach time (steps)": ("reach_time", PLAIN, 20),
-}
-ERROR_TARGETS = {"rat_biased": 0.055, "rat_unbiased": 0.095}
-
-
-def authors_reach(friction: float) -> float:
-    """The biased rat's median reach time in steps, from the change that the authors print."""
-    change = AUTHORS_VALUES["rat_biased"]["reach_time"][AUTHORS_FRICTIONS.index(friction)]
-    return AUTHORS_AWAKE_REACH * (1 + change / 100)
-
-
-def beside_the_authors(sweeps: Sequence[Sweep]) -> pd.DataFrame:
-    """Our pooled baseline values, theirs, and whether ours are within the calibration's target."""
-    rows = []
-    for sweep in (sweep for sweep in sweeps if sweep.task.name in ERROR_TARGETS):
-        printed = {metric: row[0] for metric, row in AUTHORS_VALUES[sweep.task.name].items()}
-        printed["early_path_length"] = AUTHORS_AWAKE_LENGTH[sweep.task.name]
-        for name, (metric, setting, tolerance) in CALIBRATION.items():
-            if (theirs := printed.get(metric)) is not None:
-                if metric == "reach_time":
-                    theirs = authors_reach(PLAIN.friction)
-                ours, seeds = sweep.pooled(metric, setting), sweep.per_seed(metric, setting)
-                gap = 100 * (ours / theirs - 1)
-                rows.append(
-                    {"Task": sweep.label, "Measure": name, "Authors": theirs, "Ours": ours}
-                    | {"Single seeds": f"{seeds.min():.3g} to {seeds.max():.3g}"}
-                    | {
-                        "Gap": f"{gap:+.1f}\u00a0%".replace("-", "−"),
-                        "Target": f"±{tolerance}\u00a0%",
-                    }
-                    | {"Met": "yes" if abs(gap) <= tolerance else "no"}
-                )
-    return stack(rows)
 
 
 def tracking_errors(sweeps: Sequence[Sweep]) -> pd.DataFrame:

@@ -1,24 +1,22 @@
 """The two rats' networks by each training recipe, measured as the authors measured theirs."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from replay_core.science import Dynamics, Task, make_recipe
+from replay_core.science import STEPS, Dynamics, Task, make_recipe
 
 from ..design import Design
 from ..markup import Heading
 from ..sweep import AWAKE, Sweep
-from ..theory.linear import compressed_time
-from . import stack
-from .rats import AUTHORS_FRICTIONS, AUTHORS_PATHS, AUTHORS_VALUES, authors_reach
+from . import confirmation, stack
+from .rats import AUTHORS_FRICTIONS, AUTHORS_PATHS, AUTHORS_VALUES
 
 AUTHORS = "Printed by the authors"
-NAMES = {"reference": "Their recipe, run by us", "default": "Our cheap recipe"}
-NAMES |= {"steady": "Our steady recipe"}
+NAMES = {"reference": "Their recipe, run by us", "default": "The same, with 40 paths"}
+NAMES |= {"quick": "Our quick recipe"}
 MEASURES = {
     "reach_time": "Reach time (% from awake)",
     "wasserstein": "Sliced Wasserstein",
@@ -27,63 +25,54 @@ MEASURES = {
 STRONG = 0.5  # the lowest friction on the paper's grid for the biased rat
 
 
-@dataclass(frozen=True)
-class Networks:
-    """One rat's networks by one recipe."""
-
-    recipe: str
-    printed: Sweep  # at the frictions for which the authors print values
-    corners: Sweep  # at the corners of the paper's grid
-
-    @property
-    def name(self) -> str:
-        return NAMES[self.recipe]
-
-
-def measure(design: Design) -> list[Networks]:
+def measure(design: Design) -> list[Sweep]:
     """Replay networks of the authors' recipe, of the default one, and of any other that was chosen.
 
     Replay takes the authors' settings. The reader's seeds apply only to the recipe that they chose,
     so nothing more is trained. A task whose training was changed in another way is left out.
     """
-    found = []
+    plans = []
     for task in (task for task in design.tasks if task.name in AUTHORS_VALUES):
         recipes, chosen = task.recipes(), make_recipe(task, **design.training)
         own = next((name for name in NAMES if recipes[name] == chosen), None)
         for name in dict.fromkeys(["reference", "default", own]) if own else ():
             seeds = design.seeds if name == own else None
-            found.append(_plan(task, str(name), seeds, design.n_paths))
-    design.fill(sweep for each in found for sweep in (each.printed, each.corners))
-    return found
+            part = Design(seeds=seeds, n_paths=design.n_paths, training={"recipe": name})
+            plans.append(part.plan(task, _printed_settings(task), usual_paths=AUTHORS_PATHS))
+    return design.fill(plans)
 
 
-def _plan(task: Task, recipe: str, seeds: Sequence[int] | None, n_paths: int | None) -> Networks:
-    design = Design(seeds=seeds, n_paths=n_paths, training={"recipe": recipe})
-    frictions = AUTHORS_FRICTIONS[: len(AUTHORS_VALUES[task.name]["path_length"])]
-    strengths, tau = task.grid.adaptation("fast")
-    ends = product((1, min(task.grid.frictions)), (0, max(strengths)))
-    grids = map(Dynamics, frictions), (Dynamics(*end, tau) for end in ends)
-    return Networks(recipe, *(design.plan(task, each, usual_paths=AUTHORS_PATHS) for each in grids))
+def _printed_settings(task: Task) -> list[Dynamics]:
+    printed, (_, tau) = AUTHORS_VALUES[task.name], task.grid.adaptation("slow")
+    frictions = AUTHORS_FRICTIONS[: len(printed[0]["path_length"])]
+    return [Dynamics(friction, b, tau) for b, friction in product(printed, frictions)]
 
 
-def values(networks: Sequence[Networks]) -> pd.DataFrame:
-    """A row for each seed, and one with no seed for all pooled, at each friction."""
+def _source(sweep: Sweep) -> str:
+    return NAMES[sweep.identity["recipe"]]
+
+
+def values(sweeps: Sequence[Sweep]) -> pd.DataFrame:
+    """A row for each seed, and one with no seed for all pooled, wherever the authors print one."""
     rows = []
-    for label, name in dict.fromkeys((n.printed.label, n.printed.task.name) for n in networks):
-        for metric, printed in AUTHORS_VALUES[name].items():
-            shared = {"Task": label, "metric": metric}
-            theirs = {"friction": AUTHORS_FRICTIONS[: len(printed)], "value": printed}
+    for label, name in dict.fromkeys((sweep.label, sweep.task.name) for sweep in sweeps):
+        for metric, (b, printed) in product(MEASURES, AUTHORS_VALUES[name].items()):
+            if metric not in printed:
+                continue
+            shared = {"Task": label, "metric": metric, "adaptation_strength": b}
+            theirs = {"friction": AUTHORS_FRICTIONS[: len(printed[metric])]}
+            theirs["value"] = printed[metric]
             rows.append(shared | {"source": AUTHORS, "seed": None} | theirs | {"failures": ""})
-            for each in (each for each in networks if each.printed.task.name == name):
-                rows += [shared | {"source": each.name} | r for r in _ours(each.printed, metric)]
+            for sweep in (sweep for sweep in sweeps if sweep.task.name == name):
+                rows += [shared | {"source": _source(sweep)} | r for r in _ours(sweep, metric, b)]
     return stack(rows)
 
 
-def _ours(sweep: Sweep, metric: str) -> Iterator[dict]:
+def _ours(sweep: Sweep, metric: str, strength: float) -> Iterator[dict]:
     def at(setting: Dynamics | None) -> np.ndarray:
         return np.r_[sweep.per_seed(metric, setting), sweep.pooled(metric, setting)]
 
-    for setting in sweep.settings:
+    for setting in (sweep.at(friction, strength) for friction in sweep.frictions):
         value = 100 * (at(setting) / at(AWAKE) - 1) if metric == "reach_time" else at(setting)
         shown = {"friction": setting.friction, "value": value, "failures": sweep.failures(setting)}
         yield {"seed": [*sweep.seeds, None]} | shown
@@ -108,9 +97,9 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         return table
     rows: list[dict] = []
-    for (task, metric), part in table.groupby(["Task", "metric"], sort=False):
-        title = MEASURES[str(metric)]
-        rows.append({"Friction λ": Heading(f"{task}: {title[0].lower()}{title[1:]}")})
+    for (task, metric, b), part in table.groupby([*table.columns[:3]], sort=False):
+        title, adapting = MEASURES[str(metric)], f", with adaptation (b = {b})" * bool(b)
+        rows.append({"Friction λ": Heading(f"{task}: {title[0].lower()}{title[1:]}{adapting}")})
         for friction, level in part.groupby("friction", sort=False):
             cells = {n: _cell(each, str(metric)) for n, each in level.groupby("source", sort=False)}
             rows.append({"Friction λ": f"{friction:g}"} | cells)
@@ -119,27 +108,30 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def describe(networks: Sequence[Networks]) -> str:
+def describe(sweeps: Sequence[Sweep]) -> str:
     """How many networks there are, to end a caption."""
     counts: dict[str, list[str]] = {}
-    for each in networks:
-        counts.setdefault(each.name, []).append(str(len(each.printed.seeds)))
-    parts = (f"{name.lower()}, {' and '.join(dict.fromkeys(n))}" for name, n in counts.items())
-    return f"Networks for each rat: {'; '.join(parts)}."
+    for sweep in sweeps:
+        counts.setdefault(_source(sweep), []).append(str(len(sweep.seeds)))
+    parts = (f"{name.lower()}: {' and '.join(dict.fromkeys(n))}" for name, n in counts.items())
+    return f"Networks for each rat, by {'; '.join(parts)}."
 
 
-def describe_gap(networks: Sequence[Networks]) -> str:
-    """The biased rat's median reach times at strong momentum, beside what a faster drift gives."""
-    lines = []
-    if ours := [each for each in networks if each.printed.task.name == "rat_biased"]:
-        times = {AUTHORS: (authors_reach(1), authors_reach(STRONG))}
-        for each in ours:
-            plain, strong = (each.printed.pooled("reach_time", Dynamics(f)) for f in (1, STRONG))
-            times[each.name] = plain, strong
-        lines = [
-            f"- **{name}:** {plain:.0f} steps without momentum. A faster drift predicts"
-            f" {compressed_time(plain, STRONG):.0f} with it, and the result is {strong:.0f}."
-            for name, (plain, strong) in times.items()
-            if np.isfinite(plain + strong)
-        ]
-    return "\n".join(lines)
+def kicks(sweeps: Sequence[Sweep], design: Design) -> pd.DataFrame:
+    """The biased rat's median reach times, with the first step in the velocity and without."""
+    changes: dict = {"momentum": Dynamics, "without the kick": confirmation.without_kick}
+    changes["awake"] = lambda _: AWAKE
+    cases = {(name, f): changes[name](f) for name, f in product(changes, AUTHORS_FRICTIONS)}
+    settings = tuple(filter(None, cases.values()))
+    short = [
+        Sweep(sweep.task, sweep.recipe, sweep.seeds, settings, sweep.n_paths, STEPS)
+        for sweep in sweeps
+        if sweep.task.name == "rat_biased"
+    ]
+    confirmation.fill(short, design.workers)
+    return stack(
+        {"Recipe": _source(sweep), "replay": name, "Friction λ": friction, "seed": [*sweep.seeds]}
+        | {"Median reach time": confirmation.values(sweep, confirmation.REACH, setting)}
+        for sweep in short
+        for (name, friction), setting in cases.items()
+    )
