@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..claims import headlines, report, verdict
-from ..claims.protocol import CLAIMS
+from ..claims.protocol import CLAIMS, USES_INPUT
 from ..studies import clocks, recipes
 from ..studies.fit import median_and_range
 
@@ -54,18 +54,21 @@ def _gather(book: Path) -> dict[str, Any]:
         return pd.read_csv(book / "results" / chapter / f"{name}.csv")
 
     verdicts, effects = table("verdict", "verdicts"), table("verdict", "effects")
+    further, on_rats = table("verdict", "further-verdicts"), table("verdict", "rats")
+    tests = pd.concat([verdicts, further])
     scales, rats = table("underdamped_replay", "colour-scales"), table("place_cells", "recipes")
     gaps, losses = table("adaptation_regimes", "leak-gaps"), table("generative_replay", "losses")
     return {
         "date": f"{datetime.now(UTC):%Y-%m-%d}",
         "version": runs["verdict"]["version"],
         "code": runs["verdict"]["code"],
-        "headlines": headlines.sentences(verdicts),
+        "headlines": headlines.sentences(verdicts, further) + headlines.on_the_rat(on_rats),
         "answer": headlines.answer(verdicts),
         "verdicts": _verdict_rows(verdicts),
-        "sizes": {" ".join(row[:3]): verdict.size(row, True) for _, row in verdicts.iterrows()},
+        "sizes": {" ".join(row[:3]): verdict.size(row, True) for _, row in tests.iterrows()},
         "arrived": _arrived(effects),
-        "rats": _rat_effects(table("verdict", "rats")),
+        "rats": _rat_effects(on_rats),
+        "useInput": _input_users(table("verdict", "input-use")),
         "original": [*_losses(effects), *_scales(scales), *_printed(rats)],
         "strict": _strict(table("replication", "claims")),
         "limits": _limits(table("compression_limits", "clock-limits")),
@@ -105,6 +108,14 @@ def _rat_effects(rats: pd.DataFrame) -> dict[str, str]:
         f"{row.test} {row.task} {recipe}": f"{verdict.whole(row[recipe])}\u00a0%"
         for _, row in rats.iterrows()
         for recipe in verdict.RECIPES
+    }
+
+
+def _input_users(use: pd.DataFrame) -> dict[str, str]:
+    """Such as '9 of 30', by task and leak."""
+    return {
+        f"{task} {'leak' if leak else 'no leak'}": f"{(rises > USES_INPUT).sum()} of {len(rises)}"
+        for (task, leak), rises in use.groupby(["task", "leak"]).rise
     }
 
 

@@ -101,7 +101,7 @@ def _label_axis(axes: Axes, scale: Callable, limits: tuple, relative: bool, n_pa
     ticks: list[int] = []
     for tick in sorted(wanted, key=lambda tick: (tick != 0, tick not in (-50, 100))):
         gaps = abs(scale(ticks) - scale(tick))
-        if limits[0] <= scale(tick) <= limits[1] and all(gaps > 0.08 * n_panels * np.ptp(limits)):
+        if limits[0] <= scale(tick) <= limits[1] and all(gaps > 0.09 * n_panels * np.ptp(limits)):
             ticks.append(tick)
     names = [f"{tick:+d}".replace("-", "−") if tick else "0" for tick in ticks]
     axes.set_xticks(scale(ticks), names, size=9.5)
