@@ -25,27 +25,28 @@ from replay_core.science import get_task
 DESIGN = Design([get_task(name) for name in MAZES + RATS])
 # A claim, the rows meant (all, if empty), and their verdict by direction alone.
 MAIN_VERDICTS = [
-    ("leak_lowers_loss", "", "holds"),
+    ("leak_lowers_loss", "task == 'tmaze'", "holds"),
+    ("leak_lowers_loss", "task == 'triangle'", "inconclusive"),
     ("leak_helps_more_under_masking", "task == 'tmaze'", "holds"),
     ("momentum_shortens_reach", "task != 'triangle'", "holds"),
     ("momentum_shortens_reach", "task == 'triangle'", "fails"),
-    ("momentum_beats_awake", "task != 'tmaze'", "fails"),
+    ("momentum_beats_awake", "task in @MAZES", "fails"),
+    ("momentum_beats_awake", "task == 'rat_biased'", "holds"),
     ("adaptation_lengthens_reach", "", "holds"),
     ("adaptation_shortens_reach", "", "holds"),
     ("momentum_counters_slowing", "", "holds"),
     ("momentum_raises_path_length", "", "holds"),
     ("momentum_raises_displacement", "", "holds"),
-    ("momentum_raises_variance", "task == 'rat_biased'", "fails"),
+    ("momentum_raises_variance", "task in @MAZES", "holds"),
+    ("momentum_raises_variance", "task in @RATS", "fails"),
     ("momentum_raises_wasserstein", "task in @MAZES", "holds"),
     ("adaptation_raises_wasserstein", "task in @MAZES", "holds"),
-    ("adaptation_lowers_wasserstein", "", "holds"),
     ("momentum_restores_fidelity", "task == 'triangle' and reading == 'fast'", "holds"),
     ("momentum_restores_fidelity", "task == 'tmaze' and reading == 'slow'", "fails"),
     ("adaptation_raises_regions", "reading == 'slow'", "holds"),
-    ("momentum_keeps_regions", "task == 'tmaze' and reading == 'slow'", "fails"),
+    ("momentum_keeps_regions", "reading == 'slow'", "inconclusive"),
     ("tanh_momentum_shortens_reach", "task == 'triangle'", "holds"),
-    ("tanh_adaptation_lengthens_reach", "task == 'triangle'", "holds"),
-    ("tanh_momentum_can_shorten_paths", "", "fails"),
+    ("tanh_momentum_can_shorten_paths", "", "inconclusive"),
 ]
 
 
@@ -90,18 +91,19 @@ def test_the_verdicts_on_the_theory():
 def test_the_main_verdicts_at_the_defaults():
     table = report.claims_table(gather(DESIGN).evidence)
     mazes = table.query("task in @MAZES and claim == 'momentum_shortens_reach'")
-    assert set(mazes.n_seeds + mazes.n_failed) == {20}
+    assert set(mazes.n_seeds + mazes.n_failed) == {30}
     for claim, where, verdict in MAIN_VERDICTS:
         found = table[table.claim == claim].query(where or "task == task").direction_verdict
         assert set(found) == {verdict}, (claim, where)
     reach = table.query("claim == 'momentum_shortens_reach'").set_index("task")
     assert set(reach.paper_verdict) == {"holds"}
-    assert (reach.holds_at.triangle, reach.n_broken.triangle) == ("λ = 0.9", 2)
+    assert (reach.holds_at.triangle, reach.n_broken.triangle) == ("λ = 0.9", 1)
     primary = table.query("role == 'primary'")
     holds = primary.query("verdict == 'holds'").groupby("claim").task.agg(" ".join)
     assert len(primary) == 22 and holds.to_dict() == {
         "leak_lowers_loss": "tmaze",
         "momentum_shortens_reach": "rat_biased",
+        "momentum_beats_awake": "rat_biased",
         "adaptation_lengthens_reach": "tmaze triangle",
         "momentum_restores_fidelity": "triangle",
         "momentum_raises_path_length": "tmaze rat_biased rat_unbiased",

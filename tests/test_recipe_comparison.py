@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from conftest import smallest
 
+import replay_core as rc
 from replay_book import chapter
 from replay_book.design import Design
 from replay_book.shipped import RATS, REFERENCE_SEEDS
@@ -23,6 +24,13 @@ def test_each_recipe_is_named_in_results(name):
     for recipe in ("default", "quick", "reference"):
         changed = make_recipe(task, recipe=recipe, units=32, device="cuda")
         assert network_columns(task, changed)["recipe"] == recipe
+
+
+@pytest.mark.parametrize("recipe", ["default", "reference"])
+def test_the_biased_rats_first_step_is_a_jump(recipe):
+    states = rc.states(rc.train("rat_biased", recipe=recipe), steps=20)
+    first, *later = np.linalg.norm(np.diff(states, axis=1), axis=2).mean(axis=0)
+    assert first > 3 * max(later)
 
 
 def test_the_comparison_trains_only_what_the_reader_asked_for(monkeypatch, empty_store):

@@ -108,27 +108,25 @@ def test_the_default_run_is_as_the_chapter_says(built):
     verdict, mazes = found.verdict, ["tmaze", "triangle"]
     for name in ("facilitation", "postsynaptic gain"):
         assert set(verdict[name, "momentum"]) == {"lower"}
-        assert verdict[name, "plain", "triangle"] == "inconclusive"
         assert set(verdict[name, "plain"].drop("triangle")) <= {"lower", "inconclusive"}
         assert (found.effect[name, "plain"] < 0).all()
+    assert verdict["facilitation", "plain", "triangle"] == "inconclusive"
     assert set(verdict["higher gain", "plain"][mazes]) == {"higher"}
-    assert set(verdict["lower gain", "plain"]) == {"lower"}
-    assert set(verdict["depression", "plain"].drop("tmaze")) == {"higher"}
-    swayed = found.loc["depression", "plain", "tmaze"]
-    assert swayed.p_rank < 0.05 < swayed.p
+    assert (found.effect["lower gain", "plain"] < 0).all()
+    assert set(verdict["depression", "plain"]) == {"higher"}
     for control in ("momentum", "larger step"):
         assert set(verdict["depression", control].drop("sargolini")) == {"lower"}
         assert verdict["depression", control, "sargolini"] == "inconclusive"
     assert "higher" not in set(verdict["depression", "higher gain"][mazes])
-    assert verdict["unscaled facilitation", "plain", "tmaze"] == "higher"
+    assert set(verdict["unscaled facilitation", "plain"][mazes]) == {"higher"}
     assert "higher" not in set(verdict["unscaled facilitation", "higher gain"])
     assert set(verdict["depression", "higher gain"].drop(mazes)) == {"higher"}
     limits = tables["speed-at-equal-fidelity"].groupby("label").diverged.mean()
     assert min(limits["facilitation"], limits["postsynaptic gain"]) > 0.5
     delays = tables["delays"].set_index("change")
-    assert set(delays.verdict["depression"]) == {"higher"}
-    assert max(delays.effect["facilitation"]) < 0
-    assert sum(delays.verdict["facilitation"] == "lower") == 2
+    assert set(delays.query("task != 'tmaze'").verdict["depression"]) == {"higher"}
+    assert max(delays.effect["facilitation"]) < 0 < min(delays.effect["depression"])
+    assert sum(delays.verdict["facilitation"] == "lower") == 1
     shares = tables["shares-in-plane"].groupby(["label", "task"]).share.median()
     kept = shares["plain"] / shares["awake"]
     assert kept[mazes].min() > 0.97 and kept.drop(mazes).max() < 0.7

@@ -23,35 +23,49 @@ def test_the_prose_on_the_verdicts_is_true(built):
     tables = built("verdict")
     verdicts, effects = tables["verdicts"], tables["effects"]
     assert set(effects.seed) == set(VERDICT_SEEDS) and set(verdicts.n_seeds) == {len(VERDICT_SEEDS)}
-    cases = verdicts.test + " " + verdicts.task + " " + verdicts.reading
-    assert set(cases[verdicts.verdict == "fails"]) == {"momentum_counters_slowing tmaze fast"}
-    assert set(cases[verdicts.verdict == "inconclusive"]) == {
-        "leak_lowers_loss triangle any",
-        "adaptation_explores tmaze fast",
-        "adaptation_explores tmaze slow",
-        "momentum_counters_slowing tmaze slow",
-        "momentum_keeps_exploration tmaze fast",
-        "momentum_keeps_exploration tmaze slow",
-        "momentum_keeps_exploration triangle slow",
+    assert "fails" not in set(verdicts.verdict)
+    holding = verdicts.query("verdict == 'holds'").groupby("task").test.agg(set)
+    everywhere = {"momentum_travels_further", "clock_is_as_fast"}
+    assert holding.tmaze == {"leak_lowers_loss", *everywhere}
+    unsure = verdicts.query("task == 'triangle' and verdict != 'holds'")
+    assert set(unsure.test) == {"leak_lowers_loss", "momentum_keeps_exploration"}
+    by_mean = confirmed.judge(effects, "effect_on_mean")
+    timed = by_mean[by_mean.test.isin(effects.query("metric == 'median_reach_time'").test)]
+    unsure = timed.query("verdict != 'holds'")
+    assert (unsure.test + " " + unsure.task).tolist() == ["momentum_compresses tmaze"]
+
+
+def test_a_third_of_the_t_maze_networks_never_learn_their_cue(built):
+    tables = built("verdict")
+    tmaze = tables["effects"].query("task == 'tmaze'").set_index("seed")
+    lost = tmaze.query("test == 'momentum_speeds'").arrived_before < 0.6
+    assert lost.sum() == 10
+    assert (lost == (tmaze.query("test == 'leak_lowers_loss'").after > 0.07)).all()
+    uses = tables["input-use"].assign(uses=lambda table: table.rise > 20)
+    assert not uses.query("task == 'tmaze' and leak").set_index("seed").uses[~lost].any()
+    shares = uses.groupby("task").uses.mean()
+    assert (shares.triangle, shares.tmaze_no_barcode) == (0, 1)
+
+
+def test_the_prose_on_the_further_questions_and_the_rats_is_true(built):
+    tables = built("verdict")
+    further = tables["further-verdicts"].set_index("test")
+    assert len(further) == 11 and set(further.verdict["speeds_without_kick"]) == {"holds"}
+    with_kick = tables["verdicts"].set_index("test").effect["momentum_speeds"]
+    np.testing.assert_allclose(further.effect["speeds_without_kick"], with_kick, atol=3)
+    assert further.verdict["leak_helps_integration"] == "inconclusive"
+    assert further.effect["mild_adaptation_slows"].between(0, 12).all()
+    rats = tables["rats"].query("verdict != 'as claimed'")
+    assert dict(zip(rats.test, rats.verdict, strict=True)) == {
+        "compresses_without_kick": "not found",
+        "clock_is_as_fast": "depends on the recipe",
     }
-    by_mean = confirmed.judge(effects, "effect_on_mean").verdict
-    assert dict(zip(cases, by_mean, strict=True)).items() - dict(
-        zip(cases, verdicts.verdict, strict=True)
-    ).items() == {
-        ("momentum_counters_slowing tmaze fast", "inconclusive"),
-        ("momentum_counters_slowing tmaze slow", "holds"),
-    }
-    rats = tables["rats"]
-    assert set(rats.test[rats.verdict != "as claimed"]) == {
-        "momentum_compresses",
-        "clock_is_as_fast",
-    }
-    assert "depends on the recipe" not in set(rats.verdict)
 
 
 def test_the_readme_and_both_pages_give_the_same_answer(built, site):
-    verdicts = built("verdict")["verdicts"]
-    said = [headlines.answer(verdicts), *map(" ".join, headlines.sentences(verdicts))]
+    verdicts, further, rats = map(built("verdict").get, ("verdicts", "further-verdicts", "rats"))
+    claims = headlines.sentences(verdicts, further) + headlines.on_the_rat(rats)
+    said = [headlines.answer(verdicts), *map(" ".join, claims)]
     texts = [page(site, name).get_text() for name in ("index.html", "verdict.html")]
     for text in (*texts, (ROOT / "README.md").read_text("utf-8").replace("**", "")):
         text = " ".join(text.replace("’", "'").split())

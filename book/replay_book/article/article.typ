@@ -46,8 +46,8 @@ The replay-core developers
   trained 30 networks in each of its two mazes to test them.
   #facts.answer
   #for (lead, body) in facts.headlines [#strong(lead) #body ]
-  Beyond the paper, we find that in the mazes momentum adds no speed that a larger step of the network would not,
-  and that only a larger step reaches the twenty-fold compression of replay in animals.
+  Beyond the paper, we find that in the mazes momentum reaches the goal no sooner than a larger step of the network
+  does, and that only a larger step reaches the twenty-fold compression of replay in animals.
 ]
 
 = Introduction
@@ -84,7 +84,7 @@ $lambda = 1$ and $b = 0$. @paths shows what each change does.
 
 #figure(
   image("paths-triangle.png", width: 68%, alt: "Awake and replayed paths in the triangle."),
-  caption: [Awake paths and replay in the triangle, with one path from each of our first twenty networks. Dots show
+  caption: [Awake paths and replay in the triangle, with one path from each network. Dots show
     how far each has got at the same moment, and circles are the maze's goals. Compare the original's Figure 3.],
 ) <paths>
 
@@ -101,12 +101,13 @@ $lambda = 1$ and $b = 0$. @paths shows what each change does.
 - *Mazes.* Where the paper and its code differ, we follow the paper: paths of 100 steps and not 90, and a goal of
   radius 0.1 in the triangle and not 0.2.
 - *Rats.* We take the network and the rat's walk from the code, where they differ from the paper. Its training takes
-  hours, so we have one network for each rat by that recipe, and five by a cheap recipe of our own.
+  hours, so we have one network for each rat by that recipe, and five with 40 paths a step in place of 200.
 
 == The protocol
 
-We first studied twenty networks in each maze. Knowing those results, we wrote a protocol, committed it to the
-project's history, and only then trained 30 fresh seeds in each maze, with and without leak. As in the paper, we
+We first studied networks that lacked the authors' bias on the input layer. Knowing those results, we committed a
+protocol to the project's history (be23796, with further questions in e083f15), and only then trained 30 seeds in each
+maze, with and without leak. As in the paper, we
 measure the _reach time_, the median step of arrival at the goal, over 100 steps. We measure exploration over 400
 steps, as the number of visits to a maze's three regions. Jitter alone lengthens a path, so we measure length on
 every tenth position, against replay whose noise is raised to match momentum's. Momentum means $lambda = 0.7$, and
@@ -139,7 +140,7 @@ hold, and replicates in part if some do. Changes below are the median network's,
     },
     rule,
   ),
-  caption: [The protocol's tests on fresh networks: #signs.holds holds, #signs.fails fails, ? is inconclusive. Each
+  caption: [The protocol's tests: #signs.holds holds, #signs.fails fails, ? is inconclusive. Each
     gives the median network's change with its 95~% interval, and the number of networks that pass.],
 ) <verdicts>
 
@@ -152,41 +153,60 @@ hold, and replicates in part if some do. Changes below are the median network's,
 *Leak.* In the T-maze, leak changes the final loss by #size("leak_lowers_loss", "tmaze"). In the triangle most networks
 gain too, but the change is only #size("leak_lowers_loss", "triangle"), and does not survive the correction.
 
-*Adaptation.* Both versions slow replay in both mazes. The sizes are lower bounds, since most paths do not arrive
-within 100 steps at all. In the triangle, visits change by #size("adaptation_explores", "triangle", reading: "fast")
-under `fast`, and by #size("adaptation_explores", "triangle", reading: "slow") under `slow`. In the T-maze, the change
-under `fast` is negligible, and under `slow` the networks disagree.
+*Adaptation.* In the triangle both versions slow replay. The sizes are only the cap, since most paths do not arrive
+within 100 steps at all. Visits change by #size("adaptation_explores", "triangle", reading: "fast") under `fast`, and by
+#size("adaptation_explores", "triangle", reading: "slow") under `slow`.
 
-*Momentum.* Replay arrives sooner than waking paths: its reach time differs from theirs by
-#size("momentum_compresses", "tmaze") in the T-maze and #size("momentum_compresses", "triangle") in the triangle. Its paths are also longer than jitter would explain. The
-price is that in the triangle the share of paths that arrive falls from
-#arrived("momentum_speeds", "triangle", "before") to #arrived("momentum_speeds", "triangle", "after"). In that maze,
-momentum counters the slowing of both versions of adaptation, and keeps the visits of `fast`. In the T-maze it does
-not rescue replay from `fast`: only #arrived("momentum_counters_slowing", "tmaze", "after", reading: "fast") of paths
-arrive. That is the one comparison that fails.
+*Momentum.* In the triangle, replay's reach time differs from that of waking paths by
+#size("momentum_compresses", "triangle"). Plain replay keeps the awake pace, so this and the test against plain replay
+are nearly one. Momentum also counters both versions of adaptation. The price is that the share of paths that arrive
+falls from #arrived("momentum_speeds", "triangle", "before") to #arrived("momentum_speeds", "triangle", "after"). In both
+mazes its paths are longer than jitter would explain.
+
+*The T-maze.* Its median network responds much as the triangle's does, but none of the paper's comparisons of reach time
+is confirmed. A third of its networks never learn which arm to take. Their reach time is usually at the cap
+already in plain replay, and a tie counts against the claim.
+
+== Three further questions
+
+These were also fixed before training, as a family of their own.
+
+*Is the speed-up a kick at the start?* The first state may be unlike later ones, so the first step may be a jump that
+momentum carries on. With that step left out of the velocity, momentum still changes the reach time by
+#size("speeds_without_kick", "tmaze") in the T-maze and #size("speeds_without_kick", "triangle") in the triangle, and
+both tests hold. For the biased rat, by the full recipe, the reach time against waking goes from
+#rat("momentum_compresses", "reference") with the kick to #rat("compresses_without_kick", "reference") without it.
+
+*Does leak help path integration?* A maze network's first state names its route, so it can play the route back. We say
+that it uses its input if its error rises by over 20~% without it. With leak, #facts.useInput.at("triangle leak")
+networks do so in the triangle, and #facts.useInput.at("tmaze leak") in the T-maze. In a T-maze with no such cue,
+#facts.useInput.at("tmaze_no_barcode leak") do, and leak changes the loss by only
+#size("leak_helps_integration", "tmaze_no_barcode"), which is inconclusive after the correction. We infer that leak
+mostly helps playback.
+
+*How much does adaptation slow replay that arrives?* At the strongest setting that keeps nine tenths of the arrivals,
+the triangle's reach time changes by #size("mild_adaptation_slows", "triangle", reading: "fast") under `fast` and by
+#size("mild_adaptation_slows", "triangle", reading: "slow") under `slow`. Both hold, and the T-maze is inconclusive.
 
 == Beside the original's numbers
 
 The paper reports most results as figures. @original sets our values beside the ends of its colour scales, and beside
 the values that the authors' public notebooks print. The losses agree closely. The mazes' reach times begin about where
-the paper's scales do, but stop short of their upper ends. For the
-rats, the authors' recipe gives us path lengths near theirs (@recipes).
-
-One result is not reproduced. Under strong momentum the authors' biased rat replays faster than it runs, and ours is
-slower, by either recipe. Other rules for momentum and another decoder did not close the gap, and we have not found
-its cause. That does not show that their value is wrong.
+the paper's scales do, but stop short of their upper ends. The rats'
+values are close to theirs (@recipes), and include the early arrival under strong momentum. That result depends on a
+detail of their code: the bias is on the input layer, and so starts widely spread.
 
 #figure(
   table(
     columns: (1fr, auto, auto, auto),
-    rule, table.header[Quantity][Original][Ours][Ours, by their \ recipe for rats], rule,
+    rule, table.header[Quantity][Original][Ours][Ours, by their full \ recipe for rats], rule,
     ..facts.original.flatten(), rule,
   ),
-  caption: [The original's numbers and ours. Our losses are the median and range of the fresh networks; theirs are
+  caption: [The original's numbers and ours. Our losses are the median and range of 30 networks; theirs are
     for five chosen seeds and 90-step paths. A range of reach times covers all frictions and strengths, among the
-    paths that arrive, in our first twenty networks. The Wasserstein distance says how unlike waking paths
+    paths that arrive. The Wasserstein distance says how unlike waking paths
     replay is. An arrow goes from no momentum to $lambda = 0.5$. The rats'
-    values pool ten networks in the original, five by our cheap recipe, and one by theirs.],
+    values pool ten networks in the original, five by our default recipe, and one by the full one.],
 ) <original>
 
 #figure(
@@ -196,10 +216,10 @@ its cause. That does not show that their value is wrong.
 
 == Robustness, and the theory
 
-With the mean reach time in place of the median, the one failure becomes inconclusive, the same comparison for `slow`
-holds, and no other verdict changes.
+The mean reach time has fewer ties than the median. By the mean, five of the T-maze's six comparisons of reach time
+hold, and only that against waking stays inconclusive.
 
-We also keep an earlier and stricter rule, which we chose after seeing the first twenty networks. It asks for a mean
+We also keep an earlier and stricter rule, which we chose after seeing similar networks. It asks for a mean
 effect of at least 5~%, and watches for 400 steps or more. Of its #facts.strict.count tests on mazes and rats,
 #facts.strict.tally, and #facts.strict.direction hold in direction. Under it, momentum's effect on the triangle's
 mean reach time turns round, to #facts.strict.triangle, because over so long a replay the few paths that miss
@@ -215,13 +235,13 @@ term in the Langevin equation, has no consequence. None of them touches a measur
 
 Apart from the test of the faster clock in @verdicts, these findings are exploratory. The book has their methods.
 
-*In the mazes, momentum buys nothing that a faster clock would not.* Under a steady push, momentum multiplies the speed by
-$1 \/ lambda$. So does a _faster clock_, which makes each step $1 \/ lambda$ times as large and has no memory. In the
-fresh networks, momentum's reach time differs from the faster clock's by #size("clock_is_as_fast", "tmaze") in the
+*In the mazes, momentum reaches the goal no sooner than a faster clock.* Under a steady push, momentum multiplies the speed by
+$1 \/ lambda$. So does a _faster clock_, which makes each step $1 \/ lambda$ times as large and has no memory.
+Momentum's reach time differs from the faster clock's by #size("clock_is_as_fast", "tmaze") in the
 T-maze, and by #size("clock_is_as_fast", "triangle") in the triangle, where a positive value means that momentum is
-slower. The two also lose the route at about the same speed (@controls). The biased rat is an exception: there the
-difference is #rat("clock_is_as_fast", "default") by our recipe and #rat("clock_is_as_fast", "reference") by the
-authors', in momentum's favour.
+slower. The two also lose the route at about the same speed (@controls). For the biased rat the answer depends on the
+recipe: the difference is #rat("clock_is_as_fast", "default") by the default, and #rat("clock_is_as_fast", "reference")
+by the full one.
 
 #figure(
   image("controls.png", width: 68%, alt: "Compression and fidelity under momentum, a larger step and more noise."),
@@ -252,8 +272,9 @@ Synaptic depression sped replay up, though in most tasks by less than momentum.
 = Conclusion
 
 The paper's main effects are real in our hands: leak can help learning, adaptation slows replay, and momentum
-compresses it. What it says of exploration, and of the two mechanisms together, we could confirm in only one of its two
-mazes. Our controls suggest a simpler account of the changes in speed: `fast` adaptation slows replay as extra leak does, and
+compresses it. Its values for the rats replicate closely. With no selection of seeds, we could confirm most effects in
+only one of its two mazes, and not that momentum keeps adaptation's exploration. The biased rat's replay beats the rat
+only by its first step. Our controls suggest a simpler account of the changes in speed: `fast` adaptation slows replay as extra leak does, and
 in the mazes momentum speeds it up as a faster clock does.
 
 Our verdicts are for typical networks in two small mazes, at the strongest settings that the paper tries. They rest

@@ -244,11 +244,9 @@ def per_corner(
             if values := sweep.gather(name, setting):
                 shown = draw(each, sweep, np.concatenate(values), index, style)
                 rows.append(_columns(sweep, setting) | shown)
-        failed = [s for s in corners(sweep) if sweep.failures(s)]
-        note(
-            each, "\n".join(f"{corner_label(sweep, s)}:\n{sweep.failures(s)}" for s in failed), 0.36
-        )
-        each.set_title(sweep.label)
+        failed = np.sum([sweep.per_seed("diverged", s) for s in corners(sweep)], axis=1).max()
+        left_out = f"\n(up to {failed:.0f} of {len(sweep.seeds)} diverged, and are left out)"
+        each.set_title(sweep.label + left_out * bool(failed), size=10)
     legend_below(figure, columns=5)
     return figure, stack(rows)
 
