@@ -6,7 +6,7 @@ from functools import partial
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,14 @@ _A_MODEL = "a network from train, load or wrap"
 _IN_DYNAMICS = "Replay settings go in dynamics=Dynamics(friction=...)."
 
 
+@overload
+def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel: ...
+@overload
+def train(task: str | Task, seed: Sequence[int], **training: Any) -> list[TrainedModel]: ...
 @partial(checks.explained, passes_to=make_recipe)
-def train(task: str | Task, seed: int | Sequence[int] = 0, **training: Any) -> Any:
+def train(
+    task: str | Task, seed: int | Sequence[int] = 0, **training: Any
+) -> TrainedModel | list[TrainedModel]:
     """Return the network for `task` and `seed`; or for a list of seeds, a list of networks. Unless
     one comes with the package or is stored already, it is trained now and stored. Each setting
     defaults to the task's or the cell's own.

@@ -88,7 +88,7 @@ rc.run("tmaze", [0, 1], workers=2, **{TINY}).to_csv("results.csv")
 
 @pytest.mark.filterwarnings("error")
 def test_workers_with_the_same_code_do_the_work(empty_store):
-    import replay_core.tasks.agents  # noqa: F401
+    import replay_core.behaviour.agents  # noqa: F401
 
     assert awake(rc.run(["tmaze", "sargolini"], [0, 1], workers=2, **TINY), "path_length") > 0
 

@@ -64,7 +64,7 @@ def test_only_a_relu_network_on_x86_is_projected(monkeypatch):
 )
 def test_a_large_network_needs_wide_vectors_for_its_pass(wide, units, compiled, monkeypatch):
     monkeypatch.setattr(trainers, "HAS_AVX2", wide)
-    recipe = make_recipe(task := get_task("rat_biased"), units=units)
+    recipe = make_recipe(task := get_task("rat_biased"), units=units, recipe="quick")
     trainer = fast.make_trainer(Model.untrained(task, recipe.architecture, 0), recipe)
     assert isinstance(trainer.gradient, trainers.PlacePass) == compiled
     assert np.isfinite(trainer.step(0))

@@ -59,13 +59,13 @@ def test_run_follows_a_step_that_is_edited_in_the_source(tmp_path):
     source.write_text(source.read_text().replace("(drive + noise)", "(drive + 0 * noise)"))
     program = f"""
 import replay_core as rc
-model = rc.train("tmaze", units=4, epochs=6)
-table = rc.run("tmaze", 0, units=4, epochs=6, **{GRID})
+model = rc.train("tmaze", units=4, epochs=6, recipe="quick")
+table = rc.run("tmaze", 0, units=4, epochs=6, recipe="quick", **{GRID})
 print(table.query("condition == 'replay' and metric == 'path_length'").value.iloc[0])
 paths = rc.replay(model, n_paths=4, steps=100)
 print(rc.metrics.path_length(paths.positions).mean(), model.checksum)
 """
-    checksum = rc.train("tmaze", units=4, epochs=6).checksum
+    checksum = rc.train("tmaze", units=4, epochs=6, recipe="quick").checksum
     by_run, by_replay, edited = run(sys.executable, "-c", program, cwd=tmp_path).stdout.split()
     assert float(by_run) == pytest.approx(float(by_replay)) and edited != checksum
 

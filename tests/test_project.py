@@ -60,7 +60,7 @@ def test_the_page_on_your_own_idea_runs_and_prints_what_it_shows(capsys):
     first, states, wrapped, own = spaces = [{} for _ in examples]
     for example, space in zip(examples, spaces, strict=True):
         exec(example, space)
-    assert len(examples[0].splitlines()) <= 20 and first["sooner"].n_seeds == 10
+    assert len(examples[0].splitlines()) <= 20 and first["sooner"].verdict == "lower"
 
     (shown,), printed = re.findall(r"```text\n(.*?)```", page, re.DOTALL), capsys.readouterr().out
     number = r"[-+]?\d+(?:\.\d+)?"

@@ -71,7 +71,8 @@ def test_the_sparse_gradient_matches_autograd(name, trained):
         ("tmaze", {}, Trainer),
     ],
 )
-def test_the_sparse_trainer_takes_only_what_it_was_written_for(name, changes, kind):
+def test_the_sparse_trainer_takes_only_what_it_was_written_for(name, changes, kind, monkeypatch):
+    monkeypatch.setattr("replay_core.fast.trainers.HAS_AVX2", True)
     task, recipe = reference(name, **changes)
     assert type(make_trainer(Model.untrained(task, recipe.architecture, 0), recipe)) is kind
 

@@ -119,5 +119,5 @@ def test_a_network_of_a_replaced_recipe_runs_as_it_did_and_is_told_apart(path):
     for awake, expected in zip((False, True), frozen[path.name], strict=True):
         states = rc.states(model, rc.Dynamics(0.8, 0.01, 5), n_paths=40, steps=30, awake=awake)
         np.testing.assert_allclose(states[:, -1, 0], expected, 1e-4, 1e-5)
-    table = rc.measure(model, {"plain": rc.Dynamics()}, n_paths=4, steps=5)
+    table = rc.measure(model, {"plain": rc.Dynamics()}, n_paths=12, steps=5)
     assert table.training.str.contains("earlier_recipe").all()

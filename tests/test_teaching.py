@@ -90,11 +90,9 @@ def test_at_least_six_chapters_end_with_a_folded_solution():
 
 
 @pytest.mark.parametrize(
-    ("given", "count"), [({}, 20), ({"leak": False}, 20), ({"units": 7}, 5), ({"seeds": "0,1"}, 2)]
+    ("given", "count"), [({}, 30), ({"leak": False}, 30), ({"units": 7}, 5), ({"seeds": "0,1"}, 2)]
 )
-def test_figures_use_the_first_twenty_networks_unless_those_would_need_training(
-    given, count, tmp_path
-):
+def test_figures_use_the_verdicts_networks_unless_those_would_need_training(given, count, tmp_path):
     given = given | {"tasks": "tmaze", "output_dir": str(tmp_path)}
     chapter = Chapter("exploration", given, verdict_seeds=True)
     assert len(chapter.plan(chapter.design.tasks[0], []).seeds) == count

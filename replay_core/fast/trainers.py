@@ -30,10 +30,10 @@ def fastest_trainer(plain: type[Trainer], model: Model, recipe: Recipe) -> Train
         if fits and is_exactly(network, LearnedNoise):
             return quickened(FusedGenerativeTrainer(model, recipe))
     elif is_exactly(network, FixedLeak) and is_exactly(code, PlaceCells, HeadingCells):
-        if SparseTrainer.fits(model, recipe):
-            return SparseTrainer(model, recipe)
         # With narrow vectors, as on ARM, the system's own products win in a large network.
         if HAS_AVX2 or architecture.units < 256:
+            if SparseTrainer.fits(model, recipe):
+                return SparseTrainer(model, recipe)
             precision = FAST_PRECISION if recipe.optimiser == "soap" else torch.float32
             trainer = plain(model, recipe, precision)
             trainer.gradient = PlacePass(model, recipe.batch, precision)
