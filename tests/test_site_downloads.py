@@ -28,7 +28,7 @@ NETWORK = f"replay_core/networks/{min(SHIPPED.glob('tmaze-*')).name}"
 COPIED = (
     "pyproject.toml README.md LICENSE _config.yml CITATION.cff environment.yml hatch_build.py"
     f" make.py Makefile requirements.lock book/_toc.yml book/index.ipynb docs/install.md {NETWORK}"
-    " replay_core/__init__.py book/replay_book/__init__.py tests/conftest.py"
+    " replay_core/__init__.py book/replay_book/__init__.py tests/conftest.py CHANGELOG.md"
 ).split()
 STRAYS = [
     "rat.nwb",

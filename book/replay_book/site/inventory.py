@@ -83,7 +83,7 @@ def _in_use(paths: dict[str, Path]) -> dict[str, Path]:
 
     def is_used(name: str, path: Path) -> bool:
         if path.suffix in (".md", ".ipynb"):
-            return name in shown or name == "README.md"
+            return name in shown or name in ("README.md", "CHANGELOG.md")
         if path.suffix in (".png", ".svg"):
             return path.name in prose
         return path.suffix != ".safetensors" or path.stem in networks
