@@ -429,6 +429,7 @@ def test_the_live_figure_explains_wrong_arms_and_its_sliders(visit):
     assert "No effect" in page.inner_text("#live-tau-note")
     assert picture(page) and not page.inner_text("#live-astray")  # though each began in a goal
     page.select_option("#live-maze", "tmaze")
+    page.select_option("#live-network", "4")  # it never learned which arm to take
     picture(page)
     arrived, astray = (
         page.inner_text(f"#live-{part}").split()[0] for part in ("arrived", "astray")

@@ -10,6 +10,7 @@
   const mazes = { ...window.replayData.mazes, ...window.replayData.animals };
   const STEPS_A_SECOND = 45;
   const TRAIL = 100;
+  const BORDER = 7; // pixels, so that a dot fits however far the view has widened
   const calm = matchMedia("(prefers-reduced-motion: reduce)");
   const plain = { friction: 1, strength: 0, tau: 1, steps: 100 };
   const LONG = 400;
@@ -21,7 +22,7 @@
       "Trained on a rat's foraging, by our own loss, the dots roam at its pace."],
     momentum: ["Momentum", { friction: 0.7 }, "The dots arrive sooner, but some may miss their goal.",
       "With momentum, the dots outrun the rat."],
-    excess: ["Too much", { friction: 0.3 }, "With too much momentum, the routes are lost.",
+    excess: ["Too much", { friction: 0.3 }, "With too much momentum, replay loses its routes or blows up.",
       "With too much momentum, the activity blows up."],
     fast: ["Adaptation", {}, "Tiring units hold the dots back, and many stop short.", UNMOVED],
     slow: ["Slow adaptation", { steps: LONG }, "The dots set out, tire, and wander on.", UNMOVED],
@@ -145,7 +146,8 @@
     // The view widens as far as any path has strayed, so none leaves it.
     const [[left, bottom], [right, top]] = replay.extent;
     const margin = maze.goals.length ? 0.36 : 0.06;
-    const scale = Math.min(width / (right - left + margin), canvas.height / (top - bottom + margin));
+    const [wide, high] = [width, canvas.height].map((side) => side - 2 * BORDER * devicePixelRatio);
+    const scale = Math.min(wide / (right - left + margin), high / (top - bottom + margin));
     const pixel = devicePixelRatio / scale;
     pen.resetTransform();
     pen.clearRect(0, 0, width, canvas.height);

@@ -194,7 +194,9 @@ The paper reports most results as figures. @original sets our values beside the 
 the values that the authors' public notebooks print. The losses agree closely. The mazes' reach times begin about where
 the paper's scales do, but stop short of their upper ends. The rats'
 values are close to theirs (@recipes), and include the early arrival under strong momentum. That result depends on a
-detail of their code: the bias is on the input layer, and so starts widely spread.
+detail of their code: the bias is on the input layer, and so starts widely spread. The largest gap is the unbiased rat's
+Wasserstein distance. It closes when we pool ten networks by the full recipe, as they do, and the book's page on
+training gives those values.
 
 #figure(
   table(
@@ -265,7 +267,7 @@ they show owes nothing to second-order dynamics.
 basis. With the synapses' mean strength held fixed, a standard model of it @tsodyks1998 slowed replay if anything.
 Synaptic depression sped replay up, though in most tasks by less than momentum.
 
-*A real rat's paths need another loss.* Trained by the paper's recipe on a recorded rat, replay moves
+*A real rat's paths need another loss.* Trained with the paper's loss on a recorded rat, replay moves
 #facts.ratios.first() times as far as the animal does. With a loss that rewards a spread of possible futures
 @gneiting2007, it moves #facts.ratios.last() times as far.
 

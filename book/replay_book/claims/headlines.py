@@ -58,7 +58,7 @@ def sentences(verdicts: pd.DataFrame, further: pd.DataFrame) -> list[tuple[str, 
             lead("momentum", "Momentum compresses replay and offsets that slowing"),
             "In the triangle, activity that keeps some of its velocity arrives"
             f" {size('momentum_compresses', 'triangle')} sooner than waking paths, and offsets"
-            " adaptation. The T-maze networks vary too much to confirm either.",
+            " adaptation. The T-maze is inconclusive.",
         ),
     ]
 

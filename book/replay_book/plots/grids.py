@@ -245,7 +245,7 @@ def per_corner(
                 shown = draw(each, sweep, np.concatenate(values), index, style)
                 rows.append(_columns(sweep, setting) | shown)
         failed = np.sum([sweep.per_seed("diverged", s) for s in corners(sweep)], axis=1).max()
-        left_out = f"\n(up to {failed:.0f} of {len(sweep.seeds)} diverged, and are left out)"
+        left_out = f"\n(without up to {failed:.0f} that diverged)"
         each.set_title(sweep.label + left_out * bool(failed), size=10)
     legend_below(figure, columns=5)
     return figure, stack(rows)
