@@ -7,8 +7,10 @@ import torch
 
 from replay_core.fast import make_trainer
 from replay_core.machine import processor
-from replay_core.science import STEPS, Model, Recipe, Task, get_task, make_recipe, numpy_stream
+from replay_core.science import Model, Recipe, Task, get_task, make_recipe, numpy_stream
 from replay_core.science.training.together import Together
+
+from .baseline import plain_training
 
 NETWORKS, WARM_UP = 10, 3
 
@@ -32,22 +34,10 @@ def gpu(seconds: float) -> None:
 
 
 def _plain_step(task: Task, recipe: Recipe) -> Callable[[int], float]:
-    """As in the authors' loop: walks from NumPy, autograd, and torch's Adam. Theirs also decodes
-    every output at every step, which we spare it."""
-    model = Model.untrained(task, recipe.architecture, 0).on(recipe.device)
-    adam = torch.optim.Adam(model.network.parameters(), recipe.learning_rate)
-    generator = torch.Generator(recipe.device)
-
-    def step(epoch: int) -> float:
-        paths = task.training_paths(recipe, numpy_stream(0, "bench", epoch))
-        noise = model.network.draw_noise(STEPS * recipe.batch, generator).unflatten(0, (STEPS, -1))
-        loss = model.loss(paths, task.masking, noise)
-        adam.zero_grad()
-        loss.backward()
-        adam.step()
-        return loss.item()
-
-    return step
+    """With new walks from NumPy, as in the authors' loop. Theirs also decodes every output at
+    every step, which we spare it."""
+    step = plain_training(Model.untrained(task, recipe.architecture, 0), recipe)
+    return lambda epoch: step(task.training_paths(recipe, numpy_stream(0, "bench", epoch)))
 
 
 def _mean_time(step: Callable[[int], object], seconds: float) -> float:

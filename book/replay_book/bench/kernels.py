@@ -31,7 +31,6 @@ from replay_core.science import (
     checks,
     get_task,
     make_recipe,
-    torch_stream,
 )
 from replay_core.science.codes import PlaceCells
 from replay_core.science.running import (
@@ -45,6 +44,7 @@ from replay_core.spikes import read_spikes
 from replay_core.tracking import read_track
 
 from . import motion
+from .baseline import plain_training
 from .cost import maze_epoch_operations, peak_megabytes
 from .gpu import gpu
 from .scale import scale
@@ -76,19 +76,10 @@ def _median_time(work: Callable[[], object], seconds: float) -> float:
     return float(np.median(times))
 
 
-def _plain_step(task: Task, recipe: Recipe) -> Callable[[], None]:
-    """A training step as anyone would write it: autograd and torch's Adam, on paths at hand."""
-    model, generator = Model.untrained(task, recipe.architecture, 0), torch_stream(0, "bench")
-    adam = torch.optim.Adam(model.network.parameters(), recipe.learning_rate)
-    paths = fresh_paths(model, recipe.batch, "bench")
-
-    def step() -> None:
-        noise = model.network.draw_noise(STEPS * recipe.batch, generator).unflatten(0, (STEPS, -1))
-        adam.zero_grad()
-        model.loss(paths, task.masking, noise).backward()
-        adam.step()
-
-    return step
+def _plain_step(task: Task, recipe: Recipe) -> Callable[[], float]:
+    """On paths that are at hand."""
+    model = Model.untrained(task, recipe.architecture, 0)
+    return partial(plain_training(model, recipe), fresh_paths(model, recipe.batch, "bench"))
 
 
 def _product_rate(seconds: float) -> float:
