@@ -91,10 +91,15 @@ def test_a_stopped_sparse_run_resumes_to_the_same_weights(tmp_path, monkeypatch)
 
     monkeypatch.setenv("REPLAY_CORE_CHECKPOINT_SECONDS", "0")
     spec = NetworkSpec(*reference(batch=8, units=32, epochs=9), 0)
-    whole = train_to(spec, tmp_path / "whole.safetensors", SparseTrainer)
+
+    def trained(name, trainer):
+        monkeypatch.setattr("replay_core.store.training.make_trainer", trainer)
+        return train_to(spec, tmp_path / name)
+
+    whole = trained("whole.safetensors", SparseTrainer)
     with pytest.raises(KeyboardInterrupt):
-        train_to(spec, tmp_path / "broken.safetensors", Stopped)
-    resumed = train_to(spec, tmp_path / "broken.safetensors", Resumed)
+        trained("broken.safetensors", Stopped)
+    resumed = trained("broken.safetensors", Resumed)
     assert files.read(resumed).checksum == files.read(whole).checksum
 
 

@@ -25,13 +25,13 @@ from .networks import NetworkSpec
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
 
 
-def train_to(spec: NetworkSpec, path: Path, trainer_for: Callable = make_trainer) -> Path:
+def train_to(spec: NetworkSpec, path: Path) -> Path:
     """Train the network into `path`, unless it is there. A second run waits for the first."""
-    train_group({path: spec}, trainer_for)
+    train_group({path: spec})
     return path
 
 
-def train_group(specs: dict[Path, NetworkSpec], trainer_for: Callable = make_trainer) -> None:
+def train_group(specs: dict[Path, NetworkSpec]) -> None:
     """Like `train_to`, for networks that differ only in their seed. On a GPU they share steps."""
     with ExitStack() as locks, one_thread():
         for path in sorted(specs):  # in one order, or two runs could wait for each other
@@ -39,7 +39,7 @@ def train_group(specs: dict[Path, NetworkSpec], trainer_for: Callable = make_tra
             locks.callback(lock.release)
             with files.writing_to(path):
                 _acquire(lock)
-        runs = [_Run(spec, path, trainer_for) for path, spec in specs.items() if not path.exists()]
+        runs = [_Run(spec, path) for path, spec in specs.items() if not path.exists()]
         for first in sorted({run.first for run in runs}):  # a kill may fall between two checkpoints
             _finish([run for run in runs if run.first == first])
         for path in specs:
@@ -64,12 +64,12 @@ def _acquire(lock: BaseFileLock) -> None:
 class _Run:
     """One network in training, at its checkpoint if it has one."""
 
-    def __init__(self, spec: NetworkSpec, path: Path, trainer_for: Callable) -> None:
+    def __init__(self, spec: NetworkSpec, path: Path) -> None:
         devices.available(spec.recipe.device)
         self.spec, self.path, self.checkpoint = spec, path, path.with_suffix(".checkpoint")
         self.model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
         self.description = loading.describe(self.model, spec.recipe)
-        self.trainer = trainer_for(self.model, spec.recipe)
+        self.trainer = make_trainer(self.model, spec.recipe)
         self.losses = np.zeros(sum(spec.recipe.epochs), np.float32)
         self.first, self.earlier_seconds = 0, 0.0
         if self.checkpoint.exists():

@@ -97,7 +97,8 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         return table
     rows: list[dict] = []
-    for (task, metric, b), part in table.groupby([*table.columns[:3]], sort=False):
+    parts = table.groupby(["Task", "metric", "adaptation_strength"], sort=False)
+    for (task, metric, b), part in parts:
         title, adapting = MEASURES[str(metric)], f", with adaptation (b = {b})" * bool(b)
         rows.append({"Friction λ": Heading(f"{task}: {title[0].lower()}{title[1:]}{adapting}")})
         for friction, level in part.groupby("friction", sort=False):

@@ -28,13 +28,14 @@ def make_recipe(
 ) -> Recipe:
     """`replay_core.train` explains the settings. What is None is the cell's or the task's own."""
     recipes, fields = task.recipes(), cell_fields(cell)
-    if (recipe := checks.one_of("recipe", recipe, recipes)) == "default":
-        asked = None if activation is None else checks.one_of("activation", activation, ACTIVATIONS)
-        recipe = task.default_recipe(fields["cell"], asked)
+    recipe = checks.one_of("recipe", recipe, recipes)
+    if activation is not None:
+        activation = checks.one_of("activation", activation, ACTIVATIONS)
+    if recipe == "default":
+        recipe = task.default_recipe(fields["cell"], activation)
     own = recipes[recipe]
     usual = replace(own.architecture, **fields)
     activation = usual.activation if activation is None else activation
-    activation = checks.one_of("activation", activation, ACTIVATIONS)
     checks.instance("leak", leak, bool, "True or False")
     architecture = replace(
         usual,
