@@ -194,9 +194,9 @@ The paper reports most results as figures. @original sets our values beside the 
 the values that the authors' public notebooks print. The losses agree closely. The mazes' reach times begin about where
 the paper's scales do, but stop short of their upper ends. The rats'
 values are close to theirs (@recipes), and include the early arrival under strong momentum. That result depends on a
-detail of their code: the bias is on the input layer, and so starts widely spread. The largest gap is the unbiased rat's
-Wasserstein distance. It closes when we pool ten networks by the full recipe, as they do, and the book's page on
-training gives those values.
+detail of their code: the bias is on the input layer, and so starts widely spread. The table's largest gap for a rat is the
+unbiased one's Wasserstein distance. It closes when we pool ten networks by the full recipe, as they do, and the
+book's page on training gives those values. At a friction of 0.3, the default recipe's paths are far shorter than theirs.
 
 #figure(
   table(

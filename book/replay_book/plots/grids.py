@@ -244,8 +244,8 @@ def per_corner(
             if values := sweep.gather(name, setting):
                 shown = draw(each, sweep, np.concatenate(values), index, style)
                 rows.append(_columns(sweep, setting) | shown)
-        failed = np.sum([sweep.per_seed("diverged", s) for s in corners(sweep)], axis=1).max()
-        left_out = f"\n(without up to {failed:.0f} that diverged)"
+        failed = max(len(sweep.seeds) - len(sweep.gather(name, s)) for s in corners(sweep))
+        left_out = f"\n(up to {failed} of {len(sweep.seeds)} failed: left out)"
         each.set_title(sweep.label + left_out * bool(failed), size=10)
     legend_below(figure, columns=5)
     return figure, stack(rows)
