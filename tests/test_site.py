@@ -355,7 +355,7 @@ def test_the_browsers_rat_matches_the_packages(visit):
     generator = torch_stream(1, "replay noise")
     noise = [torch.randn(N_ROAMERS, 64, generator=generator) for _ in range(30)]
     program = """noise => {
-        const rat = replayData.animals.tanni, settings = { friction: 0.8, strength: 0.01, tau: 9 };
+        const rat = replayData.mazes.tanni, settings = { friction: 0.8, strength: 0.01, tau: 9 };
         const replay = new Replay(rat, rat.networks[1], settings, noise).runTo(30);
         return Array.from(replay.positions.slice(0, 31 * replay.paths * 2));
     }"""

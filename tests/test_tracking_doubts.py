@@ -288,9 +288,7 @@ def test_ranges_as_people_type_them(tmp_path):
 
 
 @pytest.mark.notebook
-def test_the_chapter_trains_on_the_line_unless_the_track_as_read_has_a_network(
-    execute, empty_store, tmp_path
-):
+def test_the_chapter_trains_on_the_line_unless_it_is_told_not_to(execute, empty_store, tmp_path):
     (path := tmp_path / "rat.csv").write_text(csv("t,x,y", TIMES, LAPS, XY[:, 1] / 10))
     small = smallest("your_own_data") | {"trajectory_file": str(path), "units": 4, "epochs": 6}
 
@@ -299,10 +297,9 @@ def test_the_chapter_trains_on_the_line_unless_the_track_as_read_has_a_network(
         return set(empty_store.rglob("*.safetensors"))
 
     flat = stored(linear=False)
-    assert stored() == flat
     for file in flat:
         file.unlink()
     line = rc.Recording("your_data", rc.spikes.linearise(rc.read_track(path)))
-    trained = stored(seeds=[0])  # spelled anew, since `execute` remembers its runs
+    trained = stored()
     rc.train(line, recipe="generative", units=4, epochs=6)
     assert trained and trained == set(empty_store.rglob("*.safetensors")) != flat

@@ -47,17 +47,37 @@ def test_each_sample_is_read_rightly_whatever_its_extension(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", RELEASED)
-@pytest.mark.filterwarnings("ignore:clean=False reads Motive")
-def test_without_cleaning_the_samples_are_those_of_the_release(name):
-    """A recording's key is made of this checksum, so its stored networks are found."""
-    track = read(name, **RELEASED[name]["arguments"], clean=False)
+def test_the_changelogs_steps_give_the_first_releases_samples(name, tmp_path):
+    """A recording's key is made of this checksum, so its stored networks open with their task."""
+    path, given = SAMPLES / name, arguments(name) | RELEASED[name]["arguments"]
+    if name == "sleap_scores.csv":
+        given["likelihood_threshold"] = 0
+    elif name == "motive_marker.csv":
+        given["columns"] = {"time": 1, "x": 2, "y": 3}
+    elif name == "eztrack.csv":
+        table = pd.read_csv(path, dtype=str).drop(columns="FPS")
+        table.to_csv(path := tmp_path / name, index=False)
+    elif name == "dlc_proofread.csv":
+        table = pd.read_csv(path, dtype=str, header=None)
+        table.fillna({3: "0"}).to_csv(path := tmp_path / name, index=False, header=False)
+    track = rc.read_track(path, **given, clean=False)
     raw = np.column_stack([track.times, track.positions]).astype("<f8")
     assert hashlib.sha256(raw.tobytes()).hexdigest() == RELEASED[name]["sha256"]
 
 
-def test_uncleaned_motive_warns_of_the_height():
-    with pytest.warns(UserWarning, match="one is the height"):
-        read("motive_marker.csv", clean=False)
+@pytest.mark.parametrize("name", ["motive_marker.csv", "sleap_scores.csv", "dlc_proofread.csv"])
+def test_clean_false_only_skips_the_cleaning(name):
+    cleaned, raw = read(name), read(name, clean=False)
+    kept = np.isin(raw.times, cleaned.times)
+    np.testing.assert_array_equal(raw.positions[kept], cleaned.positions)
+    assert kept.mean() > 0.99
+
+
+def test_a_threshold_of_exactly_the_default_is_a_threshold_like_any_other():
+    with pytest.raises(rc.InputError, match="has no likelihoods"):
+        read("trex.csv", likelihood_threshold=0.9)
+    report = read("sleap_scores.csv", likelihood_threshold=0.9, clean=False).report()
+    assert "Dropped: likelihood below 0.9" in report
 
 
 @pytest.mark.parametrize(

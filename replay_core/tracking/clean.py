@@ -8,7 +8,7 @@ import numpy as np
 from . import axes, clock, faults, refusals, units
 from .intervals import within
 from .picture import OUTSIDE, ZEROED
-from .samples import LIKELY, ZEROS, Samples, caution, listing, refuse_unused, step_lengths
+from .samples import ZEROS, Samples, caution, listing, refuse_unused, step_lengths
 from .track import Track, unbroken
 
 FARTHEST = 1e30  # a value past this is no measurement, and its square would overflow
@@ -137,14 +137,12 @@ def _settle_clock(sieve: _Sieve, repair: bool) -> None:
 def _drop_unlikely(sieve: _Sieve, settings: Settings) -> None:
     likelihood, given = sieve.samples.likelihood, settings.likelihood_threshold
     if likelihood is None:
-        if given != LIKELY:  # which released notebooks pass with any file
-            refuse_unused("the file has no likelihoods", likelihood_threshold=given)
+        refuse_unused("the file has no likelihoods", likelihood_threshold=given)
         return
     refusals.check_likelihood(sieve.samples, likelihood, sieve.notes)
-    unused = given == LIKELY and not sieve.samples.threshold  # as the first release read SLEAP
-    threshold = sieve.samples.threshold if given is None or unused else given
-    # A point with no likelihood was placed by hand. The first release dropped it.
-    scores = np.nan_to_num(likelihood[sieve.rows], nan=np.inf if settings.clean else 0).clip(0)
+    threshold = sieve.samples.threshold if given is None else given
+    # A point with no likelihood was placed by hand.
+    scores = np.nan_to_num(likelihood[sieve.rows], nan=np.inf).clip(0)
     sieve.drop(f"likelihood below {threshold:g}", scores < threshold, always_report=True)
 
 

@@ -62,7 +62,7 @@ def read_track(
     if likelihood_threshold is not None:
         threshold = number("likelihood_threshold", likelihood_threshold, 0)
         settings = replace(settings, likelihood_threshold=threshold)
-    request = Request(individual, body_part, _columns(columns), settings.clean)
+    request = Request(individual, body_part, _columns(columns))
     if not isinstance(path, str | os.PathLike) or not str(path).strip():
         raise InputError(f"Give a tracking file's path, or sargolini or tanni, but got {path!r}.")
     file, name = Path(os.path.expanduser(path)), str(path).lower()
@@ -73,8 +73,6 @@ def read_track(
     try:
         with np.errstate(all="ignore"):  # a damaged file's numbers overflow before it is refused
             samples = _read(file, request)
-            if not clean and frame_rate:  # the first release ignored an FPS column
-                samples = replace(samples, frame_rate=None)
             return cleaner.clean(
                 replace(samples, length_unit="m") if shipped else samples,
                 {"File": f"{file.name} ({RECORDINGS[name]})" if shipped else file.name},

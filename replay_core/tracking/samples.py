@@ -21,12 +21,11 @@ Columns = Mapping[str, str | int | None]
 
 @dataclass(frozen=True)
 class Request:
-    """Which of a file's tracks is wanted. `clean=False` reads as the first release did."""
+    """Which of a file's tracks is wanted."""
 
     individual: str | None = None
     body_part: str | None = None
     columns: Columns | None = None
-    clean: bool = True
 
     def refuse(self, reason: str, *names: str) -> None:
         refuse_unused(reason, **{name: getattr(self, name) for name in names})

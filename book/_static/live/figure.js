@@ -6,8 +6,7 @@
   const pen = document.createElement("canvas").getContext("2d");
   if (!figure || !pen || !window.replayData || !window.Replay) return;
 
-  const { colours } = window.replayData;
-  const mazes = { ...window.replayData.mazes, ...window.replayData.animals };
+  const { colours, mazes } = window.replayData;
   const STEPS_A_SECOND = 45;
   const TRAIL = 100;
   const BORDER = 7; // pixels, so that a dot fits however far the view has widened

@@ -94,6 +94,6 @@ def _animal(name: str) -> dict[str, Any]:
 
 
 def networks_script() -> str:
-    data = {"colours": COLOURS, "mazes": {name: _maze(name) for name in MAZES}}
-    data["animals"] = {"tanni": _animal("tanni")}  # apart, since older books show all of "mazes"
+    tasks = {name: _maze(name) for name in MAZES} | {"tanni": _animal("tanni")}
+    data = {"colours": COLOURS, "mazes": tasks}
     return f"window.replayData = {json.dumps(data, separators=(',', ':'))};\n"

@@ -1,6 +1,5 @@
 """Motive's CSV: a title of settings, and over each column its type, name, ID and quantity."""
 
-import warnings
 from dataclasses import replace
 from itertools import pairwise
 
@@ -37,9 +36,6 @@ def read(table: Table, request: Request) -> Samples:
     cells = table.cells([1, first, first + 1, first + 2])
     values = np.column_stack([column for column, _ in numbers(cells)])
     axes = floor_axes(values[:, 1:], up=1)
-    if not request.clean and table.lower_names.count("x") == 1 and axes != [0, 1]:
-        axes = [0, 1]
-        warnings.warn("clean=False reads Motive's X and Y, and one is the height.", stacklevel=2)
     described = f"{table.names[1]}, {' and '.join('XYZ'[axis] for axis in axes)} of {name}"
     times, positions = values[:, 0], values[:, 1:][:, axes]
     return Samples(

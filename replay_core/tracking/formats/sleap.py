@@ -34,11 +34,9 @@ def read(table: Table, request: Request) -> Samples:
             column = replace(column, role=_ROLES[last.lower()], label=node, unit=None)
         columns.append(column)
     samples = plain.read(table, request, "SLEAP", columns)
-    scores = None if samples.likelihood is None else usable(samples.likelihood)
-    if request.clean and scores is not None:
-        scores = _best_of_each_frame(samples, scores)
-    threshold = THRESHOLD if request.clean else 0
-    return replace(samples, likelihood=scores, threshold=threshold, usually_pixels=True)
+    if (scores := samples.likelihood) is not None:
+        scores = _best_of_each_frame(samples, usable(scores))
+    return replace(samples, likelihood=scores, threshold=THRESHOLD, usually_pixels=True)
 
 
 def _best_of_each_frame(samples: Samples, scores: np.ndarray) -> np.ndarray:

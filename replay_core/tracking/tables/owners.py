@@ -43,7 +43,7 @@ def rows_of(
         steps = times[after] - times[before]
         moved = (positions[after] != positions[before]).any(axis=1)
         at_once = (steps < 0).any() or (moved & (steps == 0)).sum() > clock.FEW * len(seen)
-        if not (at_once or (request.clean and moved.sum() > len(seen) / 4)):
+        if not (at_once or moved.sum() > len(seen) / 4):
             if 1 < len(known) < len(rows) / 2:
                 notes[title] = f"read as one: {listing(known, 8)}"
             return rows
