@@ -22,6 +22,7 @@ parts:
       - file: real_rats
       - file: other_networks
       - file: docs/your-own-idea
+      - file: docs/analyse-and-plot
   - caption: A guide for labs
     chapters:
       - file: your_own_data

@@ -1,7 +1,7 @@
 """Noisy path-integrating RNNs, and their replay under momentum and adaptation.
 
-The names in `__all__`, with those in `metrics` and `spikes`, are the public interface. Other
-modules may change. Each name is imported when it is first used, since torch takes seconds.
+The names in `__all__`, with those in `analysis`, `metrics`, `plot` and `spikes`, are the public
+interface. Other modules may change. Each name is imported when first used, as torch takes seconds.
 """
 
 from importlib import import_module
@@ -9,8 +9,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import metrics, spikes
-    from .api import load, measure, replay, run, states, train, wrap
+    from . import analysis, metrics, plot, spikes
+    from .api import Run, load, measure, replay, run, states, train, wrap
     from .behaviour import AgentWalk, Recording
     from .experiments.comparison import compare
     from .science import Dynamics, InputError, Maze, Network, Paths, Task, simulate
@@ -18,14 +18,15 @@ if TYPE_CHECKING:
     from .tracking import Track, read_track, track_from_arrays
 
 _HOMES = {
-    "api": ("load", "measure", "replay", "run", "states", "train", "wrap"),
+    "api": ("Run", "load", "measure", "replay", "run", "states", "train", "wrap"),
     "behaviour": ("AgentWalk", "Recording"),
     "experiments.comparison": ("compare",),
     "science": ("Dynamics", "InputError", "Maze", "Network", "Paths", "Task", "simulate"),
     "store.files": ("StoreError",),
     "tracking": ("Track", "read_track", "track_from_arrays"),
 }
-__all__ = ["metrics", "spikes", *(name for names in _HOMES.values() for name in names)]
+__all__ = ["analysis", "metrics", "plot", "spikes"]
+__all__ += [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:

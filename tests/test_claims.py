@@ -8,6 +8,7 @@ from scipy import stats
 
 from replay_book.claims import clock_law, gather, report, theory_evidence
 from replay_book.claims.rule import judge
+from replay_book.claims.t_interval import verdicts
 from replay_book.design import Design
 from replay_book.shipped import (
     CLOCK_TASKS,
@@ -18,7 +19,7 @@ from replay_book.shipped import (
     TIME_CONSTANTS,
 )
 from replay_book.studies import clocks, rats
-from replay_core.experiments.evidence import HIGHER, LOWER, verdicts
+from replay_core.experiments.rule import HIGHER, LOWER
 from replay_core.experiments.sweep import AWAKE
 from replay_core.science import get_task
 

@@ -75,7 +75,7 @@ def test_a_scheduler_that_does_not_answer_is_named(empty_store, monkeypatch):
             rc.run(seeds=[0], scheduler=address, **STUDY)
 
 
-def test_a_worker_takes_a_users_task_but_refuses_other_code(cluster, empty_store, monkeypatch):
+def test_a_worker_takes_a_users_task_but_refuses_another_version(cluster, empty_store, monkeypatch):
     class Shifted(rc.Maze):
         def sample(self, *arguments, **options):
             paths = super().sample(*arguments, **options)
@@ -83,6 +83,6 @@ def test_a_worker_takes_a_users_task_but_refuses_other_code(cluster, empty_store
 
     study = STUDY | {"tasks": Shifted("shifted", [[(0, 0), (1, 1)]]), "scheduler": cluster[0]}
     assert "reach_time" in set(rc.run(seeds=0, **study).metric)
-    monkeypatch.setattr("replay_core.science.tasks.mazes.REACH_SHARE", 0.2)
+    monkeypatch.setattr(workers.fingerprint, "installed", lambda: "newer")
     with pytest.raises(rc.InputError, match="another version"):
         rc.run(seeds=0, **study)

@@ -1,4 +1,4 @@
-"""`compare`, against SciPy and against simulation."""
+"""`compare`, against SciPy, against simulation, and against the book's verdict."""
 
 import io
 
@@ -10,91 +10,125 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replay_core as rc
-from replay_book.claims import gather, report
+from replay_book.claims import confirmed, protocol
 from replay_book.design import Design
-from replay_core.experiments import evidence
+from replay_core.experiments.workers import Workers
 from replay_core.science import get_task
 
 
 def table_of(**labelled):
     """NaN stands for a replay that diverged."""
     return pd.DataFrame(
-        {"label": label, "condition": "replay", "seed": seed, "metric": metric, "value": value}
+        {"label": label, "condition": "replay", "seed": seed, "metric": "speed", "value": value}
         for label, values in labelled.items()
-        for seed, speed in enumerate(values)
-        for metric, value in (("speed", speed), ("diverged", float(np.isnan(speed))))
+        for seed, value in enumerate(values)
     )
 
 
-@given(st.integers(3, 25), st.floats(-0.5, 0.5), st.integers(0, 99))
-def test_the_interval_and_both_tests_are_scipys(n_seeds, shift, seed):
-    old, change = np.random.default_rng(seed).normal(0, 0.3, (2, n_seeds))
-    table = table_of(new=np.exp(old + change + shift), old=np.exp(old)).sample(
-        frac=1, random_state=0
+def compared(new, old, **options):
+    return rc.compare(table_of(new=new, old=old), "speed", "new", "old", **options)
+
+
+@given(st.integers(6, 40), st.floats(-0.5, 0.5), st.integers(0, 99))
+def test_the_test_and_the_interval_are_scipys(n_seeds, shift, seed):
+    old, logs = np.random.default_rng(seed).normal(0, 0.3, (2, n_seeds))
+    table = table_of(new=np.exp(old + logs + shift), old=np.exp(old)).sample(frac=1, random_state=0)
+    found, changes = rc.compare(table, "speed", "new", "old"), 100 * np.expm1(logs + shift)
+    p = stats.binomtest(int(np.sum(changes > 0)), n_seeds).pvalue
+    assert (found.effect, found.p) == pytest.approx((np.median(changes), p))
+    assert found.interval == pytest.approx(
+        tuple(stats.quantile_test(changes).confidence_interval())
     )
-    found, test = rc.compare(table, "speed", "new", "old"), stats.ttest_1samp(change + shift, 0)
-    assert found.effect == pytest.approx(100 * np.expm1(change.mean() + shift))
-    assert found.interval == pytest.approx(100 * np.expm1(test.confidence_interval()))
-    assert found.p == pytest.approx(test.pvalue)
-    assert found.p_rank == pytest.approx(stats.wilcoxon(change + shift).pvalue)
-    side = "higher" if test.statistic > 0 else "lower"
-    assert found.verdict == (side if test.pvalue < 0.05 else "inconclusive")
-    assert found.by_seed.tolist() == pytest.approx(100 * np.expm1(change + shift))
+    side = "higher" if np.median(changes) > 0 else "lower"
+    assert found.verdict == (side if p < 0.05 else "inconclusive")
+    assert found.by_seed.tolist() == pytest.approx(changes)
 
 
-@pytest.mark.parametrize("size", [0.3, 0.8])
-def test_the_seeds_needed_find_the_effect_four_times_in_five(size):
-    needed = evidence.seeds_needed(size + np.array([-1, 0, 1.0]))
-    trials = np.random.default_rng(0).normal(size, 1, (20_000, needed))
-    assert 0.79 < np.mean(stats.ttest_1samp(trials, 0, axis=1).pvalue < 0.05) < 0.83
+@given(st.lists(st.sampled_from([0.5, 0.5, 0.5, 1, 2, np.nan]), min_size=1, max_size=30))
+def test_the_verdict_the_p_and_the_interval_never_disagree(new):
+    found = compared(new, np.ones(len(new)))
+    assert (found.verdict in ("lower", "higher")) == (found.p < 0.05)
+    assert (found.p < 0.05) == (found.low > 0 or found.high < 0) and "nan" not in str(found)
 
 
-def test_exact_ties_are_no_evidence():
-    found = rc.compare(table_of(new=[1, 2, 3, 4], old=[1, 2, 3, 4]), "speed", "new", "old")
-    assert (found.effect, found.p, found.p_rank, found.verdict) == (0, 1, 1, "inconclusive")
-    assert found.seeds_needed == np.inf and "No number of seeds" in str(found)
-    assert evidence.p_value(np.full(5, 0.1)) == stats.binomtest(5, 5).pvalue
+def test_tied_effects_and_exact_ties_are_no_verdict():
+    alike = compared([1, 2, 4], [2, 4, 8])
+    assert (alike.effect, alike.p, alike.verdict) == (-50, 0.25, "inconclusive")
+    assert "at least 6 seeds" in str(alike) and alike.seeds_needed == 6
+    ties = compared(np.arange(12.0), np.arange(12.0) * (1 + 1e-15))
+    assert (ties.effect, ties.p, ties.verdict) == (0, 1, "inconclusive")
+    assert ties.seeds_needed == np.inf and "No number of seeds" in str(ties)
 
 
-@pytest.mark.parametrize(
-    ("old", "said"),
-    [([1], "+100 % over 1 seed."), ([1, 1], "over 2 seeds."), ([np.nan] * 3, "measured, 3 left")],
-)
-def test_too_few_seeds_are_named_as_the_cause(old, said):
-    text = str(rc.compare(table_of(new=[2] * len(old), old=old), "speed", "new", "old"))
-    assert said in text and "at least 3 seeds" in text and "nan" not in text
+def test_the_seeds_needed_give_a_verdict_four_times_in_five():
+    needed = compared([2] * 7 + [0.5] * 3, [1] * 10).seeds_needed
+    counts = np.random.default_rng(0).binomial(needed, 0.7, 20_000)
+    assert 0.79 < np.mean(2 * stats.binom.sf(counts - 1, needed, 0.5) < 0.05) < 0.84
 
 
 def test_a_treatment_cannot_win_by_breaking_networks():
     old, new = np.ones(8), np.linspace(1.5, 2, 8)
-    assert rc.compare(table_of(new=new, old=old), "speed", "new", "old").verdict == "higher"
-    new[:3], old[0] = np.nan, np.nan
-    found = rc.compare(table_of(new=new, old=old), "speed", "new", "old")
-    assert (found.verdict, found.n_broken, found.n_left_out) == ("inconclusive", 2, 1)
-    assert "2 broken" in str(found)
+    assert compared(new, old).verdict == "higher"
+    new[0], old[1] = np.nan, np.nan
+    found = compared([*new, 2], old)
+    assert (found.verdict, found.n_passed, found.n_seeds) == ("inconclusive", 6, 8)
+    assert "2 broken, 1 left out" in str(found) and found.by_seed.isna().sum() == 2
     new[:7] = np.nan
-    found = rc.compare(table_of(new=new, old=old), "speed", "new", "old")
-    assert found.verdict == "broken" and np.isnan(found.effect)
+    assert compared(new, old).verdict == "broken" and np.isnan(compared(new, old).effect)
+
+
+def test_a_claim_holds_or_fails_against_its_threshold():
+    new, old = np.full(10, 0.97), np.ones(10)
+    assert compared(new, old, expect="lower").verdict == "holds"
+    assert compared(new, old, expect="higher").verdict == "fails"
+    assert compared(new, old, expect="higher", threshold=-5).verdict == "holds"
+    assert compared(old, old, expect="lower").verdict == "fails"  # a tie does not pass
 
 
 def test_values_that_have_no_ratio_give_a_difference():
-    table = table_of(new=[1, 2, 4], old=[0, -1, 2])
     with pytest.warns(UserWarning, match="The effect is a difference"):
-        found = rc.compare(table, "speed", "new", "old")
+        found = compared([1, 2, 4], [0, -1, 2])
     assert (found.effect, found.unit) == (2, "")
     with pytest.raises(rc.InputError, match="relative=False"):
-        rc.compare(table, "speed", "new", "old", relative=True)
+        compared([1, 2, 4], [0, -1, 2], relative=True)
 
 
-def test_the_books_verdict_is_what_compare_gives_on_its_results_file():
-    settings = {"frictions": [1, 0.7], "adaptation_strengths": [0], "n_paths": 24, "steps": 100}
-    design = Design([get_task("tmaze")], range(5), **settings, training={"activation": "relu"})
-    claims = report.claims_table(gather(design).evidence).set_index("claim")
-    table = pd.read_csv(io.StringIO(rc.run("tmaze", **settings).to_csv(index=False)))
-    for claim, control in [("shortens_reach", {"friction": 1}), ("beats_awake", "awake")]:
-        found = rc.compare(table, "reach_time_restricted", rc.Dynamics(0.7), control)
-        row = claims.loc[f"momentum_{claim}"]
-        assert [found.effect, *found.interval] == pytest.approx([row.effect, row.low, row.high])
+def test_several_comparisons_are_corrected_as_one_family():
+    table = table_of(old=[1] * 12, clear=[2] * 12, marginal=[2] * 10 + [0.5] * 2, none=[2, 0.5] * 6)
+    assert rc.compare(table, "speed", "marginal", "old").verdict == "higher"
+    found = rc.compare(table, "speed", ["clear", "marginal", "none"], "old")
+    assert found.verdict.tolist() == ["higher", "inconclusive", "inconclusive"]
+    assert found.p_holm.tolist() == pytest.approx([3 * found.p[0], 2 * found.p[1], 1])
+
+
+def test_the_books_verdict_is_what_compare_gives_on_a_results_file():
+    mazes, seeds = [get_task("tmaze"), get_task("triangle")], range(10)
+    tests = [test for test in protocol.TESTS if test.metric == "median_reach_time"]
+    book = confirmed.judge(
+        confirmed.run(Design(mazes, seeds, n_paths=24, workers=Workers(1)), tests).effects
+    )
+    settings, family = {}, []
+    for test in tests:
+        for reading in test.readings:
+            sides = [
+                protocol.setting(side, mazes[0], reading) for side in (test.after, test.before)
+            ]
+            settings |= {str(side): side for side in sides if side}
+            treatment, control = (str(side or "awake") for side in sides)
+            claim = {
+                "expect": "higher" if test.direction > 0 else "lower",
+                "threshold": test.threshold,
+            }
+            family.append(
+                {"metric": "reach_time", "treatment": treatment, "control": control} | claim
+            )
+    models = [model for maze in mazes for model in rc.train(maze, seeds)]
+    table = rc.measure(models, settings, ["reach_time"], n_paths=24, steps=100)
+    found = rc.compare(pd.read_csv(io.StringIO(table.to_csv(index=False))), family, by="task")
+    columns = ["task", "effect", "low", "high", "n_passed", "n_broken", "p", "p_holm", "verdict"]
+    ours, theirs = (each[columns].sort_values(columns, ignore_index=True) for each in (found, book))
+    pd.testing.assert_frame_equal(ours, theirs)
+    assert {"holds", "inconclusive"} <= set(found.verdict)
 
 
 @pytest.mark.parametrize(
@@ -102,9 +136,11 @@ def test_the_books_verdict_is_what_compare_gives_on_its_results_file():
     [
         (("sped", "new", "old"), "Did you mean 'speed'"),
         (("speed", "nwe", "old"), "Did you mean 'new'"),
+        (("speed", "new"), "needs a control"),
         (("speed", rc.Dynamics(), "old"), "by its label"),
         (("speed", {"colour": 1}, "old"), "no column 'colour'"),
         (("speed", {"condition": "replay"}, "old"), "differ in label"),
+        (([{"metric": "speed", "treatmnet": "new"}],), "Did you mean 'treatment'"),
     ],
 )
 def test_a_comparison_that_is_unclear_is_refused(arguments, cause):
@@ -116,3 +152,14 @@ def test_two_tasks_are_not_pooled_in_silence():
     table = pd.concat(table_of(new=[1, 2, 3], old=[1, 2, 2]).assign(task=name) for name in "ab")
     with pytest.raises(rc.InputError, match="differ in task"):
         rc.compare(table, "speed", "new", "old")
+    assert rc.compare(table, "speed", "new", "old", by="task").task.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("name", "one", "other"), [("task", "a", "b"), ("steps", 100, 400), ("n_paths", 9, 99)]
+)
+def test_rows_of_different_tasks_or_sizes_are_paired_only_on_request(name, one, other):
+    table = table_of(new=[2, 4], old=[1, 2]).assign(**{name: [one, one, other, other]})
+    with pytest.raises(rc.InputError, match=f"has {name} {one!r} and the control {other!r}"):
+        rc.compare(table, "speed", "new", "old")
+    assert rc.compare(table, "speed", {name: one}, {name: other}).effect == 100

@@ -1,7 +1,5 @@
 """The compiled replay update, and the other short cuts in measuring, against their plain forms."""
 
-from itertools import islice
-
 import numpy as np
 import ot
 import pytest
@@ -9,16 +7,16 @@ import torch
 from scipy.spatial import KDTree
 
 import replay_core as rc
+from replay_book.design import Design
 from replay_book.shipped import runs_of
 from replay_book.studies import clocks, speed_up
 from replay_core import fast
-from replay_core.experiments import plans, runner
-from replay_core.experiments.measure import Bench
+from replay_core.experiments.bench import Bench
 from replay_core.experiments.workers import Workers
 from replay_core.fast.asleep import stands_for_replay
 from replay_core.generative import measures
 from replay_core.science import running
-from replay_core.science.dynamics import RULES, unroll
+from replay_core.science.dynamics import RULES
 
 SETTINGS = [rc.Dynamics(), rc.Dynamics(step_size=30)]
 SETTINGS += [rc.Dynamics(0.8, 0.01, 30, 0.9, 0.5, 0.001, rule=rule) for rule in RULES]
@@ -46,20 +44,10 @@ def test_the_compiled_update_is_used_at_every_speed_of_the_ladder():
     assert [each for each in SETTINGS + ladder if not stands_for_replay(each)] == []
 
 
-def test_an_edited_update_is_used_in_place_of_the_compiled_one(monkeypatch):
-    def every_other_step(step, start, dynamics):
-        return islice(unroll(step, start, dynamics), 1, None, 2)
-
-    usual = compiled_replay(model := rc.train("triangle"), rc.Dynamics())
-    monkeypatch.setattr(running, "unroll", every_other_step)
-    edited = compiled_replay(model, rc.Dynamics())
-    np.testing.assert_allclose(edited[:, :31], usual[:, ::2], atol=2e-3)
-
-
 def test_sweeps_of_one_network_share_a_bench_and_measure_what_they_would_alone(empty_store):
     model, momentum = rc.train("tmaze"), rc.Dynamics(0.8)
-    sweeps = [plans.plan(model.task, [momentum], [0], (12, steps)) for steps in (100, 140, 120)]
-    runner.fill(sweeps, Workers(1))
+    sweeps = [Design(steps=n).plan(model.task, [momentum], [0], 12) for n in (100, 140, 120)]
+    Design(workers=Workers(1)).fill(sweeps)
     for sweep in sweeps:
         for setting in (None, momentum):
             alone = Bench(model, 12, sweep.steps).measure(setting)

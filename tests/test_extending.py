@@ -1,6 +1,5 @@
 """A new task, cell, code or metric needs nothing but its own definition."""
 
-import shutil
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,15 +60,14 @@ def test_a_task_that_gives_other_shapes_is_told_so():
         rc.train(Flat())
 
 
-@pytest.mark.filterwarnings("ignore:The code has changed")
-def test_a_new_metric_reaches_the_table_even_past_the_cache_and_the_workers():
+def test_a_new_metric_reaches_the_table():
     assert "height" not in set(rc.run("tmaze", [0, 1], **SMALL).metric)
 
     @metric("routes")
     def height(trial):
         return trial.positions[:, -1, 1]
 
-    found = values(rc.run("tmaze", [0, 1], **SMALL | {"workers": 2}))["height"]
+    found = values(rc.run("tmaze", [0, 1], **SMALL))["height"]
     ends = [rc.replay(rc.train("tmaze", s), rc.Dynamics(0.9), n_paths=6, steps=100) for s in (0, 1)]
     each = [paths.positions[:, -1, 1].mean() for paths in ends]
     assert found.tolist() == pytest.approx([*each, np.mean(each)])
@@ -87,7 +85,7 @@ class Gated(Network):
 
 
 def test_a_new_cell_learns_a_maze_and_replays_it(empty_store):
-    training = {"cell": Gated, "recipe": "quick", "epochs": 500}
+    training = {"cell": Gated, "recipe": "quick", "epochs": 500, "name": "gated"}
     model = rc.train("tmaze", **training)
     assert type(model.network) is Gated and model.losses[-1] < 0.3 * model.losses[0]
     table = rc.run("tmaze", 0, **SMALL | {"frictions": 1}, **training)
@@ -109,9 +107,7 @@ def test_a_new_cell_trains_the_same_on_any_task_and_in_a_worker(task, recipe, em
     training = {"cell": Gated, "recipe": recipe, "epochs": 6, "units": 8}
     table = rc.run(task, [0, 1], **SMALL | {"workers": 2}, **training)
     assert values(table)["diverged", 0] == 0
-    checksum = rc.train(task, **training).checksum
-    shutil.rmtree(empty_store)
-    assert rc.train(task, **training).checksum == checksum
+    assert table.equals(rc.run(task, [0, 1], **SMALL, **training))
 
 
 def test_a_cell_that_draws_its_own_noise_trains_and_replays_the_same_each_time(empty_store):
@@ -120,11 +116,24 @@ def test_a_cell_that_draws_its_own_noise_trains_and_replays_the_same_each_time(e
             return super().step(torch.nn.functional.dropout(state, 0.1), noise, displacement)
 
     first = rc.train("tmaze", cell=Unreliable, epochs=6, units=8)
-    shutil.rmtree(empty_store)
     torch.rand(1)
     second = rc.train("tmaze", cell=Unreliable, epochs=6, units=8)
     assert first.checksum == second.checksum
     np.testing.assert_array_equal(*(rc.states(m, n_paths=4, steps=9) for m in (first, second)))
+
+
+def test_a_cell_is_trained_in_training_mode_and_replayed_in_evaluation_mode():
+    class Normed(Gated):
+        def __init__(self, *given):
+            super().__init__(*given)
+            self.norm = torch.nn.BatchNorm1d(self.architecture.units)
+
+        def step(self, state, noise, displacement=None):
+            return self.norm(super().step(state, noise, displacement))
+
+    model = rc.train("tmaze", cell=Normed, epochs=6, units=8)
+    rc.replay(model, n_paths=4, steps=9)
+    assert model.network.norm.num_batches_tracked == 600 and not model.is_edited
 
 
 def test_a_cell_may_also_be_registered_by_name():

@@ -11,7 +11,7 @@ from conftest import contents, run
 
 import replay_core as rc
 from replay_core import fast
-from replay_core.experiments.measure import Bench
+from replay_core.experiments.bench import Bench
 from replay_core.fast import for_shared_noise, trainers
 from replay_core.fast.asleep import Fused
 from replay_core.fast.projected import Projected

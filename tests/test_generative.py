@@ -275,6 +275,7 @@ def test_the_books_measures_of_a_speed_up_are_cached_under_their_code(empty_stor
     share, stored = first = on_route()
     assert share > 0 and stored == 2 and on_route() == first
     monkeypatch.setattr(speed_up, "LEASH", 0)
+    monkeypatch.setattr("replay_book.sweep.getsource", lambda _: "LEASH = 0")
     assert on_route() == (0, 4)
 
 

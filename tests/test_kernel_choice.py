@@ -1,73 +1,40 @@
 """A kernel stands in only for what it matches, and one switch turns them all off."""
 
-import shutil
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 import torch
-from conftest import run
 from test_extending import Gated
 
 import replay_core as rc
 from replay_book.bench.kernels import UsersGRU
 from replay_core import fast
-from replay_core.fast import matching
 from replay_core.fast.traced import TracedLoop
 from replay_core.science import Model, get_task, make_recipe, torch_stream
 from replay_core.science.cells.leaky import FixedLeak, LearnedLeak
 from replay_core.science.codes import PlaceCells
 from replay_core.science.running import awake_paths
-from replay_core.store.fingerprint import PACKAGE
 
 GRID = {"frictions": 1, "adaptation_strengths": 0, "n_paths": 4, "steps": 100, "workers": 1}
 
 
-def lengths(task, model=None):
+def lengths(model):
     """The mean path length by `run`, and by `replay`."""
-    table = rc.run(model, **GRID) if model else rc.run(task, 0, **GRID)
-    paths = rc.replay(model or rc.train(task), n_paths=4, steps=100).positions
+    table = rc.run(model, **GRID)
+    paths = rc.replay(model, n_paths=4, steps=100).positions
     found = table.query("condition == 'replay' and metric == 'path_length'").value.iloc[0]
     return found, rc.metrics.path_length(paths).mean()
 
 
-@pytest.mark.parametrize("kind", matching.ANSWERS)
-def test_our_classes_are_the_ones_that_the_kernels_were_written_for(kind):
-    assert matching.answer(kind) == pytest.approx(matching.ANSWERS[kind], rel=1e-10)
-    assert matching.as_written(kind)
-
-
 @pytest.mark.parametrize(("task", "kind"), [("tmaze", LearnedLeak), ("rat_biased", FixedLeak)])
-def test_run_follows_a_step_that_is_changed_in_memory(task, kind, monkeypatch, empty_store):
-    before, usual = lengths(task)[0], kind.step
-    tiny = {"units": 4, "epochs": 6}
-    checksum = rc.train(task, **tiny).checksum
+def test_run_follows_a_step_that_is_changed_in_memory(task, kind, monkeypatch):
+    model, usual = rc.train(task), kind.step
+    before = lengths(model)[0]
     monkeypatch.setattr(kind, "step", lambda self, r, *given: (usual(self, r, *given) + r) / 2)
-    with pytest.warns(UserWarning, match="shipped weights are used with it"):
-        by_run, by_replay = lengths(task)
+    by_run, by_replay = lengths(model)
     assert by_run == pytest.approx(by_replay) and by_run < 0.9 * before
-    assert rc.train(task, **tiny).checksum != checksum
-
-
-def test_run_follows_a_step_that_is_edited_in_the_source(tmp_path):
-    shutil.copytree(
-        PACKAGE, copy := tmp_path / "replay_core", ignore=shutil.ignore_patterns("networks")
-    )
-    source = copy / "science" / "cells" / "leaky.py"
-    source.write_text(source.read_text().replace("(drive + noise)", "(drive + 0 * noise)"))
-    program = f"""
-import replay_core as rc
-model = rc.train("tmaze", units=4, epochs=6, recipe="quick")
-table = rc.run("tmaze", 0, units=4, epochs=6, recipe="quick", **{GRID})
-print(table.query("condition == 'replay' and metric == 'path_length'").value.iloc[0])
-paths = rc.replay(model, n_paths=4, steps=100)
-print(rc.metrics.path_length(paths.positions).mean(), model.checksum)
-"""
-    checksum = rc.train("tmaze", units=4, epochs=6, recipe="quick").checksum
-    by_run, by_replay, edited = run(sys.executable, "-c", program, cwd=tmp_path).stdout.split()
-    assert float(by_run) == pytest.approx(float(by_replay)) and edited != checksum
 
 
 @pytest.mark.parametrize(
@@ -93,7 +60,7 @@ def test_with_the_kernels_off_nothing_is_compiled_and_the_results_agree(monkeypa
     for name in (
         "asleep.on_arrays",
         "decoder._decode",
-        "curves.compiled",
+        "curves.shortest_leashes",
         "trainers.fastest_trainer",
     ):
         monkeypatch.setattr(f"replay_core.fast.{name}", None)

@@ -60,7 +60,7 @@ def test_every_shipped_file_opens_with_its_task():
 def test_a_new_file_replays_as_its_network_did(name, cell, empty_store):
     task = released.stored().get(name, [name])[0]
     settings = TINY | ({"epochs": 150} if (name, cell) == ("my_rat", "leaky") else {})
-    model = rc.train(task, 2, cell=cell, **settings)
+    model = rc.train(task, 2, cell=cell, name="mine", **settings)
     loaded = rc.load(next(empty_store.glob("networks/*.safetensors")))
     assert_same(loaded, model)
     assert loaded.task.name == model.task.name and loaded.recipe == model.recipe

@@ -170,3 +170,56 @@ def test_a_distance_below_the_awake_one_is_not_passed_off_as_fidelity(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="2 paths: some replay has a smaller Wasserstein"):
         rc.run("rat_unbiased", 0, **GRID | {"n_paths": 2})
+
+
+def test_only_the_metrics_that_are_asked_for_are_computed(monkeypatch):
+    models, labelled = rc.train("triangle", [0, 1]), {"momentum": rc.Dynamics(0.8)}
+    whole = rc.measure(models, labelled, {"height": lambda xy: xy[..., 1]}, **SIZE)
+    for name in ("distances.frechet", "distances.gaussian_wasserstein", "exploration.path_length"):
+        monkeypatch.setattr(f"replay_core.science.metrics.{name}", None)
+    monkeypatch.setattr("replay_core.science.running.fresh_paths", None)
+    some = rc.measure(models, labelled, ["reach_time", {"height": lambda xy: xy[..., 1]}], **SIZE)
+    wanted = whole[whole.metric.isin(["reach_time", "height", "diverged"])]
+    pd.testing.assert_frame_equal(some, wanted.reset_index(drop=True))
+    assert set(rc.run(models, metrics="reach_fraction", **GRID).metric) == {
+        "reach_fraction",
+        "diverged",
+    }
+
+
+@pytest.mark.parametrize("task", ["tmaze", "rat_biased", "tanni"])
+def test_each_metric_alone_has_the_value_that_it_has_among_all(task):
+    model = rc.train(task, 2, recipe="generative" if task == "tanni" else "default")
+    whole = rc.run(model, **GRID)
+    for name in whole.metric.unique():
+        alone, wanted = (
+            t[t.metric == name].value.to_numpy()
+            for t in (rc.run(model, metrics=name, **GRID), whole)
+        )
+        np.testing.assert_array_equal(alone, wanted, name)
+
+
+def test_a_metric_that_a_task_lacks_is_named():
+    with pytest.warns(UserWarning, match="reach_time does not apply"):
+        rc.measure(rc.train("rat_unbiased"), {}, ["reach_time", "path_length"], **SIZE)
+
+
+def test_stranding_the_slow_paths_does_not_look_like_speed():
+    model, tiring = rc.train("triangle", 4), rc.Dynamics(1, 0.02, 50)
+    table = rc.measure(model, {"tiring": tiring}, n_paths=60, steps=100)
+    times = rc.metrics.first_arrival(
+        model.task.at_goal(rc.replay(model, tiring, n_paths=60, steps=100))
+    )
+    capped, arrived = times.clip(max=100), times[np.isfinite(times)]
+    wanted = {"reach_time": np.median(capped), "reach_time_of_arrivals": np.median(arrived)}
+    wanted |= {"reach_time_mean": capped.mean(), "reach_time_of_arrivals_mean": arrived.mean()}
+    assert {name: value(table, name, label="tiring") for name in wanted} == pytest.approx(wanted)
+    assert wanted["reach_time_of_arrivals"] < value(table, "reach_time", label="awake")
+    assert wanted["reach_time"] > value(table, "reach_time", label="awake")
+
+
+def test_a_sweep_over_a_training_setting_has_its_column_even_at_the_default():
+    tiny = GRID | {"units": 4, "epochs": 6, "metrics": "final_loss", "workers": 1}
+    table = pd.concat(rc.run("tmaze", [0, 1], noise=noise, **tiny) for noise in (None, 0.2))
+    assert table.noise.unique().tolist() == [0.05, 0.2] and set(table.epochs) == {6}
+    assert rc.compare(table, "final_loss", {"noise": 0.2}, {"noise": 0.05}).n_seeds == 2

@@ -1,6 +1,7 @@
 """A user's mechanisms, against the built-in update and against closed forms."""
 
 import copy
+import random
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -184,7 +185,7 @@ def test_a_session_is_simulated_under_a_mechanism_and_names_it(tmp_path):
     rc.spikes.write_nwb(ours, tmp_path / "mine.nwb")
 
 
-@pytest.mark.parametrize("draw", [torch.rand, np.random.random])
+@pytest.mark.parametrize("draw", [torch.rand, np.random.random, lambda _: random.random()])
 def test_what_a_mechanism_draws_is_set_by_the_networks_seed(draw):
     unreliable = Stateless(lambda f, state: f(state, 0.98 + 0.04 * draw(tuple(state.shape))))
     model, dynamics = rc.train("tmaze"), through(unreliable)

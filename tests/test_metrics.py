@@ -1,12 +1,16 @@
 """Metrics against closed forms, POT and SciPy."""
 
+from functools import cache
+
 import numpy as np
 import ot
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
-from replay_core import InputError, metrics
+from replay_core import InputError, fast, metrics
+from replay_core.science.metrics.distances import shortest_leashes
 
 
 def paths(seed, n=300, times=4):
@@ -143,11 +147,22 @@ def test_an_empty_selection_and_a_mask_are_respected():
         metrics.gaussian_wasserstein(masked, masked)
 
 
-def test_the_compiled_frechet_distance_is_the_plain_one():
-    from replay_core.science.metrics.distances import frechet
+@given(st.lists(st.integers(1, 9), min_size=1, max_size=5), st.integers(1, 7), st.integers(1, 3))
+def test_both_forms_of_the_frechet_distance_are_its_recursion(lengths, points, dimensions):
+    rng = np.random.default_rng(sum(lengths))
+    route, curves = rng.random((points, dimensions)), [rng.random((n, dimensions)) for n in lengths]
 
-    first, second = paths(0, 2, 12)
-    assert metrics.route_error(first, second) == pytest.approx(frechet(first, second))
+    def by_definition(gaps):
+        @cache
+        def leash(i, j):
+            before = [(a, b) for a, b in ((i - 1, j), (i, j - 1), (i - 1, j - 1)) if min(a, b) >= 0]
+            return max(gaps[i, j], min((leash(*pair) for pair in before), default=0))
+
+        return leash(len(gaps) - 1, points - 1)
+
+    wanted = [by_definition(cdist(curve, route, "sqeuclidean")) for curve in curves]
+    for form in (shortest_leashes, fast.shortest_leashes()):
+        assert form(np.concatenate(curves), np.array(lengths), route) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(

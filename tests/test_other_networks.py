@@ -6,7 +6,7 @@ import torch
 from scipy import stats
 
 import replay_core as rc
-from replay_core.experiments.measure import position_error
+from replay_core.experiments.bench import position_error
 from replay_core.fast import make_trainer
 from replay_core.science import LABELS, Model, get_task, make_recipe
 from replay_core.science.running import awake_paths

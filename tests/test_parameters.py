@@ -13,10 +13,10 @@ import torch
 from conftest import NOTEBOOKS, run, smallest
 
 import replay_core as rc
+from replay_book import cached
 from replay_book.markup import table_html
 from replay_book.parameters import READERS, read_parameters
 from replay_book.studies import decoding
-from replay_core.experiments import runner
 
 OWN_TESTS = ("synaptic_plasticity", "recording_report", "real_replay", "verdict")
 OF_SWEEPS = [name for name in NOTEBOOKS if name not in OWN_TESTS]
@@ -182,7 +182,7 @@ def arrived(sweeps):
 @pytest.fixture
 def arrivals(monkeypatch):
     """A list that gains those pairs as a run goes, and those of the spikes that it simulates."""
-    pairs, fill, measure = [], runner.fill, decoding.measure
+    pairs, fill, measure = [], cached.fill, decoding.measure
 
     def filled(sweeps, workers):
         pairs.extend(arrived(sweeps))
@@ -194,7 +194,7 @@ def arrivals(monkeypatch):
         pairs.extend(product(["n_cells", "cell_counts"], counts))
         return measure(plans, protocol, workers)
 
-    monkeypatch.setattr(runner, "fill", filled)
+    monkeypatch.setattr(cached, "fill", filled)
     monkeypatch.setattr(decoding, "measure", decoded)
     return pairs
 

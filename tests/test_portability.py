@@ -117,7 +117,7 @@ def test_a_path_that_is_too_long_is_called_so(tmp_path, monkeypatch):
     monkeypatch.setattr(files, "LONGEST_PATH", 259)
     monkeypatch.setattr(Path, "open", not_found)
     with pytest.raises(rc.StoreError, match=r"longer than 259 characters.*REPLAY_CORE_HOME"):
-        files.write(tmp_path / f"{'x' * 240}.safetensors", b"")
+        files.write(files.home() / f"{'x' * 240}.safetensors", b"")
 
 
 def test_results_may_be_on_another_drive(tmp_path, monkeypatch):

@@ -10,10 +10,11 @@ from scipy import stats
 
 from replay_book.claims import catalogue, report
 from replay_book.claims.empirical import within_networks
-from replay_book.claims.rule import Evidence, holm
+from replay_book.claims.rule import Evidence
+from replay_book.claims.t_interval import counted_against, p_value
 from replay_book.design import Design
 from replay_book.studies import grids
-from replay_core.experiments.evidence import LOWER, counted_against, p_value
+from replay_core.experiments.rule import LOWER, holm
 from replay_core.science import get_task
 
 RELEASED_COLUMNS = (

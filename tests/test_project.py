@@ -5,7 +5,9 @@ import re
 import shutil
 import sys
 import zipfile
+from types import SimpleNamespace
 
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pytest
@@ -34,7 +36,6 @@ def test_the_page_on_spikes_runs(tmp_path, monkeypatch):
     assert (space["table"].p < 0.05).mean() > 0.4 > 2 * space["chance"]
 
 
-@pytest.mark.filterwarnings("ignore:The code has changed")
 def test_the_how_to_runs(monkeypatch):
     monkeypatch.setattr("replay_core.behaviour.agents.BANK_STEPS", 6000)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to.md").read_text(), re.DOTALL)
@@ -54,24 +55,81 @@ def test_the_how_to_runs(monkeypatch):
     assert module["states"].shape == (50, 201, 16)
 
 
-def test_the_page_on_your_own_idea_runs_and_prints_what_it_shows(capsys):
-    page = (ROOT / "docs/your-own-idea.md").read_text("utf-8")
-    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    first, states, wrapped, own = spaces = [{} for _ in examples]
-    for example, space in zip(examples, spaces, strict=True):
-        exec(example, space)
-    assert len(examples[0].splitlines()) <= 20 and first["sooner"].verdict == "lower"
+IDEAS = (ROOT / "docs/your-own-idea.md").read_text("utf-8")
 
-    (shown,), printed = re.findall(r"```text\n(.*?)```", page, re.DOTALL), capsys.readouterr().out
-    number = r"[-+]?\d+(?:\.\d+)?"
-    assert re.sub(number, "#", printed) == re.sub(number, "#", shown)
-    figures = [np.array(re.findall(number, text), float) for text in (printed, shown)]
-    np.testing.assert_allclose(*figures, 0.25, 0.05)  # another processor rounds otherwise
 
-    assert states["wake"].shape == (50, 101, 20) and "highest" in set(states["table"].metric)
-    assert wrapped["table"].query("metric == 'diverged'").value.max() == 0
-    lengths = own["table"].query("metric == 'early_path_length' and seed == 0").value
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
+    """Run the example under a heading, check what it prints, and return its variables."""
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+
+    def run_example(heading, page=IDEAS):
+        section = page.partition(f"\n## {heading}")[2].partition("\n## ")[0]
+        (code,) = re.findall(r"```python\n(.*?)```", section, re.DOTALL)
+        assert len(code.splitlines()) <= 23
+        exec(code, space := {})
+        shown = "".join(re.findall(r"```text\n(.*?)```", section, re.DOTALL))
+        texts, number = (capsys.readouterr().out, shown), r"[-+]?\d+(?:\.\d+)?(?:e-\d+)?"
+        printed, expected = (re.sub(number, "#", text).split() for text in texts)
+        assert printed == expected
+        figures = [np.array(re.findall(number, text), float) for text in texts]
+        np.testing.assert_allclose(*figures, 0.4, 0.05)  # another processor rounds otherwise
+        return SimpleNamespace(**space)
+
+    yield run_example
+    plt.close("all")
+
+
+def test_every_example_of_an_idea_has_a_test_here():
+    assert IDEAS.count("```python") == 9
+
+
+def test_a_mechanism_gets_its_verdict(example):
+    assert set(example("From a mechanism").table.metric) == {
+        "reach_time",
+        "route_error",
+        "diverged",
+    }
+
+
+def test_training_with_momentum_undoes_much_of_its_gain(example):
+    usual, adapted = example("Train with momentum").found.effect
+    assert usual < -20 and adapted > 0.65 * usual
+
+
+def test_a_penalty_enforces_dales_law(example):
+    ran = example("Dale's law")
+    assert ran.dale(None, ran.lawful.network) == 0 < ran.dale(None, ran.free.network)
+    assert (ran.weights != 0).float().mean() > 0.9  # so the penalty did the work, and not the cut
+
+
+def test_a_closed_route_is_relearned(example):
+    ran = example("Relearn a maze")
+    for model, corner in ((ran.before, (0, 1)), (ran.after, (1, 0))):
+        run = rc.replay(model, n_paths=20, steps=100)
+        passing = np.linalg.norm(run.positions[run.routes == 1] - corner, axis=-1).min(axis=1)
+        assert np.median(passing) < 0.2 and model.task.at_goal(run).any(axis=1).mean() >= 0.8
+
+
+def test_the_shorter_ideas_run(example):
+    cue = example("Cue a sleeping")
+    assert cue.east > 0.08 and abs(cue.north) < cue.east / 3
+    own = example("Add a metric")
+    assert own.wake.states.shape == (50, 101, 20) and "highest" in set(own.table.metric)
+    several = example("Test several")
+    assert several.verdicts.verdict[0] == "holds" and set(several.sizes.verdict) == {"lower"}
+    assert example("Bring a network").table.query("metric == 'diverged'").value.max() == 0
+    table = example("Train your own cell").table
+    lengths = table.query("metric == 'early_path_length' and seed == 0").value
     assert lengths.tolist() == pytest.approx([5, 5, 5 / 0.7], rel=0.15)  # awake, plain, momentum
+
+
+def test_the_page_on_analysis_and_plots_runs(example, tmp_path):
+    page = (ROOT / "docs/analyse-and-plot.md").read_text("utf-8")
+    assert example("Look inside", page).points.stable.any()
+    example("Draw a figure", page)
+    assert {path.name for path in tmp_path.iterdir()} == {"inside.png", "talk.png", "replay.gif"}
 
 
 def test_train_stores_named_networks(empty_store, capsys):

@@ -12,11 +12,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import replay_core as rc
-from replay_book.claims import confirmed, further, protocol, signs, verdict
+from replay_book.claims import confirmed, further, protocol, verdict
 from replay_book.design import Design
 from replay_book.shipped import MAZES, VERDICT_SEEDS
 from replay_book.studies import confirmation
-from replay_core.experiments.evidence import HIGHER, LOWER
+from replay_core.experiments import rule
+from replay_core.experiments.rule import HIGHER, LOWER
 from replay_core.experiments.workers import Workers
 from replay_core.science import Paths, get_task
 
@@ -31,21 +32,21 @@ def effects_of(values, test="momentum_speeds", task="tmaze"):
 @given(st.integers(1, 60), st.floats(0, 1))
 def test_the_sign_test_is_scipys(n, share):
     passed = round(n * share)
-    assert signs.p_value(passed, n) == pytest.approx(stats.binomtest(passed, n).pvalue)
+    assert rule.p_value(passed, n) == pytest.approx(stats.binomtest(passed, n).pvalue)
 
 
 @given(st.integers(0, 1000), st.integers(6, 60))
 def test_the_interval_of_the_median_is_scipys(seed, n):
     values = np.random.default_rng(seed).standard_cauchy(n)
     expected = stats.quantile_test(values).confidence_interval()
-    assert signs.median_interval(values) == pytest.approx(tuple(expected))
+    assert rule.median_interval(values) == pytest.approx(tuple(expected))
 
 
 @pytest.mark.parametrize("share", [0.25, 0.7, 0.85])
 def test_the_power_is_that_of_simulated_studies(share):
     counts = np.random.default_rng(0).binomial(30, share, 20_000)
-    significant = np.array([signs.p_value(count, 30) < 0.05 / 26 for count in range(31)])
-    assert signs.power(share, 30, 0.05 / 26) == pytest.approx(significant[counts].mean(), abs=0.01)
+    significant = np.array([rule.p_value(count, 30) < 0.05 / 26 for count in range(31)])
+    assert rule.power(share, 30, 0.05 / 26) == pytest.approx(significant[counts].mean(), abs=0.01)
 
 
 def test_the_page_fixes_these_tests_and_seeds():
@@ -53,12 +54,12 @@ def test_the_page_fixes_these_tests_and_seeds():
     comparisons = len(MAZES) * sum(len(test.readings) for test in protocol.TESTS)
     assert f"gives {comparisons} comparisons" in PAGE
     assert f"seeds {VERDICT_SEEDS[0]} to {VERDICT_SEEDS[-1]}" in PAGE
-    assert signs.seeds_needed(17 / 20, 0.05 / comparisons) == len(VERDICT_SEEDS)
+    assert rule.seeds_needed(17 / 20, 0.05 / comparisons) == len(VERDICT_SEEDS)
     rows = re.findall(r"^\| (\d+)[^|]*\| (\d+) \| (\d+) % \| (\d+) \|$", PAGE, re.MULTILINE)
     assert sum(int(row[1]) for row in rows) == comparisons
     for passed, _, power, needed in np.array(rows, int):
-        assert round(100 * signs.power(passed / 20, 30, 0.05 / comparisons)) == power
-        assert signs.seeds_needed(passed / 20, 0.05 / comparisons) == needed
+        assert round(100 * rule.power(passed / 20, 30, 0.05 / comparisons)) == power
+        assert rule.seeds_needed(passed / 20, 0.05 / comparisons) == needed
 
 
 def test_one_wild_network_changes_nothing():

@@ -17,7 +17,7 @@ from replay_core.fast.sparse_pass import SparseTrainer, on_lattice
 from replay_core.science import STEPS, Model, get_task, make_recipe, stream_key
 from replay_core.science.training.trainers import Trainer
 from replay_core.store import files
-from replay_core.store.networks import SHIPPED, NetworkSpec, to_bytes
+from replay_core.store.networks import SHIPPED, NetworkSpec
 from replay_core.store.training import train_to
 
 EVERY_STEP = slice(0, None, 1)
@@ -114,9 +114,8 @@ def test_the_shipped_networks_had_the_whole_recipe(name, masking, seed):
 
 
 def store_as_the_users_own(seed):
-    spec, model = NetworkSpec(*reference(), seed), rc.train("rat_biased", 0)
-    spec.own_path.parent.mkdir(parents=True, exist_ok=True)
-    files.write(spec.own_path, to_bytes(spec, model, np.ones(15_000, np.float32), {}))
+    spec, shipped = NetworkSpec(*reference(), seed), files.read(NetworkSpec(*reference(), 0).path)
+    files.write(spec.own_path, files.encode(shipped.arrays, spec.origin))
 
 
 def test_a_chapter_trains_by_this_recipe_only_the_seeds_that_are_asked_for(empty_store):

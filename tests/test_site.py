@@ -400,11 +400,14 @@ def test_each_preset_makes_its_point_and_stays_on_the_canvas(visit):
         picture(page)
         assert button.get_attribute("aria-pressed") == "true"
         arrived[name], reach[name] = (
-            float(page.inner_text(f"#live-{part}").split()[0].replace("–", "0"))
+            float(
+                page.inner_text(f"#live-{part}").removeprefix("over").split()[0].replace("–", "0")
+            )
             for part in ("arrived", "reach")
         )
         assert page.evaluate(EDGE_IS_BLANK), name
     assert reach["momentum"] < 0.8 * reach["replay"] and 0.8 <= reach["rat"] <= 1.2
+    assert min(reach["fast"], reach["slow"]) > reach["replay"]  # every path counts
     assert max(arrived["fast"], arrived["excess"]) < 50 < arrived["replay"]
     page.select_option("#live-maze", "triangle")
     page.select_option("#live-steps", "400")

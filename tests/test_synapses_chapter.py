@@ -105,28 +105,28 @@ def test_the_default_run_is_as_the_chapter_says(built):
     np.testing.assert_allclose(linear.simulated, linear.theory, rtol=1e-3)
     assert ((linear.simulated > 1) == linear.label.isin(["depression", "both"])).all()
     found = tables["comparisons"].set_index(["change", "control", "task"]).sort_index()
-    verdict, mazes = found.verdict, ["tmaze", "triangle"]
+    verdict, mazes, rats = found.verdict, ["tmaze", "triangle"], ["tanni", "sargolini"]
+    in_all = found.direction.where(found.n_passed == found.n_seeds)  # five seeds give no verdict
     for name in ("facilitation", "postsynaptic gain"):
-        assert set(verdict[name, "momentum"]) == {"lower"}
-        assert set(verdict[name, "plain"].drop("triangle")) <= {"lower", "inconclusive"}
+        assert set(in_all[name, "momentum"]) == set(in_all[name, "plain"][rats]) == {"lower"}
+        assert verdict[name, "plain"][mazes].tolist() == ["lower", "inconclusive"]
         assert (found.effect[name, "plain"] < 0).all()
-    assert verdict["facilitation", "plain", "triangle"] == "inconclusive"
-    assert set(verdict["higher gain", "plain"][mazes]) == {"higher"}
-    assert (found.effect["lower gain", "plain"] < 0).all()
-    assert set(verdict["depression", "plain"]) == {"higher"}
+    assert set(in_all["depression", "plain"][rats]) == {"higher"}
+    assert set(verdict["depression", "plain"][mazes]) == {"inconclusive"}
+    assert (found.effect["depression", "plain"] > 0).all()
     for control in ("momentum", "larger step"):
-        assert set(verdict["depression", control].drop("sargolini")) == {"lower"}
-        assert verdict["depression", control, "sargolini"] == "inconclusive"
-    assert "higher" not in set(verdict["depression", "higher gain"][mazes])
-    assert set(verdict["unscaled facilitation", "plain"][mazes]) == {"higher"}
-    assert "higher" not in set(verdict["unscaled facilitation", "higher gain"])
-    assert set(verdict["depression", "higher gain"].drop(mazes)) == {"higher"}
+        assert set(verdict["depression", control][mazes]) == {"lower"}
+        assert in_all["depression", control][rats].fillna("").tolist() == ["lower", ""]
+    assert "higher" not in set(verdict["depression", "higher gain"])
+    assert set(in_all["depression", "higher gain"][rats]) == {"higher"}
+    assert found.effect["unscaled facilitation", "higher gain"].max() < 2
     limits = tables["speed-at-equal-fidelity"].groupby("label").diverged.mean()
     assert min(limits["facilitation"], limits["postsynaptic gain"]) > 0.5
-    delays = tables["delays"].set_index("change")
-    assert set(delays.query("task != 'tmaze'").verdict["depression"]) == {"higher"}
-    assert max(delays.effect["facilitation"]) < 0 < min(delays.effect["depression"])
-    assert sum(delays.verdict["facilitation"] == "lower") == 1
+    delays = tables["delays"].set_index(["change", "task"])
+    in_all = delays.direction.where(delays.n_passed == delays.n_seeds)
+    assert set(in_all["facilitation"][rats]) == {"lower"} and min(delays.effect) > -10
+    assert set(in_all["depression"][rats]) == {"higher"}
+    assert delays.query("verdict != 'inconclusive'").index.tolist() == [("depression", "tmaze")]
     shares = tables["shares-in-plane"].groupby(["label", "task"]).share.median()
     kept = shares["plain"] / shares["awake"]
     assert kept[mazes].min() > 0.97 and kept.drop(mazes).max() < 0.7

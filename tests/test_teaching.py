@@ -70,6 +70,7 @@ def test_a_network_from_scratch_does_what_the_chapter_says(execute):
     found = table.groupby(["metric", "friction", "adaptation_strength"]).value.first()
     time, share = found["reach_time"], found["reach_fraction"]
     assert time[0.7, 0] < 0.8 * time[1, 0] and share[1, 0.02] < 0.7 < share[1, 0]
+    assert time[1, 0.02] > time[1, 0]  # every path counts
 
 
 @pytest.mark.parametrize("name", PAPER)

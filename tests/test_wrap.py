@@ -7,6 +7,8 @@ import pytest
 import torch
 from test_mechanisms import gain, through
 from torch import nn
+from torch.nn.utils import prune
+from wrapped_networks import CASES, Leaky
 
 import replay_core as rc
 
@@ -103,7 +105,7 @@ def test_a_network_in_double_precision_and_with_a_cue_for_each_route():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"rnn": nn.GRU(2, 6, 2)}, "one plain layer"),
+        ({"rnn": nn.GRU(2, 6, bidirectional=True)}, "needs its future inputs"),
         ({"rnn": nn.GRUCell(3, 6)}, r"rnn\(displacement, state\).*raised"),
         ({"readout": nn.Linear(6, 512)}, r"readout.*\(paths, 2\).*\(3, 512\)"),
         ({"start": lambda positions: np.zeros((3, 6))}, r"start\(positions\)"),
@@ -114,3 +116,86 @@ def test_parts_that_do_not_fit_are_refused_at_once(change, cause):
     rnn, ends = parts(nn.GRUCell)
     with pytest.raises(rc.InputError, match=cause):
         rc.wrap(**{"rnn": rnn, "task": "tmaze"} | ends | change)
+
+
+def by_hand(rnn, start, readout, starts, moves):
+    """What the user's own program gives, for (steps, paths, 2) moves."""
+    state, positions = start(starts), []
+    if not isinstance(rnn.eval(), nn.RNNBase) or isinstance(rnn, Leaky):
+        for move in moves:
+            positions.append(readout(state := rnn(move, state)))
+        return torch.stack(positions, 1)
+    state = state.repeat(rnn.num_layers, 1, 1)
+    state = (state, 0 * state) if isinstance(rnn, nn.LSTM) else state
+    if rnn.batch_first:
+        return readout(rnn(moves.transpose(0, 1), state)[0])
+    return readout(rnn(moves, state)[0]).transpose(0, 1)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_users_own_module_is_called_in_evaluation_mode_and_left_as_it_was(name):
+    given, twin = CASES[name](0), CASES[name](0)
+    model = rc.wrap(task="tmaze", **given)
+    run = rc.replay(model, awake=True, **SMALL)
+    rc.measure(model, {"plain": rc.Dynamics()}, **SMALL)
+    for part, module in given.items():
+        assert all(each.training for each in module.modules())
+        assert all(each.requires_grad and each.grad is None for each in module.parameters())
+        torch.testing.assert_close(module.state_dict(), twin[part].state_dict(), rtol=0, atol=0)
+    starts, moves = (
+        torch.tensor(x).to(twin["start"].weight) for x in (run.truth[:, 0], run.inputs)
+    )
+    wanted = by_hand(**twin, starts=starts, moves=moves.transpose(0, 1))
+    np.testing.assert_allclose(run.positions[:, 1:], wanted.detach(), atol=1e-5)
+
+
+def test_modules_inside_a_function_or_behind_a_method_are_evaluated_too():
+    class Whole(nn.Module):
+        def read(self, state):
+            return nn.functional.dropout(state[:, :2], 0.5, self.training)
+
+    given, whole = CASES["batch_norm"](0), Whole()
+    model = rc.wrap(
+        lambda u, r: given["rnn"](u, r), "tmaze", start=given["start"], readout=whole.read
+    )
+    run = rc.replay(model, keep_states=True, **SMALL)
+    np.testing.assert_array_equal(run.positions, run.states[..., :2])
+    assert given["rnn"].norm.num_batches_tracked == 0 and given["rnn"].training and whole.training
+
+
+@pytest.mark.parametrize("kind", [nn.RNN, nn.GRU, nn.LSTM])
+def test_an_efficacy_reaches_every_layer_and_pruned_weights_as_they_are_now(kind):
+    ends = parts(kind)[1]
+    rnn, scaled = prune.identity(kind(2, 6, 3), "weight_hh_l1"), kind(2, 6, 3)
+    model, efficacy = rc.wrap(rnn, "tmaze", **ends), torch.linspace(0.2, 2, 18)
+    rnn.weight_hh_l1_orig.data *= 2
+    scaled.load_state_dict({n.removesuffix("_orig"): w for n, w in rnn.named_parameters()})
+    for layer, share in enumerate(efficacy.chunk(3)):
+        getattr(scaled, f"weight_hh_l{layer}").data *= share
+    efficacy = efficacy.repeat(1 + (kind is nn.LSTM))
+    found = rc.states(model, through(gain(efficacy)), **SMALL, awake=True)
+    wanted = rc.states(rc.wrap(scaled, "tmaze", **ends), **SMALL, awake=True)
+    np.testing.assert_allclose(found, wanted, atol=1e-5)
+
+
+def test_an_efficacy_is_never_guessed_for_a_forward_of_the_users_own():
+    class LeakyCell(nn.GRUCell):
+        def forward(self, move, state):
+            return 0.9 * state + 0.1 * super().forward(move, state)
+
+    for rnn in (Leaky(2, 6), LeakyCell(2, 6)):
+        with pytest.raises(rc.InputError, match="argument `efficacy`"):
+            rc.replay(rc.wrap(rnn, "tmaze", **parts(nn.RNN)[1]), through(gain(2)), **SMALL)
+
+
+def test_each_layer_may_have_a_first_state_of_its_own_and_an_lstm_a_projection():
+    rnn, starts = nn.LSTM(2, 6, 2, proj_size=2), torch.tensor([[0, 0.2], [0.3, 1]])
+
+    def start(positions):
+        return torch.stack([positions, -positions]), torch.ones(2, len(positions), 6)
+
+    model = rc.wrap(rnn, "tmaze", start=start, readout=lambda h: h)
+    wanted = rnn(torch.zeros(5, 2, 2), start(starts))[0].detach().transpose(0, 1)
+    np.testing.assert_allclose(
+        rc.replay(model, starts=starts, steps=5)[0][:, 1:], wanted, atol=1e-6
+    )

@@ -4,10 +4,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from replay_core.experiments import plans, runner
+from replay_core.experiments import plans
+from replay_core.experiments.table import network_columns
 from replay_core.experiments.workers import Workers
-from replay_core.science import Dynamics, InputError, Maze, Task
+from replay_core.science import Dynamics, InputError, Maze, Task, checks, make_recipe
 
+from . import cached
 from .shipped import RATS, REFERENCE_SEEDS
 from .sweep import Sweep
 
@@ -51,16 +53,21 @@ class Design:
         **training: Any,
     ) -> Sweep:
         """An empty sweep. Whatever can be refused is refused here, before any work."""
-        sizes = usual_paths if self.n_paths is None else self.n_paths, self.steps
-        p = plans.plan(task, settings, self.seeds or usual_seeds, sizes, **self.training | training)
-        if isinstance(task, Maze) and p.recipe.scoring:
+        settings, training = tuple(dict.fromkeys(settings)), self.training | training
+        checks.count("The grid's size", len(settings), 0, "grid points")
+        is_a_maze, task = isinstance(task, Maze), task.for_recipe(training.get("recipe", "default"))
+        given = self.seeds or usual_seeds or plans.default_seeds(task)
+        seeds = tuple(dict.fromkeys(checks.count("seed", seed, 0) for seed in given))
+        sizes = plans.size(task, usual_paths if self.n_paths is None else self.n_paths, self.steps)
+        recipe = make_recipe(task, **training)
+        if is_a_maze and recipe.scoring:
             raise InputError(
                 f"The chapters measure {task.name!r} along cued routes, and the generative recipe"
                 " gives no cue. Choose another recipe, or call replay_core.run."
             )
-        sweep = Sweep(p.task, p.recipe, p.seeds, p.settings, p.n_paths, p.steps)
+        sweep = Sweep(task, network_columns(task, recipe), seeds, settings, *sizes, recipe=recipe)
         if self.takes_stored_seeds(sweep):
-            stored = (s for s in p.seeds if s in REFERENCE_SEEDS or sweep.spec(s).path.is_file())
+            stored = (s for s in seeds if s in REFERENCE_SEEDS or sweep.spec(s).path.is_file())
             sweep.seeds = tuple(stored)
         return sweep
 
@@ -70,5 +77,5 @@ class Design:
         return not self.seeds and task.name in RATS and sweep.recipe == task.recipes()["reference"]
 
     def fill(self, sweeps: Iterable[Sweep]) -> list[Sweep]:
-        runner.fill(sweeps := list(sweeps), self.workers)
+        cached.fill(sweeps := list(sweeps), self.workers)
         return sweeps

@@ -1,16 +1,59 @@
 """A sweep, with what the figures and the studies ask of it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from inspect import getsource
+from sys import modules
 
 import numpy as np
 
+from replay_core import fast
 from replay_core.experiments import sweep
 from replay_core.experiments.sweep import AWAKE
-from replay_core.science import Dynamics
-from replay_core.store.networks import TrainedModel
+from replay_core.science import Dynamics, Recipe, label
+from replay_core.store import cache
+from replay_core.store.files import digest
+from replay_core.store.networks import NetworkSpec
+from replay_core.store.trained import TrainedModel
 
 
+@dataclass(eq=False, kw_only=True)
 class Sweep(sweep.Sweep):
+    recipe: Recipe
+    checksums: dict[int, str] = field(default_factory=dict)
+    _specs: dict[int, NetworkSpec] = field(default_factory=dict, init=False)
+
+    @property
+    def label(self) -> str:
+        return label(self.task)
+
+    def spec(self, seed: int) -> NetworkSpec:
+        return self._specs.setdefault(seed, NetworkSpec(self.task, self.recipe, seed))
+
+    @cached_property
+    def code(self) -> str:
+        """What measures it, beyond the core's source, which the cache knows."""
+        measures = [
+            (each.__name__, getsource(modules[each.__module__])) if callable(each) else each
+            for each in self.task.measures
+        ]
+        return digest([measures, fast.switched_on()])
+
+    def key(self, seed: int, setting: Dynamics | None) -> list:
+        """What a measurement depends on."""
+        if setting and not setting.adaptation_strength:
+            setting = replace(setting, adaptation_tau=1.0)  # tau has no effect, so readings share
+        if setting and setting.friction == 1:
+            setting = replace(setting, rule="heavy_ball")  # and so do the rules
+        sizes = self.n_paths, self.steps
+        return [self.code, self.checksums[seed], *sizes, setting and setting.settings]
+
+    def _on_pooled_paths(self, name: str, setting: Dynamics | None) -> float:
+        key = [name, [self.key(seed, setting) for seed in self.seeds]]
+        if (stored := cache.load(key)) is None:
+            cache.save(key, stored := {name: np.asarray(super()._on_pooled_paths(name, setting))})
+        return float(stored[name])
+
     @property
     def frictions(self) -> list[float]:
         return sorted({setting.friction for setting in self.settings}, reverse=True)

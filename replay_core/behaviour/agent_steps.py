@@ -5,8 +5,8 @@ are taken one by one, and the order of the arithmetic is the Agent's, to give th
 """
 
 import math
-from collections.abc import Callable
-from itertools import pairwise, product
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -21,15 +21,14 @@ TRIAL_SPEEDS = (1e-4, 1, 6)  # times the usual speed: the outer two are clipped
 Drift = Callable[[np.ndarray], np.ndarray] | None  # the velocity to tend to, at a position
 
 
-def agent_steps(agent: Any, steps: int, drift: Drift) -> np.ndarray:
-    path = [agent.pos.copy()]
-    for _ in range(steps):
+def agent_steps(agent: Any, drift: Drift) -> Iterator[np.ndarray]:
+    """The agent's position, and then its position after each step, without end."""
+    while True:
+        yield agent.pos.copy()
         agent.update(drift_velocity=drift(agent.pos) if drift else None)
-        path.append(agent.pos.copy())
-    return np.array(path)
 
 
-def quick_steps(agent: Any, steps: int, drift: Drift) -> np.ndarray:
+def quick_steps(agent: Any, drift: Drift) -> Iterator[np.ndarray]:
     """A faster `agent_steps`, if `quick_steps_agree`. Do not use the Agent afterwards."""
     from scipy.special import ndtr, ndtri
 
@@ -38,8 +37,9 @@ def quick_steps(agent: Any, steps: int, drift: Drift) -> np.ndarray:
     turn_spread = math.sqrt(2 * agent.rotational_velocity_std**2 / (turn_time * dt))
     score_spread = math.sqrt(2 / (speed_time * dt))
     place, velocity, turning = agent.pos, agent.velocity, agent.rotational_velocity
-    path, clearance = [place], 0.0  # no wall is nearer than this
-    for _ in range(steps):
+    clearance = 0.0  # no wall is nearer than this
+    while True:
+        yield (before := place)
         # The Agent draws noise for its drift too, and scales it by zero.
         turn_noise, score_noise = np.random.normal(0, dt, 4 if drift else 2).tolist()[:2]
         turning += turn_spread * turn_noise - 1 / turn_time * turning * dt
@@ -61,15 +61,13 @@ def quick_steps(agent: Any, steps: int, drift: Drift) -> np.ndarray:
             velocity, place = velocity + push, place + shift
         place = place + velocity * dt
 
-        clearance -= math.hypot(*(place - path[-1]).tolist())
+        clearance -= math.hypot(*(place - before).tolist())
         if clearance > 0:
             np.random.standard_normal(4 + world.walls.size)  # the jitter of a test for collisions
         else:
-            agent.prev_pos, agent.pos, agent.velocity = path[-1], place, velocity
+            agent.prev_pos, agent.pos, agent.velocity = before, place, velocity
             agent._check_and_handle_wall_collisions()
             place, velocity = world.apply_boundary_conditions(agent.pos), agent.velocity
-        path.append(place)
-    return np.array(path)
 
 
 def _repulsion(
@@ -95,8 +93,8 @@ def quick_steps_agree(world: Any, settings: dict[str, Any], drift: Drift) -> boo
     """Whether both take the same steps and draws, in the open and when thrown at a wall."""
     from ratinabox import Agent
 
-    def trial(take_steps: Callable[[Any, int, Drift], np.ndarray]) -> list:
-        paths = []
+    def trial(take_steps: Callable[[Any, Drift], Iterator[np.ndarray]]) -> list:
+        paths: list = []
         with seeded_globally(0):
             for speed, approach in product(TRIAL_SPEEDS, (0, 0.999)):
                 agent = Agent(world, settings)
@@ -104,7 +102,7 @@ def quick_steps_agree(world: Any, settings: dict[str, Any], drift: Drift) -> boo
                 away = min(world.vectors_from_walls(agent.pos), key=np.linalg.norm)
                 agent.pos = agent.pos - approach * away
                 agent.velocity = -speed * agent.speed_mean * away / np.linalg.norm(away)
-                paths.append(take_steps(agent, TRIAL_STEPS, drift).tolist())
+                paths += map(list, islice(take_steps(agent, drift), TRIAL_STEPS + 1))
             return [paths, np.random.random()]
 
     try:

@@ -3,6 +3,7 @@
 import copy
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from itertools import islice, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ import numpy as np
 from ..generative import Runs
 from ..progress import progress
 from ..science import STEPS, InputError, OpenField, Paths, checks
+from ..science.built_in import is_altered
 from ..science.randomness import seeded_globally
 from ..science.tasks.base import register
 from ..science.tasks.fields import BOX
-from ..store import cache, fingerprint
+from ..store import cache, keys
 from .agent_steps import agent_steps, quick_steps, quick_steps_agree
 
 STEP_SECONDS = 0.05
@@ -53,6 +55,18 @@ class AgentWalk(OpenField):
             return super().bounds
         return np.reshape(self.environment.extent, (2, 2)).T.astype(float)
 
+    @property
+    def has_own_code(self) -> bool:
+        home = type(self.environment).__module__.partition(".")[0]
+        is_plain = self.environment is None or (
+            home == "ratinabox" and not is_altered(self.environment)
+        )
+        return not is_plain or super().has_own_code
+
+    @property
+    def outline(self) -> list[np.ndarray]:
+        return super().outline if self.environment is None else list(self.environment.walls)
+
     def identity(self) -> dict[str, Any]:
         walls = (
             None if self.environment is None else np.array(self.environment.walls, float).tolist()
@@ -63,7 +77,7 @@ class AgentWalk(OpenField):
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:
         if not training:
-            positions = self._walks(n_paths, steps, int(rng.integers(1, 2**32)))
+            positions = self._walks(n_paths, steps, int(rng.integers(1, 2**32)), self.horizon)
             return Paths(positions, np.zeros(n_paths, int))
         walks = rng.integers(len(self._bank), size=(n_paths, 1))
         firsts = rng.integers(self._bank.shape[1] - steps, size=(n_paths, 1))
@@ -84,13 +98,17 @@ class AgentWalk(OpenField):
         steps = STEPS if self.biased else 6 * STEPS
         return self._walks(BANK_STEPS // steps, steps, 0)
 
-    def _walks(self, n_paths: int, steps: int, seed: int) -> np.ndarray:
-        key = [self.identity(), fingerprint.running(self), n_paths, steps, seed]
-        if stored := cache.load(key):
+    def _walks(self, n_paths: int, steps: int, seed: int, turn: int | None = None) -> np.ndarray:
+        """The rats share one generator, and each walks for a `turn` of steps before the next. So
+        walks that outlast a turn only continue those that last one."""
+        key = [self.identity(), n_paths, steps, seed, turn]
+        if (is_kept := keys.is_data(self)) and (stored := cache.load(key)):
             return stored["positions"]
         from ratinabox import Agent, Environment  # slow to import, and seldom needed
 
-        positions = np.empty((n_paths, steps + 1, 2))
+        turn = min(turn or steps, steps)
+        ends = [0, *range(turn + 1, steps + turn + 1, turn)]  # of whole turns
+        positions = np.empty((n_paths, ends[-1], 2))
         speed = STRIDE * self.size / STEP_SECONDS
         settings = {"dt": STEP_SECONDS, "speed_mean": speed, "save_history": False}
         with seeded_globally(seed):
@@ -98,12 +116,15 @@ class AgentWalk(OpenField):
             centre = np.reshape(world.extent, (2, 2)).mean(axis=1)
             drift = (lambda place: PULL_PER_SECOND * (centre - place)) if self.biased else None
             take_steps = quick_steps if quick_steps_agree(world, settings, drift) else agent_steps
-            for path in progress(positions, f"Walking {self.name}", n_paths):
-                agent = Agent(world, settings)
-                path[:] = take_steps(agent, steps, drift)
-                world.remove_agent(agent)
-        positions += self.bounds.mean(axis=0) - centre
-        cache.save(key, {"positions": positions})
+            turns, walks = list(product(pairwise(ends), range(n_paths))), []
+            for (first, last), rat in progress(turns, f"Walking {self.name}", len(turns)):
+                if not first:
+                    walks.append(take_steps(agent := Agent(world, settings), drift))
+                    world.remove_agent(agent)
+                positions[rat, first:last] = list(islice(walks[rat], last - first))
+        positions = positions[:, : steps + 1] + (self.bounds.mean(axis=0) - centre)
+        if is_kept:
+            cache.save(key, {"positions": positions})
         return positions
 
 

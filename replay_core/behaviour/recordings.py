@@ -9,7 +9,7 @@ import numpy as np
 from ..generative import Runs, Trials
 from ..generative.measures import caution
 from ..science import STEPS, InputError, OpenField, Paths, Recipe, checks
-from ..science.tasks.base import register
+from ..science.tasks.base import register, with_room
 from ..science.tasks.fields import BOX
 from ..tracking import Track, read_track
 from ..tracking.track import unbroken
@@ -92,8 +92,10 @@ class Recording(OpenField):
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:
         checks.number(f"steps of a window of {self.name!r}", steps, 0, self.longest)
-        windows = rng.choice(self._firsts(steps, training), (n_paths, 1)) + np.arange(steps + 1)
-        positions = self.positions[windows]
+        firsts = rng.choice(self._firsts(min(steps, self.horizon), training), (n_paths, 1))
+        if steps > self.horizon:
+            firsts = with_room(firsts, self._firsts(steps, training), rng)
+        positions = self.positions[firsts + np.arange(steps + 1)]
         if training and self.is_short:
             room = self.bounds[:, None] - [positions.min(axis=1), positions.max(axis=1)]
             positions += rng.normal(0, self.field_width, room.shape[1:]).clip(*room)[:, None]

@@ -4,7 +4,7 @@ from argparse import Namespace
 from importlib import import_module
 
 from ..experiments.plans import default_seeds
-from ..experiments.runner import ensure_trained
+from ..experiments.training import ensure_trained
 from ..experiments.workers import Workers
 from ..science import InputError, get_task, make_recipe
 from ..store.networks import NetworkSpec

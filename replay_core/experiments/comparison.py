@@ -1,19 +1,21 @@
-"""From the results table to one effect, with its uncertainty over seeds."""
+"""From the results table to a verdict, by the one `rule`."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..science import Dynamics, InputError, checks
-from . import evidence
-from .evidence import HIGHER, LOWER
-from .table import COLUMNS, OPTIONAL
+from ..science import InputError, checks
+from . import rule
+from .pairs import paired
+from .table import with_usual_values
 
-FLAGS = ("diverged", "silent")
+DIRECTIONS = {"lower": rule.LOWER, "higher": rule.HIGHER}
+ARGUMENTS = ("metric", "treatment", "control", "expect", "threshold", "relative")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,17 +23,19 @@ class Comparison:
     """What `compare` found. Print it for a sentence."""
 
     metric: str
-    effect: float  # the mean over seeds, in `unit`
-    low: float  # its 95 % t interval
+    effect: float  # the median network's, in `unit`
+    low: float  # its 95 % interval
     high: float
     unit: str  # "%" for a change relative to the control, and "" for a difference
-    verdict: str  # "lower", "higher", "inconclusive", or "broken" if most replays failed
-    p: float  # of the t test
-    p_rank: float  # of Wilcoxon's signed-rank test
-    seeds_needed: float
+    direction: str  # "lower" or "higher": the side of `threshold` on which a network passes
+    threshold: float
+    n_passed: int
     n_seeds: int
-    n_broken: int  # seeds whose replay failed under the treatment alone
-    n_left_out: int  # seeds that gave no effect for another reason
+    n_broken: int  # seeds that lack a value on either side. They do not pass
+    n_left_out: int  # seeds that were measured on one side only
+    p: float  # of the sign test
+    seeds_needed: float
+    verdict: str
     by_seed: pd.Series = field(repr=False)
 
     @property
@@ -39,122 +43,171 @@ class Comparison:
         return self.low, self.high
 
     def __str__(self) -> str:
-        unit = f" {self.unit}".rstrip()
-        counts = {"broken, and counted against it": self.n_broken, "left out": self.n_left_out}
-        notes = "".join(f", {n} {what}" for what, n in counts.items() if n)
         if self.verdict == "broken":
-            return f"{self.metric}: broken. Replay failed in {self.n_broken} of the networks."
-        effect = f"{self.effect:+.3g}{unit}" if self.n_seeds else "no effect could be measured"
-        seeds = f" over {self.n_seeds} seed{'s' * (self.n_seeds > 1)}" * bool(self.n_seeds)
-        found = f"{self.metric}: {self.verdict}, {effect}{seeds}{notes}.\n"
-        if np.isnan(self.p):
             return (
-                f"{found}  A test needs an effect from at least {evidence.LEAST_SEEDS} seeds, and"
-                f" from {100 * (1 - evidence.MOST_FAILED):.0f} % of them."
+                f"{self.metric}: broken. {self.n_broken} of {self.n_seeds} networks have no value."
             )
-        needed = f"About {self.seeds_needed:,.0f} seeds would settle an effect of this size."
-        if np.isinf(self.seeds_needed):
-            needed = "No number of seeds is likely to settle it."
+        unit = f" {self.unit}".rstrip()
+        side = self.direction + f" than {self.threshold:+g}{unit}" * bool(self.threshold)
+        counts = {"broken": self.n_broken, "left out": self.n_left_out}
+        notes = "".join(f", {n} {what}" for what, n in counts.items() if n)
+        interval = f"95 % interval {self.low:+.3g} to {self.high:+.3g}."
+        if np.isnan(self.low):
+            interval = f"A verdict needs at least {rule.seeds_needed(1, rule.ALPHA)} seeds."
+        advice = ""
+        if self.verdict == "inconclusive" and not np.isnan(self.low):
+            advice = f"\n  About {self.seeds_needed:,.0f} seeds would settle an effect like this."
+            if np.isinf(self.seeds_needed):
+                advice = "\n  No number of seeds is likely to settle it."
         return (
-            f"{found}  95 % interval {self.low:+.3g} to {self.high:+.3g}; t test p = {self.p:.2g},"
-            f" rank test p = {self.p_rank:.2g}.\n  {needed}"
+            f"{self.metric}: {self.verdict}, {self.effect:+.3g}{unit} in the median network.\n"
+            f"  {self.n_passed} of {self.n_seeds} are {side}{notes}; p = {self.p:.2g}. {interval}"
+            f"{advice}"
         )
 
 
 @checks.explained
 def compare(
-    table: pd.DataFrame, metric: str, treatment: Any, control: Any, *, relative: bool | None = None
-) -> Comparison:
-    """How `metric` differs under `treatment` from `control`, network by network.
+    table: pd.DataFrame,
+    metric: Any,
+    treatment: Any = None,
+    control: Any = None,
+    *,
+    expect: str | None = None,
+    threshold: float = 0,
+    by: str | Sequence[str] | None = None,
+    relative: bool | None = None,
+) -> Any:
+    """How `metric` differs under `treatment` from `control`, by the rule behind the book's verdict.
 
     `table` comes from `measure` or `run`, or is a `results.csv`. `treatment` and `control` are each
     a label, "awake", a `Dynamics`, or a dictionary of columns such as `{"friction": 0.7}`.
 
-    `.effect` is the mean log ratio over seeds, as a change in per cent. With `relative=False` it
-    is the mean difference; and also, with a warning, if a value is not above 0. `.unit` says
-    which. `.interval`, or `.low` and `.high`, is its 95 % t interval. `.verdict` is "lower" or
-    "higher" if that leaves out 0.
-    `.p` is from the t test, and `.p_rank` from Wilcoxon's signed-rank test, which
-    cannot go below 0.05 with fewer than six seeds. `.seeds_needed` seeds would find an effect of
-    this size four times in five. `.by_seed` has each seed's effect.
+    The rule counts the networks that change in one direction, and a sign test gives `.p`. A tie
+    does not count, and nor does a *broken* seed, which lacks a value on either side because its
+    replay failed. `.verdict` is "lower" or "higher" if p is under 0.05, which takes at least six
+    seeds. Otherwise it is "inconclusive", or "broken" if most seeds are.
 
-    A seed whose replay failed under the treatment alone counts against the effect, and in
-    `.n_broken`. If most did, the verdict is "broken". One with no control is in `.n_left_out`.
+    To test a claim, give `expect="lower"` or `"higher"`. A network then passes if its change is on
+    that side of `threshold`, and the verdict is "holds", "fails" or "inconclusive".
+
+    `.effect` is the median network's change in per cent, with broken seeds ranked as the worst, and
+    `.interval`, or `.low` and `.high`, is its 95 % interval. With `relative=False` they are
+    differences; and also, with a warning, if the values have no ratio. `.unit` says which.
+    `.by_seed` has each seed's change. `.seeds_needed` seeds would give a verdict four times in
+    five, if networks pass as often as `.n_passed` of these `.n_seeds` did.
+
+    **Several comparisons** give a table with a row for each. They are one family, and their
+    verdicts use `p_holm`, Holm's correction, which keeps the chance of any false one under 5 %.
+    Give lists as `metric`, `treatment` or `control` for every combination, and a column as `by` for
+    each of its values. Or as `metric`, give a list of dictionaries of these arguments.
     """
     checks.instance("table", table, pd.DataFrame, "the table that measure or run gives")
     if missing := {"seed", "condition", "metric", "value"} - set(table.columns):
         raise InputError(f"table must be a results table, but has no column {min(missing)!r}.")
-    if metric not in (known := sorted(set(table.metric))):
-        raise InputError(f"The table has no metric {metric!r}. {checks.suggestion(metric, known)}")
-    sides = _rows(table, metric, "treatment", treatment), _rows(table, metric, "control", control)
-    after, before = (each.pivot(index="seed", columns="metric", values="value") for each in sides)
-    after, before = after.align(before)
-    new, old = after[metric].to_numpy(float), before[metric].to_numpy(float)
-    failed, failed_anyway = (x.filter(FLAGS).gt(0).any(axis=1).to_numpy() for x in (after, before))
-    broken = failed & ~failed_anyway & np.isnan(new)
-
-    if (np.r_[new, old] <= 0).any() and relative is not False:
-        cause = f"{metric} is not always above 0, so it has no change in per cent"
-        if relative:
-            raise InputError(f"{cause}. Give relative=False for a difference.")
-        warnings.warn(f"{cause}. The effect is a difference.", stacklevel=3)
-        relative = False
-    shown: Any = (lambda value: value) if relative is False else evidence.per_cent
-    measured = new - old if relative is False else evidence.log_ratio(new, old)
-    direction = HIGHER if np.nansum(measured) > 0 else LOWER
-    values = evidence.counted_against(measured, broken, direction)
-    verdict = "inconclusive"
-    if evidence.mostly_broken(broken, len(values)):
-        verdict, values = "broken", np.full(len(values), np.nan)
-    elif evidence.verdicts(values, direction) == "holds":
-        verdict = "higher" if direction == HIGHER else "lower"
-    mean, half = evidence.interval(values)
-    effect, low, high = (float(shown(value)) for value in (mean, mean - half, mean + half))
-    tests = evidence.p_value(values), evidence.rank_p_value(values), evidence.seeds_needed(values)
-    left_out = int(np.sum(~np.isfinite(measured) & ~broken))
-    counts = len(values) - left_out, int(broken.sum()), left_out
-    by_seed = pd.Series(shown(measured), after.index.astype(int), name=metric)
-    unit = "" if relative is False else "%"
-    return Comparison(metric, effect, low, high, unit, verdict, *tests, *counts, by_seed)
-
-
-def _rows(table: pd.DataFrame, metric: str, what: str, choice: Any) -> pd.DataFrame:
-    """The rows of `metric` and of the flags that `choice` names: one of each for a seed."""
-    rows = table[table.seed.notna() & table.metric.isin([metric, *FLAGS])]
-    for name, value in _columns(table, what, choice).items():
-        if name not in table and name not in OPTIONAL:
+    table, keys = with_usual_values(table), [] if by is None else checks.listed("by", by)
+    for name in keys:
+        if name not in table:
             raise InputError(f"The table has no column {name!r}. {checks.suggestion(name, table)}")
-        column = rows.get(name, pd.Series(OPTIONAL.get(name), rows.index))
-        column = column.fillna(OPTIONAL[name]) if OPTIONAL.get(name) is not None else column
-        is_number = isinstance(value, float) and pd.api.types.is_float_dtype(column)
-        rows = rows[np.isclose(column, value, 1e-9, 0) if is_number else column == value]
-    if not (rows.metric == metric).any():
-        raise InputError(f"The table has no {metric} for the {what} {choice!r}.")
-    keys = [name for name in COLUMNS if name in rows and name not in ("seed", "metric", "value")]
-    varied = [name for name in keys if rows[rows.metric == metric][name].nunique(dropna=False) > 1]
-    if varied or rows.duplicated(["seed", "metric"]).any():
-        raise InputError(
-            f"The {what} {choice!r} fits rows that differ in {', '.join(varied) or 'their values'}."
-            " Compare one kind of network at a time, as in table[table.task == 'tmaze']."
-        )
-    return rows
+    shared = {"expect": expect, "threshold": threshold, "relative": relative}
+    tests = [
+        _checked(shared | {"treatment": one, "control": other} | _as_test(each))
+        for each, one, other in product(*map(_several, (metric, treatment, control)))
+    ]
+    if not keys and not any(map(_is_several, (metric, treatment, control))):
+        return _compared(table, **tests[0])
+
+    groups = list(table.groupby(keys, sort=False, dropna=False)) if keys else [((), table)]
+    cases, found = list(product(tests, groups)), []
+    for test, (_, part) in cases:
+        found.append(_compared(part, **test))
+    rows, corrected = [], rule.holm([each.p for each in found])
+    for (test, (values, _)), each, p_holm in zip(cases, found, corrected, strict=True):
+        each = _judged(each, test["expect"], p_holm, len(found))
+        row = dict(zip(keys, values, strict=True)) | {name: test[name] for name in ARGUMENTS[:3]}
+        row |= {f.name: getattr(each, f.name) for f in fields(each) if f.repr}
+        rows.append(row | {"p_holm": p_holm})
+    return pd.DataFrame(rows)
 
 
-def _columns(table: pd.DataFrame, what: str, choice: Any) -> Mapping[str, Any]:
-    labels = list(table["label"].dropna().unique()) if "label" in table else []
-    if isinstance(choice, Mapping):
-        return choice
-    if isinstance(choice, Dynamics):
-        if labels or choice.mechanisms:
-            raise InputError(
-                f"The columns do not show mechanisms, so give the {what} by its label."
-            )
-        unused = {"adaptation_tau": not choice.adaptation_strength, "rule": choice.friction == 1}
-        return {name: value for name, value in choice.settings.items() if not unused.get(name)}
-    if isinstance(choice, str) and choice in labels:
-        return {"label": choice}
-    if isinstance(choice, str) and choice == "awake":
-        return {"condition": "awake"}
-    hint = "It has none, so give a Dynamics, or a dictionary such as {'friction': 0.7}."
-    hint = checks.suggestion(choice, map(str, labels)) if labels else hint
-    raise InputError(f"The table has no label {choice!r} for the {what}. {hint}")
+def _is_several(given: Any) -> bool:
+    return np.iterable(given) and not isinstance(given, str | Mapping)
+
+
+def _several(given: Any) -> list:
+    return checks.listed("a list of comparisons", given) if _is_several(given) else [given]
+
+
+def _as_test(metric: Any) -> dict[str, Any]:
+    if not isinstance(metric, Mapping):
+        return {"metric": metric}
+    return {checks.one_of("argument", name, ARGUMENTS): metric[name] for name in metric}
+
+
+def _checked(test: dict[str, Any]) -> dict[str, Any]:
+    for name in ARGUMENTS[:3]:
+        if test.get(name) is None:
+            raise InputError(f"compare needs a {name}.")
+    if test["expect"] is not None:
+        test["expect"] = checks.one_of("expect", test["expect"], DIRECTIONS)
+    return test | {"threshold": checks.number("threshold", test["threshold"])}
+
+
+def _compared(
+    table: pd.DataFrame,
+    metric: str,
+    treatment: Any,
+    control: Any,
+    expect: str | None,
+    threshold: float,
+    relative: bool | None,
+) -> Comparison:
+    if metric not in (known := sorted(table.metric.unique())):
+        raise InputError(f"The table has no metric {metric!r}. {checks.suggestion(metric, known)}")
+    seeds = paired(table, metric, treatment, control)
+    after, before = seeds.after[seeds.both], seeds.before[seeds.both]
+    if ((after < 0) | (before < 0) | ((before == 0) & (after > 0))).any() and relative is not False:
+        cause = f"{metric} is not always above 0, so it has no change in per cent"
+        if relative or threshold:
+            raise InputError(f"{cause}. Give relative=False for a difference.")
+        warnings.warn(f"{cause}. The effect is a difference.", stacklevel=4)
+        relative = False
+
+    def effects(direction: str) -> np.ndarray:
+        return rule.change(after, before, DIRECTIONS[direction], relative is not False)
+
+    def passed(direction: str) -> int:
+        return int(rule.passes(effects(direction), DIRECTIONS[direction], threshold).sum())
+
+    direction, n = expect or max(DIRECTIONS, key=passed), len(after)
+    values, broken = effects(direction), ~np.isfinite(after + before)
+    # With no claim to fail, that few networks pass is no finding.
+    p = rule.p_value(passed(direction), n) if expect or 2 * passed(direction) > n else 1.0
+    found = Comparison(
+        metric,
+        float(np.median(values)),
+        *rule.median_interval(values),
+        unit="" if relative is False else "%",
+        direction=direction,
+        threshold=threshold,
+        n_passed=passed(direction),
+        n_seeds=n,
+        n_broken=int(broken.sum()),
+        n_left_out=len(seeds) - n,
+        p=p,
+        seeds_needed=np.nan,
+        verdict="",
+        by_seed=pd.Series(values, after.index, name=metric).mask(broken),
+    )
+    return _judged(found, expect, p, 1)
+
+
+def _judged(found: Comparison, expect: str | None, p: float, family: int) -> Comparison:
+    """With its verdict at `p`, as one of a `family` of so many comparisons."""
+    verdict, share = rule.verdict(found.n_passed, found.n_seeds, p), found.n_passed / found.n_seeds
+    needed = rule.seeds_needed(share, rule.ALPHA / family) if expect or share > 0.5 else np.inf
+    if not expect and 2 * found.n_broken > found.n_seeds:
+        return replace(found, effect=np.nan, low=np.nan, high=np.nan, verdict="broken")
+    if not expect and verdict == "holds":
+        verdict = found.direction
+    return replace(found, verdict=verdict, seeds_needed=needed)

@@ -1,12 +1,10 @@
-"""From a user's choices to an empty sweep. What they leave open comes from the task."""
+"""Seeds, sizes and grids of settings. What a user leaves open comes from the task."""
 
-from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any
 
 from ..generative import Runs
-from ..science import STEPS, Dynamics, Task, checks, make_recipe, running
-from .sweep import Sweep
+from ..science import STEPS, Dynamics, Task, checks, running
 
 MAZES = ("tmaze", "triangle")
 RATS = ("rat_biased", "rat_unbiased")
@@ -48,16 +46,3 @@ def grid(
     checks.count("The grid's size", len(frictions) * len(strengths), limit="grid points")
     tau = usual_tau if tau is None else tau
     return [Dynamics(*pair, tau, **shared) for pair in product(frictions, strengths)]
-
-
-def plan(
-    task: Task, settings: Iterable[Dynamics], seeds: Sequence | None, sizes: tuple, **training: Any
-) -> Sweep:
-    """`sizes` are `n_paths` and `steps`. Bad settings are refused here, before any work."""
-    settings = tuple(dict.fromkeys(settings))
-    task = task.for_recipe(training.get("recipe", "default"))
-    checks.count("The grid's size", len(settings), 0, "grid points")
-    seeds = [checks.count("seed", seed, 0) for seed in seeds or default_seeds(task)]
-    n_paths, steps = size(task, *sizes)
-    recipe = make_recipe(task, **training)
-    return Sweep(task, recipe, tuple(dict.fromkeys(seeds)), settings, n_paths, steps)

@@ -1,20 +1,16 @@
-"""A sweep: the networks of one task and recipe, each measured awake and under many settings."""
+"""A sweep: networks of one kind, each measured awake and under many settings."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..machine import one_thread
-from ..science import Dynamics, Paths, Recipe, Task, label
+from ..science import Dynamics, Paths, Task
 from ..science.metrics import Trial, metrics_of
-from ..store import cache, keys
-from ..store.fingerprint import is_ours
-from ..store.networks import NetworkSpec
-from .measure import Measurement
-from .table import network_columns
+from ..science.metrics.declared import averaged
+from .bench import AWAKE_ONLY, Measurement
 
 AWAKE = None
 """In place of a setting: the awake paths."""
@@ -29,45 +25,13 @@ TOO_FEW_PATHS = (
 @dataclass(eq=False)
 class Sweep:
     task: Task
-    recipe: Recipe
+    identity: dict[str, Any]  # the columns of the results table that say which networks these are
     seeds: tuple[int, ...]
     settings: tuple[Dynamics, ...]
     n_paths: int
     steps: int
-    code: str = ""  # the fingerprint of what measured it
     measured: dict[tuple[int, Dynamics | None], Measurement] = field(default_factory=dict)
-    checksums: dict[int, str] = field(default_factory=dict)
-    _specs: dict[int, NetworkSpec] = field(default_factory=dict, init=False)
     _summaries: dict[Any, dict[str, float]] = field(default_factory=dict)
-
-    @property
-    def label(self) -> str:
-        return label(self.task)
-
-    def spec(self, seed: int) -> NetworkSpec:
-        return self._specs.setdefault(seed, NetworkSpec(self.task, self.recipe, seed))
-
-    @cached_property
-    def cacheable(self) -> bool:
-        """False with a user's own cell, code or metric: a key could miss a change to one."""
-        code = type(self.task.code(2, np.random.default_rng(0)))
-        measures = (metric.measure for metric in metrics_of(self.task).values())
-        unkeyed = set(measures) - set(self.task.measures)  # the task's fingerprint covers its own
-        return all(map(is_ours, [keys.cell_class(self.task, self.recipe), code, *unkeyed]))
-
-    def key(self, seed: int, setting: Dynamics | None) -> list:
-        """What a measurement depends on."""
-        if setting and not setting.adaptation_strength:
-            setting = replace(setting, adaptation_tau=1.0)  # tau has no effect, so readings share
-        if setting and setting.friction == 1:
-            setting = replace(setting, rule="heavy_ball")  # and so do the rules
-        return [
-            self.code,
-            self.checksums[seed],
-            self.n_paths,
-            self.steps,
-            setting and setting.settings,
-        ]
 
     def measurements(self, setting: Dynamics | None) -> list[Measurement]:
         return [self.measured[seed, setting] for seed in self.seeds]
@@ -79,11 +43,6 @@ class Sweep:
         """A raw array from each seed whose replay did not fail."""
         return [m[name] for m in self.measurements(setting) if name in m]
 
-    @property
-    def identity(self) -> dict[str, Any]:
-        """The columns of the results table that say which networks these are."""
-        return network_columns(self.task, self.recipe)
-
     def nearer_than_awake(self) -> bool:
         """Whether some replay's Wasserstein distance is below that between two awake samples."""
         awake = self.pooled("wasserstein", AWAKE)
@@ -91,10 +50,9 @@ class Sweep:
 
     def rows(self, settings: Iterable[Dynamics | None] | None = None) -> Iterable[dict[str, Any]]:
         shared = self.identity | {"n_paths": self.n_paths, "steps": self.steps}
-        awake_only = {"final_loss", "position_error", "tracking_error"}
+        # A failed replay keeps its rows, with empty values.
+        blank = dict.fromkeys(sorted(self._summary(AWAKE, None).keys() - AWAKE_ONLY), np.nan)
         for setting in (AWAKE, *self.settings) if settings is None else settings:
-            # A failed replay keeps its rows, with empty values.
-            blank = dict.fromkeys(sorted(self._summary(AWAKE, None).keys() - awake_only), np.nan)
             for seed in (*self.seeds, None):
                 row = shared | (setting.settings if setting else {}) | {"seed": seed}
                 for metric, value in (blank | self._summary(setting, seed)).items():
@@ -108,25 +66,19 @@ class Sweep:
             chosen = self.measurements(setting) if seed is None else [self.measured[seed, setting]]
             declared, values = metrics_of(self.task), {}
             for name in {name for each in chosen for name in each if not name.startswith("_")}:
-                arrays, metric = [each[name] for each in chosen if name in each], declared.get(name)
-                if metric and metric.on_pooled_paths and seed is None:
+                metric = declared.get(name) or averaged(name)
+                if metric.on_pooled_paths and seed is None:
                     values[name] = self._on_pooled_paths(name, setting)
-                elif metric and metric.pool:
-                    values |= metric.pool(arrays, self.steps)
                 else:
-                    values[name] = np.concatenate([array.ravel() for array in arrays]).mean()
+                    arrays = [each[name] for each in chosen if name in each]
+                    values |= {row: pool(arrays, self.steps) for row, pool in metric.rows.items()}
             self._summaries[setting, seed] = {name: float(values[name]) for name in sorted(values)}
         return self._summaries[setting, seed]
 
     def _on_pooled_paths(self, name: str, setting: Dynamics | None) -> float:
-        key = self.cacheable and [name, [self.key(seed, setting) for seed in self.seeds]]
-        if not key or (stored := cache.load(key)) is None:
-            alive = [seed for seed in self.seeds if name in self.measured[seed, setting]]
-            early = np.concatenate(self.gather("_early", setting))
-            reference = np.concatenate([self.measured[seed, AWAKE]["_reference"] for seed in alive])
-            ours, theirs = (Paths(each, np.zeros(len(each), int)) for each in (early, reference))
-            with one_thread():
-                stored = {name: np.asarray(Trial(self.task, ours, theirs).value(name))}
-            if key:
-                cache.save(key, stored)
-        return float(stored[name].mean())
+        alive = [seed for seed in self.seeds if name in self.measured[seed, setting]]
+        early = np.concatenate(self.gather("_early", setting))
+        reference = np.concatenate([self.measured[seed, AWAKE]["_reference"] for seed in alive])
+        ours, theirs = (Paths(each, np.zeros(len(each), int)) for each in (early, reference))
+        with one_thread():
+            return float(np.mean(Trial(self.task, ours, lambda: theirs).value(name)))

@@ -7,53 +7,91 @@ import pandas as pd
 
 from ..generative import Runs
 from ..generative.task import TIME_CONSTANT
-from ..science import Architecture, Dynamics, Recipe, Task
+from ..science import Architecture, Model, Recipe, Task
+from ..science.dynamics import PLAIN
 from ..science.training.settings import cell_fields
+from ..store.trained import TrainedModel
 
-COLUMNS = ["task", "cell", "activation", "leak", "recipe", "training", "seed", "condition", "label"]
-COLUMNS += [*Dynamics().settings, "n_paths", "steps", "metric", "value"]
-OPTIONAL = {"cell": "leaky", "recipe": "default", "training": "usual", "label": None}
-OPTIONAL |= list(Dynamics().settings.items())[3:]
+_SETTINGS = ["units", "noise", "masking", "epochs", "learning_rate"]
+_ADDITIONS = {f"training_{name}": usual for name, usual in PLAIN.settings.items()}
+_ADDITIONS |= dict.fromkeys(
+    ["training_mechanisms", "penalty", "start_from", "training_name"], "none"
+)
+
+NETWORK = ["task", "cell", "activation", "leak", "recipe", *_SETTINGS, "time_constant"]
+NETWORK += [*_ADDITIONS, "training"]
+"""The columns that say which kind of network a row is about."""
+
+COLUMNS = [*NETWORK, "seed", "condition", "label", *PLAIN.settings]
+COLUMNS += ["n_paths", "steps", "metric", "value"]
+
+USUAL_NETWORK = {"cell": "leaky", "recipe": "default", "training": "usual"} | _ADDITIONS
+OPTIONAL = USUAL_NETWORK | dict.fromkeys([*_SETTINGS, "label"]) | {"time_constant": TIME_CONSTANT}
+OPTIONAL |= list(PLAIN.settings.items())[3:]
 """Columns that a table has only if some row differs from these values."""
 
+_WHOLE = ["units", "masking", "epochs", "time_constant", "seed", "n_paths", "steps"]
 
-def tidy(rows: list[dict[str, Any]]) -> pd.DataFrame:
+
+def tidy(rows: list[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """The one long-form table: a row for each seed, and one with no seed for all pooled."""
-    table = pd.DataFrame(rows, columns=COLUMNS).drop_duplicates(ignore_index=True)
-    unused = [name for name, usual in OPTIONAL.items() if (table[name].dropna() == usual).all()]
-    return table.drop(columns=unused).astype(dict.fromkeys(["seed", "n_paths", "steps"], "Int64"))
+    table = pd.DataFrame(rows).reindex(columns=COLUMNS).astype(dict.fromkeys(_WHOLE, "Int64"))
+    unused = [name for name, usual in OPTIONAL.items() if table[name].dropna().isin([usual]).all()]
+    return with_usual_values(table.drop(columns=unused)).drop_duplicates(ignore_index=True)
 
 
-def network_columns(task: Task, recipe: Recipe) -> dict[str, Any]:
-    """The columns that say which networks these are. `training` lists what else was changed."""
+def with_usual_values(table: pd.DataFrame) -> pd.DataFrame:
+    """Fill the gaps that come of joining tables, of which only some have an optional column."""
+    return table.fillna({name: usual for name, usual in USUAL_NETWORK.items() if name in table})
+
+
+def model_columns(model: Model) -> dict[str, Any]:
+    if isinstance(model, TrainedModel):
+        return network_columns(model.task, model.recipe, model.is_edited)
+    design = model.network.architecture
+    columns = {"task": model.task.name, "cell": design.cell, "recipe": "wrapped"}
+    return columns | {"units": design.units, "noise": design.noise}
+
+
+def network_columns(task: Task, recipe: Recipe, is_edited: bool = False) -> dict[str, Any]:
+    """The columns that say which networks these are. `training` sums up what is unusual."""
     ours, name = recipe.architecture, _recipe_name(task, recipe)
     usual = (recipes := task.recipes())[name]
     theirs: Architecture = replace(usual.architecture, **cell_fields(ours.own_cell or ours.cell))
-    changes = [
-        f"{n}={getattr(ours, n):g}"
-        for n in ("units", "noise")
-        if getattr(ours, n) != getattr(theirs, n)
-    ]
+    settings, expected = _settings(recipe), _settings(replace(usual, architecture=theirs))
+    changes = [f"{n}={settings[n]:g}" for n in ("units", "noise") if settings[n] != expected[n]]
     if ours.activation not in ("tanh", usual.architecture.activation):
         changes.append(f"activation={ours.activation}")
-    if (ours.biases, recipe.tuning) != (theirs.biases, usual.tuning):
+    if (ours.biases, recipe.tuning) != (theirs.biases, usual.tuning) and not recipe.start_from:
         changes.append("earlier_recipe")  # from an older file
     if recipe.epochs != usual.epochs:
         changes.append(f"epochs={'+'.join(map(str, recipe.epochs))}")
-    if isinstance(task, Runs) and task.time_constant != TIME_CONSTANT:
-        changes.append(f"time_constant={task.time_constant}")
+    if recipe.learning_rate != usual.learning_rate:
+        changes.append(f"learning_rate={recipe.learning_rate:g}")
+    if isinstance(task, Runs):
+        settings["time_constant"] = task.time_constant
+        changes += [f"time_constant={task.time_constant}"] * (task.time_constant != TIME_CONSTANT)
+    changes += [f"{n.removeprefix('training_')}={value}" for n, value in recipe.additions().items()]
     return {
         "task": task.name,
         "cell": ours.cell,
         "activation": "tanh" if ours.activation == "tanh" else "relu",
         "leak": ours.leak,
         "recipe": "generative" if recipes.get("generative") == usual else name,
-        "training": " ".join(changes) or "usual",
+        **settings,
+        **recipe.additions(),
+        "training": " ".join(changes + ["edited"] * is_edited) or "usual",
     }
+
+
+def _settings(recipe: Recipe) -> dict[str, Any]:
+    design, stages = recipe.architecture, recipe.epochs
+    values = design.units, design.noise, len(stages), sum(stages), recipe.learning_rate
+    return dict(zip(_SETTINGS, values, strict=True))
 
 
 def _recipe_name(task: Task, recipe: Recipe) -> str:
     """The name of the task's recipe that `recipe` was made from; the first, if two are alike."""
     recipes = task.recipes()
-    parts = ("optimiser", "batch", "learning_rate", "scoring", "engine", "tuning")
+    parts = ("optimiser", "batch", "scoring", "engine", "tuning")
     return max(recipes, key=lambda n: [getattr(recipes[n], p) == getattr(recipe, p) for p in parts])

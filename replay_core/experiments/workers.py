@@ -2,11 +2,10 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,13 +29,20 @@ class Workers:
 
     count: int | None = None
     scheduler: str | None = None
+    afresh: bool = (
+        False  # whether local processes start anew, with this moment's files and environment
+    )
 
     def __post_init__(self) -> None:
         if self.count is not None:
             checks.count("workers", self.count)
 
+    def only_if_asked(self) -> "Workers":
+        """For a user's code, of which a new process may import another version than ours has."""
+        return replace(self, count=self.count or 1, afresh=True)
+
     def run(self, job: Callable, arguments: Sequence[tuple], label: str) -> Results:
-        """Yield (index, job(*arguments[index])) as each finishes. A job's first is its network."""
+        """Yield (index, job(*arguments[index])) as each finishes."""
         if len(arguments) < 2 and not (arguments and self.scheduler):
             yield from enumerate(job(*each) for each in arguments)  # it draws its own bar
             return
@@ -47,7 +53,7 @@ class Workers:
             elif count == 1:
                 results = ((i, tally.here(i, job, each)) for i, each in enumerate(arguments))
             else:
-                results = _in_processes(job, arguments, count, tally)
+                results = _in_processes(job, arguments, count, self.afresh, tally)
             with closing(results):  # or a traceback that a notebook keeps would keep the workers
                 for index, result in results:
                     tally.hear(index, 1)
@@ -88,11 +94,14 @@ class _Tally(Bar):
         return reporting_to(partial(self.hear, index), job, *arguments)
 
 
-def _in_processes(job: Callable, arguments: Sequence[tuple], count: int, tally: _Tally) -> Results:
+def _in_processes(
+    job: Callable, arguments: Sequence[tuple], count: int, afresh: bool, tally: _Tally
+) -> Results:
     # loky, unlike multiprocessing, needs no `if __name__ == "__main__"` in the user's script.
     executor = get_reusable_executor(
         count,
         timeout=20,
+        reuse=False if afresh else "auto",
         initializer=serve,
         initargs=(os.getpid(),),
         env={"REPLAY_CORE_HOME": str(files.home()), fast.SWITCH: os.environ.get(fast.SWITCH, "")},
@@ -111,14 +120,7 @@ def _in_processes(job: Callable, arguments: Sequence[tuple], count: int, tally: 
                         tally.hear(index, float(Path(folder, str(index)).read_bytes()))
                 tally.update(0)
                 for future in finished:
-                    index = futures.pop(future)
-                    if isinstance(future.exception(), OtherCode):
-                        cause = "The code has changed, or a global value that it uses"
-                        effect = "So jobs run in this process, one by one."
-                        warnings.warn(f"{cause}. {effect}", stacklevel=1)
-                        yield index, tally.here(index, job, arguments[index])
-                    else:
-                        yield index, future.result()
+                    yield futures.pop(future), future.result()
         except BaseException:  # an error or an interrupt: training resumes from its checkpoints
             executor.shutdown(kill_workers=True)
             raise
@@ -132,21 +134,20 @@ def _report(path: Path, share: float) -> None:
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class OtherCode(InputError):
-    """A worker imports the code afresh: it misses changes in memory, and sees those on disk."""
-
-
 def _guarded(job: Callable, arguments: Sequence[tuple]) -> list[tuple]:
-    codes = fingerprint.of_networks(each[0] for each in arguments)
-    return [(_if_same_code, code, job, each) for code, each in zip(codes, arguments, strict=True)]
+    return [(_if_same_version, _version(), job, each) for each in arguments]
 
 
-def _if_same_code(code: str, job: Callable, arguments: tuple) -> Any:
-    if fingerprint.of_networks(arguments[:1]) != [code]:
-        raise OtherCode(
-            "A Dask worker has another version of replay-core, its libraries or your task than"
-            " this process. Install the same versions on both, give both the same"
-            f" {fast.SWITCH}, and change no constant in memory."
+def _version() -> tuple[str, bool]:
+    return fingerprint.installed(), fast.switched_on()
+
+
+def _if_same_version(version: tuple[str, bool], job: Callable, arguments: tuple) -> Any:
+    if version != _version():
+        raise InputError(
+            "A worker has another version of replay-core or its libraries than this process. If you"
+            " have just edited or upgraded them, restart Python. On a cluster, install the same"
+            f" versions everywhere, and set {fast.SWITCH} alike."
         )
     with _ONE_AT_A_TIME:  # thread counts and RatInABox's generator belong to the whole process
         return job(*arguments)

@@ -1,7 +1,7 @@
 """Faster forms of the plain code. Each is tested against it, and is used only where it matches.
 
-Every function here gives the plain form back if the kernels are switched off, or if the code
-that they stand in for has been changed. numba is imported only when it is needed.
+Every function here gives the plain form back if the kernels are switched off, or if a user has
+replaced the code that they stand in for. numba is imported only when it is needed.
 """
 
 import os
@@ -10,11 +10,11 @@ from inspect import isfunction
 
 from ..generative.trainer import GenerativeTrainer
 from ..science import Dynamics, InputError, Model, Paths, Recipe, running
+from ..science.built_in import is_exactly
 from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
 from ..science.codes import Code, Decoded, HeadingCells, PlaceCells
 from ..science.metrics import distances
 from ..science.training.trainers import TRAINERS, Trainer
-from .matching import as_written, is_exactly
 
 SWITCH = "REPLAY_CORE_KERNELS"
 _ANSWERS = {"on": True, "1": True, "true": True, "off": False, "0": False, "false": False}
@@ -41,8 +41,7 @@ def for_shared_noise(model: Model) -> Model:
 
     It is for `replay_from` alone, and for dynamics without mechanisms.
     """
-    leaky = switched_on() and is_exactly(model.network, LearnedLeak, FixedLeak, LearnedNoise)
-    if not (leaky and as_written(Model)):
+    if not (switched_on() and is_exactly(model.network, LearnedLeak, FixedLeak, LearnedNoise)):
         return model
     if (weights := next(model.network.parameters())).itemsize != 4 or not weights.is_cpu:
         return model
@@ -76,13 +75,13 @@ def decoder_for(code: Code) -> Code:
     return CompiledPlaceCells(code.landmarks, code.width) if fits else code
 
 
-def frechet() -> Callable:
-    """`distances.frechet`, compiled from that very function."""
+def shortest_leashes() -> Callable:
+    """`distances.shortest_leashes`, compiled."""
     if not switched_on():
-        return distances.frechet
-    from .curves import compiled
+        return distances.shortest_leashes
+    from . import curves
 
-    return compiled(distances.frechet, distances.distances_along, distances.evenly)
+    return curves.shortest_leashes
 
 
 def filter_step(plain: Callable, levels: int) -> Callable:

@@ -4,12 +4,12 @@ import torch
 
 from ..generative.trainer import GenerativeTrainer
 from ..science import Model, Network, Recipe
+from ..science.built_in import is_exactly
 from ..science.cells.leaky import FixedLeak, LearnedLeak, LearnedNoise
 from ..science.codes import Coordinates, HeadingCells, PlaceCells
-from ..science.training.optimisers import Adam
+from ..science.dynamics import PLAIN
 from ..science.training.trainers import Trainer
 from .generative import FusedGenerativeTrainer
-from .matching import as_written, is_exactly
 from .maze_pass import MazePass, MazeTrainer
 from .place import PANEL
 from .place_pass import FAST_PRECISION, PlacePass
@@ -23,8 +23,8 @@ WORTH_TRACING = 100  # epochs: it takes about a second
 
 def fastest_trainer(plain: type[Trainer], model: Model, recipe: Recipe) -> Trainer:
     network, code, architecture = model.network, model.code, recipe.architecture
-    if not all(map(as_written, (plain, Adam, Model))):
-        return plain(model, recipe)
+    if recipe.has_additions:
+        return _traced(plain(model, recipe))
     if plain is GenerativeTrainer:
         fits = architecture.activation == "plain_relu" and architecture.units % PANEL == 0
         if fits and is_exactly(network, LearnedNoise):
@@ -48,14 +48,15 @@ def fastest_trainer(plain: type[Trainer], model: Model, recipe: Recipe) -> Train
         trainer = plain(model, recipe)
         trainer.gradient = MazePass(model, recipe)
         return quickened(trainer)
-    trainer = plain(model, recipe)
-    if (
-        sum(recipe.epochs) < WORTH_TRACING
-        or not as_written(Network)
-        or type(network).forward is not Network.forward
-    ):
+    return _traced(plain(model, recipe))
+
+
+def _traced(trainer: Trainer) -> Trainer:
+    network, recipe = trainer.model.network, trainer.recipe
+    if sum(recipe.epochs) < WORTH_TRACING or type(network).forward is not Network.forward:
         return trainer
-    network.forward = TracedLoop(network)  # type: ignore[assignment]
+    if recipe.dynamics == PLAIN:
+        network.forward = TracedLoop(network)  # type: ignore[assignment]
     return quickened(trainer)
 
 

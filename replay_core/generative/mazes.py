@@ -35,10 +35,6 @@ class MazeRuns(Runs):
         identity = {"routes": maze.routes, "laps": [DISTANCE, FRAMES, *PACES, JITTER]}
         super().__init__(maze, stretches, STEP / FRAMES, identity, STEP)
 
-    def identity(self) -> dict[str, Any]:
-        """Without an `identity` in this very class, the key would also hash a batch of paths."""
-        return super().identity()
-
     def _test_firsts(self, positions: np.ndarray, firsts: np.ndarray) -> np.ndarray:
         """Replay begins where the routes do."""
         gaps = np.linalg.norm(positions[firsts, None] - self.starts, axis=-1).min(axis=1)

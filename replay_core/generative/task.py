@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from ..science import STEPS, Architecture, InputError, Paths, Recipe, Task
 from ..science.codes import Code, Coordinates, Decoded
 from ..science.recipe import Tuning
+from ..science.tasks.base import with_room
 from . import session
 from .session import Running, Split
 
@@ -64,8 +65,17 @@ class Runs(Task):
     ) -> None:
         self.name, self.grid, self.bounds = source.name, source.grid, source.bounds
         self.running, self.substeps = Running.of(stretches, interval, self.size), 1
-        self._identity = identity
+        self._identity, self._outline = identity, source.outline
+        self._source_has_own_code = source.has_own_code
         self._choose_step(step)
+
+    @property
+    def has_own_code(self) -> bool:
+        return self._source_has_own_code or super().has_own_code
+
+    @property
+    def outline(self) -> list[np.ndarray]:
+        return self._outline
 
     def _has_long_runs(self, step: float) -> bool:
         return all(len(_firsts(runs, STEPS)) for runs in self.running.split(step))
@@ -130,16 +140,23 @@ class Runs(Task):
     def sample(
         self, n_paths: int, rng: np.random.Generator, steps: int = STEPS, training: bool = False
     ) -> Paths:
+        usual = steps if training else min(steps, self.longest)
+        positions, roomy = self._windows_of(steps, training)
+        firsts = rng.choice(self._windows_of(usual, training)[1], (n_paths, 1))
+        if steps > usual:
+            firsts = with_room(firsts, roomy, rng)
+        return Paths(positions[firsts + np.arange(steps + 1)], np.zeros(n_paths, int))
+
+    def _windows_of(self, steps: int, training: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The runs laid end to end, and where among them a window of `steps` may begin."""
         if (steps, training) not in self._windows:
             runs = self.split.training if training else self.split.held_out
             positions, firsts = np.concatenate(runs), _firsts(runs, steps)
             firsts = firsts if training else self._test_firsts(positions, firsts)
+            if not len(firsts):
+                raise InputError(f"{self.name!r} has no unbroken run of {steps:,} steps.")
             self._windows[steps, training] = positions, firsts
-        positions, firsts = self._windows[steps, training]
-        if not len(firsts):
-            raise InputError(f"{self.name!r} has no unbroken run of {steps:,} steps.")
-        windows = rng.choice(firsts, (n_paths, 1)) + np.arange(steps + 1)
-        return Paths(positions[windows], np.zeros(n_paths, int))
+        return self._windows[steps, training]
 
     def _test_firsts(self, positions: np.ndarray, firsts: np.ndarray) -> np.ndarray:
         """Those of `firsts` at which a held-out path, and so a replay, may begin."""

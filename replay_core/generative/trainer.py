@@ -61,7 +61,9 @@ class GenerativeTrainer(SoapTrainer):
             loss = self.path_loss(decoded, truth, emphasis)
             halves = [decoded[third].flatten(0, 1) for third in thirds]
         ramp = min(1, 4 * self._done(epoch))  # the map is no guide until replay moves
-        return loss + ramp * weights["occupancy"] * self.territory.mismatch(*halves)
+        loss = loss + ramp * weights["occupancy"] * self.territory.mismatch(*halves)
+        penalty = self.recipe.penalty
+        return loss + model.cost(penalty, start, states) if penalty else loss
 
     def _loss_within_trials(
         self, decoded: Tensor, truth: Tensor, emphasis: Tensor, known: Tensor
@@ -83,4 +85,5 @@ class GenerativeTrainer(SoapTrainer):
 
     def unroll(self, start: Tensor, inputs: Tensor, noise: Tensor) -> Tensor:
         """The states at the end of each whole step."""
-        return self.model.network(start, inputs, noise)[self.substeps - 1 :: self.substeps]
+        states = self.model.follow(start, inputs, noise, self.recipe.dynamics)
+        return states[self.substeps - 1 :: self.substeps]

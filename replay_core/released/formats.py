@@ -1,6 +1,5 @@
 """How the files and the keys of earlier releases differ from today's. docs/store.md lists them."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -27,17 +26,6 @@ def in_the_words_of_version_1(settings: dict, place_cells: int, tuning: str) -> 
         del architecture["retention"]
     kept = {k: v for k, v in settings.items() if k != "tuning" or tuning[:8] not in TUNINGS}
     return kept | {"architecture": architecture}
-
-
-def earlier_origins(origin: dict[str, Any]) -> Iterator[tuple[dict[str, Any], int]]:
-    """What earlier releases made of a key, each with the latest format version that did so.
-
-    The second release left out how a user's classes are defined, and the first their behaviour too.
-    """
-    for left_out, version in (("definition", 2), ("behaviour", 1)):
-        if left_out in origin:
-            origin = {key: value for key, value in origin.items() if key != left_out}
-            yield origin, version
 
 
 def has_one_checksum(texts: dict[str, str]) -> bool:

@@ -1,4 +1,4 @@
-"""The one replay update: momentum and adaptation around any step function."""
+"""The one update for training, waking and sleep: momentum and adaptation around any step."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -43,8 +43,8 @@ class Dynamics:
     mechanism is any object with `start(state) -> memory` and `step(f, state, memory) -> (state,
     memory)`. It may call `f(state, efficacy=None)`, where `efficacy` scales each unit's outgoing
     recurrent synapses. Each mechanism's f runs those after it in the list, so their efficacies
-    multiply. In a network's replay, the network's seed sets whatever they draw from torch's or
-    NumPy's global generator.
+    multiply. The network's seed sets whatever they draw from the global generators of torch, NumPy
+    and Python.
     """
 
     friction: float = 1.0
@@ -84,6 +84,7 @@ class Dynamics:
 
 
 _SETTINGS = [each.name for each in fields(Dynamics) if each.name != "mechanisms"]
+PLAIN = Dynamics()
 
 
 def checked_dynamics(given: Dynamics | None) -> Dynamics:
@@ -91,7 +92,7 @@ def checked_dynamics(given: Dynamics | None) -> Dynamics:
     if given and (extra := sorted(vars(given).keys() - {*_SETTINGS, "mechanisms"})):
         advice = "To change the update, give Dynamics(mechanisms=[...])."
         warnings.warn(f"Replay does not use the field {extra[0]!r}. {advice}", stacklevel=4)
-    return given or Dynamics()
+    return given or PLAIN
 
 
 def unroll(step: Callable[..., Any], start: Any, dynamics: Dynamics) -> Iterator[Any]:
@@ -137,7 +138,8 @@ def simulate(
 
     `start` is (paths, ...), and the result is (paths, steps + 1, ...) of the same kind. A run
     that blows up ends in infinities or NaN, without an error. If a mechanism sets an efficacy,
-    the call is `step(state, t, efficacy=...)`.
+    the call is `step(state, t, efficacy=...)`. Gradients pass through the whole run, so you can
+    train through it. If you need none, save memory with `torch.no_grad()`.
     """
     checks.callable_as("step(state, t)", step, start, 0)
     checks.count("steps", steps, limit="steps")
@@ -151,6 +153,6 @@ def simulate(
         return step(state, time, **scaled)
 
     states = unroll(checked_step, start, dynamics)
-    with torch.no_grad(), np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         history = [start, *(next(states) for _ in range(steps))]
     return torch.stack(history, 1) if torch.is_tensor(start) else np.stack(history, 1)

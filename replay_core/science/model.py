@@ -1,16 +1,24 @@
 """A network, with the task that it learns and the way in which it reports positions."""
 
 import hashlib
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import islice
+from numbers import Real
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from . import devices
 from .cells import Architecture, Network
+from .cells.synapses import checked_efficacy
+from .checks import InputError
 from .codes import Code, Decoded
+from .dynamics import PLAIN, Dynamics, unroll
 from .randomness import numpy_stream, torch_seeded_globally, torch_stream
 from .tasks.base import Paths, Task
 
@@ -46,6 +54,11 @@ class Model:
         return 1
 
     @property
+    def dynamics(self) -> Dynamics:
+        """Those under which it learned, and so under which it tracks its position while awake."""
+        return PLAIN
+
+    @property
     def checksum(self) -> str:
         """A SHA-256 of the weights and the landmarks, as they are now."""
         digest = hashlib.sha256()
@@ -56,7 +69,7 @@ class Model:
     def positions(self, paths: Paths) -> Tensor:
         """The paths as the network takes them: (steps + 1, paths, dimensions), on its device."""
         unrolled = torch.tensor(self.task.space.unrolled(paths.positions))
-        return self._like_weights(unrolled.transpose(0, 1))
+        return self.like_weights(unrolled.transpose(0, 1))
 
     def inputs(self, positions: Tensor, masking: int) -> Tensor:
         """The moves that the network is told, along (steps + 1, paths, dimensions) `positions`."""
@@ -73,7 +86,7 @@ class Model:
 
     def initial_state(self, paths: Paths) -> Tensor:
         """The first state r(0) of each path, as (paths, units)."""
-        starts = self._like_weights(torch.tensor(paths.positions[:, 0]))
+        starts = self.like_weights(torch.tensor(paths.positions[:, 0]))
         return self.code.first_state(self.network, starts, paths.routes)
 
     def decoder(self) -> Callable[[Tensor], Decoded]:
@@ -85,16 +98,72 @@ class Model:
         return self.decoder()(self.network.readout(states).detach().cpu())
 
     def loss(
-        self, paths: Paths, masking: int, noise: Tensor, scored: slice = slice(None)
+        self,
+        paths: Paths,
+        masking: int,
+        noise: Tensor,
+        scored: slice = slice(None),
+        dynamics: Dynamics = PLAIN,
+        penalty: Callable | None = None,
     ) -> Tensor:
         """The training loss over the `scored` steps. `noise` is (steps, paths, units)."""
-        positions = self.positions(paths)
-        states = self.network(self.initial_state(paths), self.inputs(positions, masking), noise)
+        positions, start = self.positions(paths), self.initial_state(paths)
+        states = self.follow(start, self.inputs(positions, masking), noise, dynamics)
         targets = self.encode(positions[1:][scored])
-        return self.code.loss(self.network.readout(states[scored]) - targets)
+        loss = self.code.loss(self.network.readout(states[scored]) - targets)
+        return loss + self.cost(penalty, start, states) if penalty else loss
 
-    def _like_weights(self, values: Tensor) -> Tensor:
+    def follow(self, start: Tensor, inputs: Tensor, noise: Tensor, dynamics: Dynamics) -> Tensor:
+        """The states after each of `inputs`, with their gradients: (steps, paths, units)."""
+        if dynamics == PLAIN:  # the update then only repeats the step, which has faster forms
+            return self.network(start, inputs, noise)
+        states = run_network(self.network, start, inputs, noise, dynamics)
+        return torch.stack(list(islice(states, len(inputs))))
+
+    def cost(self, penalty: Callable, start: Tensor, states: Tensor) -> Tensor:
+        """What a user's `penalty` makes of the `states` that follow `start`."""
+        cost = penalty(torch.cat([start[None], states]).transpose(0, 1), self.network)
+        cost = torch.tensor(float(cost)) if isinstance(cost, Real) else cost
+        if not torch.is_tensor(cost) or cost.numel() != 1:
+            found = f"shape {tuple(cost.shape)}" if torch.is_tensor(cost) else f"{cost!r:.60}"
+            raise InputError(f"penalty must return one number, as .mean() does, but gave {found}.")
+        if not cost.requires_grad and cost != 0:
+            advice = "Compute it with torch, without .item(), .detach(), .data or NumPy"
+            warnings.warn(
+                f"The penalty has no gradient, so it does nothing. {advice}.", stacklevel=1
+            )
+        return cost.reshape(())
+
+    def like_weights(self, values: Tensor) -> Tensor:
         return values.to(next(self.network.parameters(), torch.zeros(0)))
+
+
+def run_network(
+    network: Network,
+    start: Tensor,
+    inputs: Iterable,
+    noise: Iterable,
+    dynamics: Dynamics,
+    seed: int | None = None,
+) -> Iterator[Tensor]:
+    """Yield r(1), r(2), ... under `dynamics`, in training, waking or sleep. An input of None is no
+    input. A `seed` fixes the noise that the network draws by itself in each step."""
+    given = enumerate(zip(inputs, noise, strict=False))
+    now: tuple[int, Any] = -1, None
+
+    def step(state: Tensor, time: int, efficacy: Any = None) -> Tensor:
+        nonlocal now
+        while now[0] < time:  # a step has one noise, however often a mechanism asks for it
+            now = next(given)
+        displacement, kick = now[1][0], network.widened(now[1][1], dynamics.noise_scale)
+        if torch.is_tensor(state):  # noise is drawn on the CPU, so that every device gets the same
+            kick = kick.to(state.device)
+        with nullcontext() if seed is None else torch_seeded_globally(seed, "own noise", time):
+            if efficacy is None:
+                return network.step(state, kick, displacement)
+            return network.scaled_step(state, kick, displacement, checked_efficacy(efficacy, state))
+
+    return unroll(step, start, dynamics)
 
 
 def masked_inputs(positions: Tensor, masking: int, from_first: bool = False) -> Tensor:

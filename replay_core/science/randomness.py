@@ -1,5 +1,6 @@
 """Independent random streams, each named by a seed and its purpose."""
 
+import random
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,13 +27,15 @@ def torch_stream(seed: int, purpose: str, index: int = 0, device: str = "cpu") -
 
 @contextmanager
 def seeded_globally(seed: int) -> Iterator[None]:
-    """Seed NumPy's global generator, which other people's code may use, and restore it after."""
-    before = np.random.get_state()
+    """Seed NumPy's and Python's global generators, and restore them after."""
+    numpys, pythons = np.random.get_state(), random.getstate()
     np.random.seed(seed)
+    random.seed(seed)
     try:
         yield
     finally:
-        np.random.set_state(before)
+        np.random.set_state(numpys)
+        random.setstate(pythons)
 
 
 @contextmanager
@@ -47,8 +50,8 @@ def torch_seeded_globally(seed: int, purpose: str, index: int = 0) -> Iterator[N
 
 
 @contextmanager
-def seeded_for_mechanisms(seed: int) -> Iterator[None]:
-    """Seed both global generators for a whole run, since a mechanism may draw from either."""
-    short_key = int(stream_key(seed, "mechanisms")) % 2**32
-    with seeded_globally(short_key), torch_seeded_globally(seed, "mechanisms"):
+def seeded_for_users(seed: int, purpose: str = "mechanisms", index: int = 0) -> Iterator[None]:
+    """Seed every global generator, since a user's code may draw from any."""
+    short_key = int(stream_key(seed, purpose, index)) % 2**32
+    with seeded_globally(short_key), torch_seeded_globally(seed, purpose, index):
         yield

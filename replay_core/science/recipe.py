@@ -1,6 +1,6 @@
 """A recipe: every choice that shapes a trained network, apart from its task and its seed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,9 +8,13 @@ import numpy as np
 
 from . import checks
 from .cells import Architecture
+from .dynamics import PLAIN, Dynamics
 
 STEPS = 100
 """The length of a training path, and the steps over which replay is compared with awake paths."""
+
+ADDITIONS = ("dynamics", "penalty", "start_from", "name")
+"""The fields of a recipe that go beyond the paper's way of training."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,27 @@ class Recipe:
     device: str = field(compare=False)  # where to train, which does not say what is trained
     tuning: Tuning = field(default_factory=Tuning)
     scoring: dict[str, float] = field(default_factory=dict)  # settings of the generative loss
+    dynamics: Dynamics = PLAIN
+    penalty: Callable | None = None
+    start_from: str = ""  # the tasks that the network had learned before
+    name: str = ""  # what the user calls their own code
+
+    @property
+    def has_additions(self) -> bool:
+        """Whether an epoch does more than the paper's, which alone has compiled forms."""
+        return self.dynamics != PLAIN or self.penalty is not None
+
+    def additions(self) -> dict[str, Any]:
+        """The `ADDITIONS` as numbers and text, where they are used. Code is only named."""
+        usual, used = PLAIN.settings, self.dynamics.settings
+        found = {f"training_{name}": used[name] for name in used if used[name] != usual[name]}
+        names = {
+            "training_mechanisms": " ".join(map(_name_of, self.dynamics.mechanisms)),
+            "penalty": _name_of(self.penalty) if self.penalty else "",
+            "start_from": self.start_from,
+            "training_name": self.name,
+        }
+        return found | {key: name for key, name in names.items() if name}
 
     def stage(self, epoch: int) -> tuple[int, int]:
         """The masking k at `epoch`, and how many epochs have already run at that k."""
@@ -50,6 +75,11 @@ class Recipe:
                 return masking, epoch
             epoch -= length
         raise IndexError("The epoch is past the end of the curriculum.")
+
+
+def _name_of(code: Any) -> str:
+    code = getattr(code, "func", code)  # of a functools.partial
+    return getattr(code, "__name__", type(code).__name__)
 
 
 def curriculum(default: Sequence[int], masking: int | None, epochs: Any) -> tuple[int, ...]:

@@ -1,7 +1,6 @@
 """Run a trained network, awake or asleep, and decode it as it goes."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import nullcontext
 from itertools import chain, islice, repeat
 from typing import Any
 
@@ -10,11 +9,10 @@ import torch
 from torch import Tensor
 
 from . import checks
-from .cells.synapses import checked_efficacy
 from .codes import Decoded
-from .dynamics import Dynamics, unroll
-from .model import Model
-from .randomness import numpy_stream, seeded_for_mechanisms, torch_seeded_globally, torch_stream
+from .dynamics import Dynamics
+from .model import Model, run_network
+from .randomness import numpy_stream, seeded_for_users, torch_stream
 from .recipe import STEPS
 from .tasks.base import Paths
 
@@ -33,8 +31,9 @@ def fresh_paths(model: Model, n_paths: int, purpose: str, steps: int = STEPS) ->
 
 
 def awake_paths(model: Model, n_paths: int, steps: int = STEPS) -> Paths:
-    """Awake paths, whose starts are also replay's. We draw long ones and cut them, so that the
-    starts do not depend on `steps`. They end early if the task has none that long."""
+    """Awake paths, whose starts are also replay's. So that those do not depend on `steps`, we draw
+    long paths and cut them; and a task that is asked for still longer ones continues the same ones.
+    They end early if the task has none that long."""
     check_size(n_paths, steps)
     task, rng, blocks = model.task, numpy_stream(model.seed, "awake"), []
     length = min(max(task.horizon, steps), task.longest)
@@ -46,12 +45,13 @@ def awake_paths(model: Model, n_paths: int, steps: int = STEPS) -> Paths:
 
 
 def awake_states(
-    model: Model, paths: Paths, masking: int, dynamics: Dynamics | None = None
+    model: Model, paths: Paths, inputs: Tensor | None = None, dynamics: Dynamics | None = None
 ) -> Iterator[Tensor]:
-    """The states r(0), r(1), ... while the network is told every k-th move of `paths`."""
-    inputs = model.inputs(model.positions(paths), masking)
+    """The states r(0), r(1), ... along `paths`. By default, the network is told their moves as it
+    was at the end of training, and has the dynamics that it had then."""
+    inputs = model.inputs(model.positions(paths), model.masking) if inputs is None else inputs
     noise = _noise(model, len(paths.routes), "awake noise")
-    return islice(_states(model, paths, dynamics, noise, inputs), len(inputs) + 1)
+    return islice(_states(model, paths, dynamics or model.dynamics, noise, inputs), len(inputs) + 1)
 
 
 def replay_noise(model: Model, n_paths: int) -> Iterator[Tensor]:
@@ -67,6 +67,12 @@ def replay_states(
     return _states(model, paths, dynamics, noise, repeat(None))
 
 
+def cued_states(model: Model, paths: Paths, dynamics: Dynamics, cues: Tensor) -> Iterator[Tensor]:
+    """Like `replay_states`, with the same noise, but with the (steps, paths, dimensions) `cues`."""
+    inputs = (cue if cue.any() else None for cue in cues)
+    return _states(model, paths, dynamics, replay_noise(model, len(paths.routes)), inputs)
+
+
 def _noise(model: Model, n_paths: int, purpose: str) -> Iterator[Tensor]:
     generator = torch_stream(model.seed, purpose)
     while True:
@@ -74,27 +80,10 @@ def _noise(model: Model, n_paths: int, purpose: str) -> Iterator[Tensor]:
 
 
 def _states(
-    model: Model, paths: Paths, dynamics: Dynamics | None, noise: Iterator[Tensor], inputs: Iterable
+    model: Model, paths: Paths, dynamics: Dynamics, noise: Iterator[Tensor], inputs: Iterable
 ) -> Iterator[Tensor]:
-    network, dynamics = model.network, dynamics or Dynamics()
-    given = enumerate(zip(inputs, noise, strict=False))
-    now: tuple[int, Any] = -1, None
-
-    def step(state: Tensor, time: int, efficacy: Any = None) -> Tensor:
-        nonlocal now
-        while now[0] < time:  # a step has one noise, however often a mechanism asks for it
-            now = next(given)
-        displacement, kick = now[1][0], network.widened(now[1][1], dynamics.noise_scale)
-        if torch.is_tensor(state):  # noise is drawn on the CPU, so that every device gets the same
-            kick = kick.to(state.device)
-        seeded = network.draws_own_noise
-        with torch_seeded_globally(model.seed, "own noise", time) if seeded else nullcontext():
-            if efficacy is None:
-                return network.step(state, kick, displacement)
-            return network.scaled_step(state, kick, displacement, checked_efficacy(efficacy, state))
-
-    start = model.initial_state(paths)
-    return chain([start], unroll(step, start, dynamics))
+    start, seed = model.initial_state(paths), model.seed if model.network.draws_own_noise else None
+    return chain([start], run_network(model.network, start, inputs, noise, dynamics, seed))
 
 
 @torch.no_grad()
@@ -126,16 +115,17 @@ def decode_run(model: Model, states: Iterator[Tensor], n_paths: int, steps: int)
     return Decoded(positions, has_bump)
 
 
-def track(model: Model, paths: Paths, masking: int) -> Decoded:
+def track(model: Model, paths: Paths) -> Decoded:
     """Where the awake network believes that it is, along `paths`."""
     n_paths, length = paths.positions.shape[:2]
-    return decode_run(model, awake_states(model, paths, masking), n_paths, length - 1)
+    with seeded_for_users(model.seed):
+        return decode_run(model, awake_states(model, paths), n_paths, length - 1)
 
 
 def replay_from(
     model: Model, paths: Paths, dynamics: Dynamics, steps: int, noise: Any = None
 ) -> Decoded:
     """Replay from the starts of `paths`."""
-    with seeded_for_mechanisms(model.seed):
+    with seeded_for_users(model.seed):
         states = replay_states(model, paths, dynamics, noise)
         return decode_run(model, states, len(paths.routes), steps)

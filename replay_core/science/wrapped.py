@@ -1,60 +1,92 @@
 """A user's own torch RNN, trained elsewhere, as a `Model`."""
 
 import inspect
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from threading import get_ident
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.modules.module import register_module_forward_pre_hook
 
 from . import checks
 from .cells import Architecture, Network
+from .cells.synapses import scaled_layers
 from .codes import Coordinates
 from .model import Model
-from .randomness import torch_seeded_globally
+from .randomness import seeded_for_users, torch_seeded_globally
 from .tasks.base import Paths, Task
 
 PROBE_PATHS = 3
+TORCHS_SEQUENCES = nn.RNN.forward, nn.GRU.forward, nn.LSTM.forward
 
 
 class Wrapped(Network):
-    """r' = rnn(displacement, r) + Gaussian noise. An LSTM's r is its h and c, side by side."""
+    """r' = rnn(displacement, r) + Gaussian noise.
+
+    r holds each layer's h side by side, and after those an LSTM's c. If `in_sequences`, the `rnn`
+    is called as torch's layers are, on a sequence of one step.
+    """
 
     draws_own_noise = True
     readout: Any
 
-    def __init__(self, rnn: Any, readout: Callable, start: Callable, dimensions: int) -> None:
+    def __init__(
+        self, rnn: Any, readout: Callable, start: Callable, dimensions: int, in_sequences: bool
+    ) -> None:
         nn.Module.__init__(self)
-        self.rnn, self.to_position, self.to_state = _as_cell(rnn), readout, start
-        self.dimensions, self.is_lstm = dimensions, isinstance(self.rnn, nn.LSTMCell)
+        self.rnn, self.to_position, self.to_state = rnn, readout, start
+        self.dimensions, self.in_sequences = dimensions, in_sequences
+        self.layers = rnn.num_layers if in_sequences else 1
+        is_lstm = isinstance(rnn, nn.LSTM | nn.LSTMCell)
+        self.memory_units = self.layers * rnn.hidden_size if is_lstm else 0  # an LSTM's c
         self.takes_efficacy = _takes(rnn, "efficacy")
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        return {"rnn": self.rnn, "readout": self.to_position, "start": self.to_state}
 
     def start(self, positions: Tensor, routes: np.ndarray) -> Tensor:
         numbers = torch.tensor(routes, device=positions.device)
         cue = {"routes": numbers} if _takes(self.to_state, "routes") else {}
-        state = self.to_state(positions, **cue)
-        if not self.is_lstm:
-            return state
-        return torch.cat((state, 0 * state) if torch.is_tensor(state) else tuple(state), dim=-1)
+        with _evaluating(self.to_state):
+            state = self.to_state(positions, **cue)
+        parts = [state] if torch.is_tensor(state) or not self.memory_units else list(state)
+        if self.in_sequences:  # one layer's state serves them all
+            parts = [each.expand(self.layers, -1, -1) for each in parts]
+        if self.memory_units and len(parts) == 1:
+            parts.append(parts[0].new_zeros(len(positions), self.memory_units))
+        return self._joined(parts)
 
     def step(
         self, state: Tensor, noise: Tensor, displacement: Tensor | None = None, **scaled: Tensor
     ) -> Tensor:
-        if displacement is None:
-            displacement = state.new_zeros(len(state), self.dimensions)
-        if self.is_lstm:
-            return torch.cat(self.rnn(displacement, state.chunk(2, dim=-1)), dim=-1) + noise
-        return self.rnn(displacement, state, **scaled) + noise
+        move, parts = self._move(state, displacement), self._split(state)
+        hidden = parts if self.memory_units else parts[0]
+        with _evaluating(self.rnn):
+            if self.in_sequences:
+                _, after = self.rnn(move.unsqueeze(int(self.rnn.batch_first)), hidden, **scaled)
+            else:
+                after = self.rnn(move, hidden, **scaled)
+        return self._joined(after if self.memory_units else [after]) + noise
 
     def scaled_step(
         self, state: Tensor, noise: Tensor, displacement: Tensor | None, efficacy: Tensor
     ) -> Tensor:
         if self.takes_efficacy:
             return self.step(state, noise, displacement, efficacy=efficacy)
-        return super().scaled_step(state, noise, displacement, efficacy)
+        rnn = self.rnn
+        is_torchs = self.in_sequences and type(rnn).forward in TORCHS_SEQUENCES
+        if not is_torchs or rnn.proj_size or rnn._forward_hooks:
+            return super().scaled_step(state, noise, displacement, efficacy)
+        if rnn._forward_pre_hooks:  # such as the one that renews pruned weights
+            self.step(state, noise, displacement)
+        move, efficacies = self._move(state, displacement), self._split(efficacy)[0]
+        with _evaluating(rnn):
+            return self._joined(scaled_layers(rnn, move, self._split(state), efficacies)) + noise
 
     def widened(self, noise: Tensor, spread: float) -> Tensor:
         if spread != 1 and not self.architecture.noise:
@@ -62,9 +94,27 @@ class Wrapped(Network):
         return super().widened(noise, spread)
 
     def readout(self, states: Tensor) -> Tensor:  # type: ignore[no-redef]
-        rows = states.flatten(0, -2)
-        positions = self.to_position(rows.chunk(2, dim=-1)[0] if self.is_lstm else rows)
+        hidden = self._split(states.flatten(0, -2))[0]
+        with _evaluating(self.to_position):
+            positions = self.to_position(hidden[-1] if self.in_sequences else hidden)
         return positions.unflatten(0, states.shape[:-1])
+
+    def _move(self, state: Tensor, displacement: Tensor | None) -> Tensor:
+        return (
+            state.new_zeros(len(state), self.dimensions) if displacement is None else displacement
+        )
+
+    def _split(self, state: Tensor) -> tuple[Tensor, ...]:
+        """h, and an LSTM's c, in the shape that the `rnn` takes."""
+        parts = state.tensor_split([-self.memory_units], dim=1) if self.memory_units else (state,)
+        if not self.in_sequences:
+            return parts
+        return tuple(torch.stack(each.chunk(self.layers, dim=1)) for each in parts)
+
+    def _joined(self, parts: Sequence[Tensor]) -> Tensor:
+        if self.in_sequences:
+            parts = [each.movedim(0, 1).flatten(1) if each.ndim == 3 else each for each in parts]
+        return torch.cat(tuple(parts), dim=-1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +124,27 @@ class _OwnStart(Coordinates):
             return network.start(starts, routes).detach()
 
 
-class _WrappedModel(Model):
-    def on(self, device: str | None) -> Model:
-        if device is not None:  # a copy would leave behind whatever the user's functions refer to
-            raise checks.InputError("A wrapped network runs where its weights are, so drop device.")
-        return self
+@contextmanager
+def _evaluating(function: Callable) -> Iterator[None]:
+    """Put each module that `function` calls in evaluation mode, and afterwards back as it was.
+
+    In training mode, dropout would be on and BatchNorm would overwrite its statistics.
+    """
+    thread, switched = get_ident(), []
+
+    def switch(called: Any, *_: Any) -> None:
+        if isinstance(called, nn.Module) and get_ident() == thread:
+            for module in filter(lambda each: each.training, called.modules()):
+                switched.append(module)
+                module.training = False
+
+    switch(getattr(function, "__self__", function))
+    try:
+        with register_module_forward_pre_hook(switch):
+            yield
+    finally:
+        for module in switched:
+            module.training = True
 
 
 def _takes(function: Any, argument: str) -> bool:
@@ -87,29 +153,19 @@ def _takes(function: Any, argument: str) -> bool:
     return False
 
 
-def _as_cell(rnn: Any) -> Any:
-    """torch's layers run whole sequences. Give the cell that shares such a layer's weights."""
-    if not isinstance(rnn, nn.RNNBase):
-        return rnn
-    if rnn.num_layers > 1 or rnn.bidirectional or rnn.proj_size:
-        raise checks.InputError(
-            "wrap takes a torch layer only if it is one plain layer deep. For any other, give a"
-            " function rnn(displacement, state) that returns the next (paths, units) state."
-        )
-    kind = {"GRU": nn.GRUCell, "LSTM": nn.LSTMCell}.get(rnn.mode, nn.RNNCell)
-    options: Any = {"nonlinearity": rnn.nonlinearity} if kind is nn.RNNCell else {}
-    cell = kind(rnn.input_size, rnn.hidden_size, rnn.bias, device="meta", **options)
-    for name, _ in list(cell.named_parameters()):
-        setattr(cell, name, getattr(rnn, f"{name}_l0"))
-    return cell
-
-
 def _tried(usage: str, call: Callable[[], Any], width: int | None = None) -> Tensor:
     wanted = f"{usage} must give a tensor of shape (paths, {width or 'units'})"
     try:
-        with torch.no_grad(), torch_seeded_globally(0, "probe"):
+        with torch.no_grad(), seeded_for_users(0, "probe"):
             result = call()
-    except (RuntimeError, TypeError, ValueError, AttributeError, IndexError) as error:
+    except (
+        RuntimeError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        IndexError,
+        AssertionError,
+    ) as error:
         raise checks.InputError(f"{wanted}, but raised: {error}") from error
     shape = tuple(result.shape) if torch.is_tensor(result) else ()
     if len(shape) != 2 or shape != (PROBE_PATHS, width or shape[1]):
@@ -119,19 +175,30 @@ def _tried(usage: str, call: Callable[[], Any], width: int | None = None) -> Ten
 
 
 def wrapped(
-    rnn: Any, task: Task, readout: Callable, start: Callable, noise: float, seed: int
+    task: Task, noise: float, seed: int, rnn: Any, readout: Callable, start: Callable
 ) -> Model:
     """`replay_core.wrap` explains the arguments. Each function is tried once, here."""
     for name, given in {"rnn": rnn, "readout": readout, "start": start}.items():
         checks.instance(name, given, Callable, "a torch module or a function")
-    dimensions = len(task.centre)
-    network = Wrapped(rnn, readout, start, dimensions)
+    dimensions, name = len(task.centre), getattr(rnn, "__name__", type(rnn).__name__)
     code = _OwnStart(torch.zeros(0), task.centre.tolist(), task.size)
-    model = _WrappedModel(task, seed, network, code)
     paths = Paths(np.tile(task.centre, (PROBE_PATHS, 1, 1)), np.zeros(PROBE_PATHS, int))
-    state = _tried("start(positions)", lambda: model.initial_state(paths))
-    units, name = state.shape[1], getattr(rnn, "__name__", type(rnn).__name__)
-    network.architecture = Architecture(units, "", True, noise, cell=name)
-    _tried("rnn(displacement, state)", lambda: network.step(state, 0 * state), units)
-    _tried("readout(state)", lambda: network.readout(state), dimensions)
+
+    def stepping(in_sequences: bool) -> tuple[Model, Tensor]:
+        network = Wrapped(rnn, readout, start, dimensions, in_sequences)
+        model = Model(task, seed, network, code)
+        state = _tried("start(positions)", lambda: model.initial_state(paths))
+        network.architecture = Architecture(units := state.shape[1], "", True, noise, cell=name)
+        _tried("rnn(displacement, state)", lambda: network.step(state, 0 * state), units)
+        return model, state
+
+    if (is_layer := isinstance(rnn, nn.RNNBase)) and rnn.bidirectional:
+        raise checks.InputError("A bidirectional RNN needs its future inputs, so it cannot replay.")
+    try:
+        model, state = stepping(is_layer)
+    except checks.InputError:
+        if not is_layer or type(rnn).forward in TORCHS_SEQUENCES:
+            raise
+        model, state = stepping(False)  # a subclass whose `forward` takes one step, as a cell does
+    _tried("readout(state)", lambda: model.network.readout(state), dimensions)
     return model

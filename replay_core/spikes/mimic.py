@@ -11,7 +11,7 @@ import pandas as pd
 import torch
 
 from ..science import Dynamics, Model, Paths, numpy_stream, running
-from ..science.randomness import seeded_for_mechanisms
+from ..science.randomness import seeded_for_users
 from .evidence import BURST, KINDS, STRAY, Models, Volleys
 from .maps import unblurred
 from .mixture import Mixture
@@ -107,7 +107,7 @@ class Mimic:
                         headings.append(_with_ones(state) @ self._compass)
                     yield state
 
-            with seeded_for_mechanisms(self.model.seed):
+            with seeded_for_users(self.model.seed):
                 run = running.decode_run(self.model, watched(), len(self.starts.routes), steps)
             places = np.where(run.has_bump[..., None], run.positions, np.nan)
             self._paths = np.concatenate([places, 0 * places], axis=-1)

@@ -118,7 +118,7 @@ def simulator(
     rng, first = numpy_stream(seed, "session"), first_positions(model, n_events, starts)
     runs: Paths = task.sample(n_runs, rng, STEPS, training=True)
     with one_thread():
-        believed = _places(running.track(model, runs, model.masking))
+        believed = _places(running.track(model, runs))
 
     run_starts = (run_seconds + PAUSE) * np.arange(n_runs)
     frames = np.arange(0, run_seconds, INTERVAL)

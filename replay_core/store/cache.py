@@ -1,4 +1,4 @@
-"""Measurements on disk. A key holds a fingerprint of the code, so new code never sees old ones."""
+"""Arrays that took long to compute, kept apart for each version of the package's code."""
 
 import warnings
 from pathlib import Path

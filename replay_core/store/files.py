@@ -17,6 +17,7 @@ import safetensors
 import safetensors.numpy
 
 from ..released.formats import has_one_checksum
+from ..science import checks
 
 FORMAT_VERSION = 2
 NOTES = ("seconds", "processor", "products", "libraries", "description")
@@ -41,6 +42,14 @@ def home() -> Path:
     """The user's store: REPLAY_CORE_HOME, or the platform's folder for application data."""
     chosen = os.environ.get("REPLAY_CORE_HOME")
     return Path(chosen or platformdirs.user_data_dir("replay-core")).expanduser().absolute()
+
+
+def named(path: object) -> Path:
+    """The file that a user names."""
+    checks.instance("path", path, str | os.PathLike, "the path of a network's file")
+    if not (found := Path(os.path.expanduser(path))).name:  # type: ignore[call-overload]
+        raise checks.InputError(f"path must name a file, but got {path!r}.")
+    return found
 
 
 def _json(value: Any) -> str:
@@ -132,9 +141,10 @@ def writing_to(path: Path) -> Iterator[None]:
     except OSError as error:
         if len(str(error.filename)) > LONGEST_PATH:  # Windows says only that it is not found
             error.strerror = f"the path is longer than {LONGEST_PATH} characters"
+        advice = " Free some space, or set REPLAY_CORE_HOME to a folder that you can write to."
         raise StoreError(
-            f"Cannot write {path}: {error.strerror}. Free some space, or set REPLAY_CORE_HOME to"
-            " a folder that you can write to. What was stored before is unharmed."
+            f"Cannot write {path}: {error.strerror}.{advice * path.is_relative_to(home())} What"
+            " was stored before is unharmed."
         ) from error
 
 

@@ -1,12 +1,15 @@
 """One training run from start to stored file: locked, checkpointed and resumable."""
 
 import errno
+import math
 import os
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,10 +19,11 @@ from torch import Tensor
 from ..fast import make_trainer
 from ..machine import one_thread, processor
 from ..progress import DELAY, progress
-from ..science import Model, devices
+from ..science import InputError, Model, devices
+from ..science.randomness import seeded_for_users
 from ..science.training.together import Together
-from ..science.training.trainers import fit
-from . import files, loading, networks
+from ..science.training.trainers import Trainer, fit
+from . import files, trained
 from .networks import NetworkSpec
 
 NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP)
@@ -49,6 +53,39 @@ def train_group(specs: dict[Path, NetworkSpec]) -> None:
                     leftover.unlink()
 
 
+def check_unchanged(spec: NetworkSpec) -> None:
+    """Refuse to use what is stored under a user's name, if we can see that their code has changed.
+
+    We cannot always see it, so the name remains their word that it has not.
+    """
+    for path in filter(Path.is_file, (spec.path, spec.path.with_suffix(".checkpoint"))):
+        where, then = files.read(path).metadata["description"]["first_loss"]
+        if where != processor():  # another kind rounds otherwise, and draws other noise
+            continue
+        now = _first_loss(spec)
+        if not math.isclose(now, then, rel_tol=1e-5) and now == _first_loss(spec):
+            raise InputError(
+                f"Your code has changed since {spec.recipe.name!r} was trained: its first loss was"
+                f" {then:.6g}, and would now be {now:.6g}. Give a new name, or delete {path}."
+            )
+
+
+def _first_loss(spec: NetworkSpec) -> float:
+    plain = replace(spec, recipe=replace(spec.recipe, engine="autograd", device="cpu"))
+    with one_thread(), seeded_for_users(spec.seed, "own training"):
+        return _trainer(plain).step(0)
+
+
+def _trainer(spec: NetworkSpec) -> Trainer:
+    model, start = Model.untrained(spec.task, spec.recipe.architecture, spec.seed), spec.start
+    if start:
+        model = replace(model, code=replace(model.code, landmarks=start.landmarks))
+    trainer = make_trainer(model, spec.recipe)
+    if start:  # only now, since a trainer scales the first weights
+        model.network.load_state_dict(start.weights)
+    return trainer
+
+
 def _acquire(lock: BaseFileLock) -> None:
     try:
         lock.acquire(timeout=DELAY)
@@ -67,9 +104,10 @@ class _Run:
     def __init__(self, spec: NetworkSpec, path: Path) -> None:
         devices.available(spec.recipe.device)
         self.spec, self.path, self.checkpoint = spec, path, path.with_suffix(".checkpoint")
-        self.model = Model.untrained(spec.task, spec.recipe.architecture, spec.seed)
-        self.description = loading.describe(self.model, spec.recipe)
-        self.trainer = make_trainer(self.model, spec.recipe)
+        self.trainer = _trainer(spec)
+        self.model, self.description = self.trainer.model, dict[str, Any]()
+        if spec.has_own_code and spec.is_kept:
+            self.description["first_loss"] = processor(), _first_loss(spec)
         self.losses = np.zeros(sum(spec.recipe.epochs), np.float32)
         self.first, self.earlier_seconds = 0, 0.0
         if self.checkpoint.exists():
@@ -85,13 +123,24 @@ class _Run:
     def save_checkpoint(self, epoch: int, seconds: float) -> None:
         arrays = {name: tensor.float().cpu().numpy() for name, tensor in self._state().items()}
         notes = {"epoch": epoch, "seconds": round(self.earlier_seconds + seconds, 1)}
-        files.write(self.checkpoint, files.encode(arrays, notes))
+        files.write(
+            self.checkpoint, files.encode(arrays, notes | {"description": self.description})
+        )
 
     def save_network(self, seconds: float, products: str) -> None:
-        notes: dict = {"seconds": round(self.earlier_seconds + seconds, 1), "products": products}
-        notes["processor"] = processor(self.spec.recipe.device)
-        notes["description"] = self.description | {"trainer": type(self.trainer).__name__}
-        files.write(self.path, networks.to_bytes(self.spec, self.model, self.losses, notes))
+        spec, network = self.spec, self.model.network.eval()
+        weights = network.state_dict()
+        for name, values in weights.items():
+            if values.is_floating_point():
+                weights[name] = values.to(self.model.code.precision)
+        network.load_state_dict(weights)  # so that it is described as it will be stored
+        arrays = {name: values.cpu().numpy() for name, values in weights.items()}
+        arrays |= {"landmarks": self.model.landmarks.numpy(), "losses": self.losses}
+        metadata = trained.metadata_of(self.model, spec.recipe) | spec.origin
+        metadata["description"] |= self.description | {"trainer": type(self.trainer).__name__}
+        metadata |= {"seconds": round(self.earlier_seconds + seconds, 1), "products": products}
+        metadata["processor"] = processor(spec.recipe.device)
+        files.write(self.path, files.encode(arrays, metadata))
 
 
 def _finish(runs: list[_Run]) -> None:
@@ -112,6 +161,15 @@ def _finish(runs: list[_Run]) -> None:
         """Each network's share of the time."""
         return (time.monotonic() - started) / len(runs)
 
+    def seeded_step(epoch: int) -> Any:
+        spec = runs[0].spec
+        with (
+            seeded_for_users(spec.seed, "own training", epoch)
+            if spec.has_own_code
+            else nullcontext()
+        ):
+            return step(epoch)
+
     def save(epoch: int) -> None:
         nonlocal saved_at
         if time.monotonic() - saved_at > interval:
@@ -122,7 +180,7 @@ def _finish(runs: list[_Run]) -> None:
     which = f"seed {runs[0].spec.seed}" if len(runs) == 1 else f"{len(runs)} seeds"
     label, total = f"Training {trainer.model.task.name}, {which}", losses.shape[1]
     epochs = progress(range(first, total), label, total, first)
-    fit([run.model for run in runs], step, losses, epochs, save)
+    fit([run.model for run in runs], seeded_step, losses, epochs, save)
     spent = seconds()
     for run in runs:
         run.save_network(spent, products)

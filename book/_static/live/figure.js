@@ -200,7 +200,8 @@
       const ratio = replay.pace(maze.pace.lag) / maze.pace.distance;
       part("reach").textContent = ratio && !diverged ? `${ratio.toFixed(1)} × the rat's` : "–";
     } else {
-      part("reach").textContent = `${share && !diverged ? median : "–"} (awake ${maze.awakeReach})`;
+      const time = Number.isFinite(median) ? median : `over ${replay.time}`;
+      part("reach").textContent = `${diverged ? "–" : time} (awake ${maze.awakeReach})`;
     }
   }
 

@@ -110,12 +110,13 @@ window.Replay = class Replay {
     return this.strayed[path] && this.arrivals[path] === Infinity;
   }
 
-  // The shares of paths that have arrived so far and gone astray, and the median reach time.
+  // The shares of paths that have arrived so far and gone astray, and the median reach time of
+  // all paths. That is infinite until over half have arrived.
   reach() {
-    const times = this.arrivals.filter(Number.isFinite).sort((a, b) => a - b);
+    const times = [...this.arrivals].sort((a, b) => (a > b) - (a < b));
     const middle = (times.length - 1) / 2;
     const median = (times[Math.floor(middle)] + times[Math.ceil(middle)]) / 2;
     const astray = this.strayed.filter((_, path) => this.isAstray(path)).length / this.paths;
-    return { share: times.length / this.paths, astray, median };
+    return { share: times.filter(Number.isFinite).length / this.paths, astray, median };
   }
 };

@@ -265,7 +265,7 @@ they show owes nothing to second-order dynamics.
 
 *Strengthening synapses do not act as momentum.* The paper suggests short-term facilitation as momentum's biological
 basis. With the synapses' mean strength held fixed, a standard model of it @tsodyks1998 slowed replay if anything.
-Synaptic depression sped replay up, though in most tasks by less than momentum.
+Synaptic depression sped up the rats' replay, but in most tasks did less than momentum.
 
 *A real rat's paths need another loss.* Trained with the paper's loss on a recorded rat, replay moves
 #facts.ratios.first() times as far as the animal does. With a loss that rewards a spread of possible futures

@@ -139,11 +139,14 @@ def _printed(values: pd.DataFrame) -> list[list[str]]:
     """The rats' pooled values, without momentum and with the paper's strongest."""
     pooled = values[values.seed.isna() & values.friction.isin([1, recipes.STRONG])]
     sources = recipes.AUTHORS, recipes.NAMES["default"], recipes.NAMES["reference"]
-    names = {"reach_time": "reach time, % from awake", "wasserstein": "Wasserstein distance"}
+    names = {
+        "reach_time_of_arrivals": "reach time, % from awake",
+        "wasserstein": "Wasserstein distance",
+    }
     names["path_length"] = "path length, m"
 
     def pair(rows: pd.DataFrame, metric: str) -> str:
-        show = verdict.whole if metric == "reach_time" else "{:#.3g}".format
+        show = verdict.whole if metric == "reach_time_of_arrivals" else "{:#.3g}".format
         return " → ".join("–" if pd.isna(value) else show(value) for value in rows.value)
 
     return [

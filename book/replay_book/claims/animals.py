@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
+from replay_core.experiments.rule import HIGHER, LOWER
 
 from ..design import Design
 from ..studies import others
@@ -11,6 +11,7 @@ from .catalogue import contrast
 from .empirical import within_networks
 from .pairing import ANY_READING
 from .rule import Claim, Evidence
+from .t_interval import log_ratio
 
 # The titles of the claims in each of the chapter's two figures of per-seed effects.
 HEADLINES = {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
+from replay_core.experiments.rule import HIGHER, LOWER
 from replay_core.science import Dynamics
 
 from ..design import Design
@@ -17,6 +17,7 @@ from ..sweep import AWAKE, Sweep
 from .catalogue import MEASURES, REACH
 from .pairing import ANY_READING, over_range, paired
 from .rule import Claim, Evidence
+from .t_interval import log_ratio
 
 # Each figure of per-seed effects in the chapter, with a title for each claim that it shows.
 FIGURES = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from replay_core.experiments.evidence import HIGHER, LOWER
+from replay_core.experiments.rule import HIGHER, LOWER
 
 from .rule import Claim
 

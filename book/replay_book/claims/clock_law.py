@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.evidence import HIGHER
+from replay_core.experiments.rule import HIGHER
 
 from ..markup import Heading
 from ..studies.clocks import LIMIT, TAU, stable_speed

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.evidence import ALPHA
+from replay_core.experiments import rule
+from replay_core.experiments.rule import ALPHA, change
 from replay_core.science import STEPS, Task
 
 from ..design import Design
@@ -15,9 +16,8 @@ from ..studies.confirmation import ARRIVED, LOSS, MEAN_REACH, REACH
 from ..studies.learning import stage_losses
 from ..studies.rats import AUTHORS_PATHS
 from ..sweep import Sweep
-from . import protocol, signs
+from . import protocol
 from .protocol import BY_NAME, MARGIN, TESTS, Test
-from .rule import holm
 
 CASE = ["test", "task", "reading"]
 
@@ -97,16 +97,8 @@ def _effects(test: Test, reading: str, sweeps: dict[str, Sweep]) -> dict:
     return row
 
 
-def change(after: np.ndarray, before: np.ndarray, direction: int) -> np.ndarray:
-    """In per cent. A broken seed, which lacks either value, is infinitely far against the claim."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        effect = np.where(after == before, 0, 100 * (after / before - 1))
-    return np.where(np.isfinite(after + before), effect, -direction * np.inf)
-
-
 def passes(test: Test, effects: Sequence[float] | pd.Series) -> np.ndarray:
-    """A tie does not pass."""
-    return test.direction * (np.asarray(effects) - test.threshold) > 0
+    return rule.passes(effects, test.direction, test.threshold)
 
 
 def judge(effects: pd.DataFrame, column: str = "effect") -> pd.DataFrame:
@@ -115,18 +107,17 @@ def judge(effects: pd.DataFrame, column: str = "effect") -> pd.DataFrame:
     for case, part in effects.groupby(CASE, sort=False):
         test = BY_NAME[str(case[0])]
         values = part[column].fillna(part.effect).to_numpy()
-        (low, high), passed = signs.median_interval(values), int(passes(test, values).sum())
+        (low, high), passed = rule.median_interval(values), int(passes(test, values).sum())
         row: dict = dict(zip(CASE, case, strict=True))
         row |= {"claim": test.claim, "statement": test.statement, "threshold": test.threshold}
         row |= {"effect": np.median(values), "low": low, "high": high, "n_seeds": len(values)}
         row |= {"n_passed": passed, "n_broken": int(np.isinf(values).sum())}
         small = low > -MARGIN and high < MARGIN
         row["negligible"] = small and not test.threshold and test.metric != REACH  # which is capped
-        rows.append(row | {"p": signs.p_value(passed, len(values))})
+        rows.append(row | {"p": rule.p_value(passed, len(values))})
     table = stack(rows)
-    table["p_holm"] = holm(table.p.to_numpy())
-    side = np.where(2 * table.n_passed > table.n_seeds, "holds", "fails")
-    return table.assign(verdict=np.where(table.p_holm < ALPHA, side, "inconclusive"))
+    table["p_holm"] = rule.holm(table.p.to_numpy())
+    return table.assign(verdict=[*map(rule.verdict, table.n_passed, table.n_seeds, table.p_holm)])
 
 
 def power_table(verdicts: pd.DataFrame, n_seeds: int) -> pd.DataFrame:
@@ -134,6 +125,6 @@ def power_table(verdicts: pd.DataFrame, n_seeds: int) -> pd.DataFrame:
     test at the strictest step of Holm's correction, and the seeds that would make it 80 %."""
     alpha, shares = ALPHA / len(verdicts), verdicts.n_passed / verdicts.n_seeds
     return verdicts[[*CASE, "n_passed", "n_seeds"]].assign(
-        power=[signs.power(share, n_seeds, alpha) for share in shares],
-        seeds_needed=[signs.seeds_needed(share, alpha) for share in shares],
+        power=[rule.power(share, n_seeds, alpha) for share in shares],
+        seeds_needed=[rule.seeds_needed(share, alpha) for share in shares],
     )

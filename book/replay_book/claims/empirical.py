@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from replay_core.experiments.evidence import log_ratio
 from replay_core.science import Dynamics, Task
 
 from ..design import Design
@@ -19,6 +18,7 @@ from . import catalogue
 from .catalogue import Contrast
 from .pairing import ANY_READING, Case, over_range, paired
 from .rule import Claim, Evidence
+from .t_interval import log_ratio
 
 FIELD_FIGURES = {"reach": "rat-reach", "wasserstein": "rat-wasserstein"}
 

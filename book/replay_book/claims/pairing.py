@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from replay_core.experiments.evidence import counted_against, log_ratio
 from replay_core.science import Dynamics
 
 from ..studies.grids import strength_label
 from ..sweep import Sweep
 from .catalogue import REACH
 from .rule import Claim, Evidence
+from .t_interval import counted_against, log_ratio
 
 Case = tuple[Sweep, Dynamics | None]
 ANY_READING = "any"
@@ -35,7 +35,9 @@ def paired(
         new, old = values(after, name), values(before, name)
         return log_ratio(new, old) if claim.relative else new - old
 
-    papers = change("reach_time") if metric == REACH else None  # which leaves out what fails
+    papers = (
+        change("reach_time_of_arrivals") if metric == REACH else None
+    )  # which leaves out what fails
     counted = counted_against(change(metric), broken, claim.direction, claim.threshold)
     return Evidence(claim, task, reading, counted, papers, broken)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from replay_core.experiments.evidence import HIGHER, LOWER
+from replay_core.experiments.rule import HIGHER, LOWER
 from replay_core.science import Dynamics, Task
 
 from ..studies.confirmation import LOSS, REACH, REGIONS, TRAVEL, without_kick

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.evidence import ALPHA, verdicts
+from replay_core.experiments.rule import ALPHA
 from replay_core.science import LABELS, numpy_stream
 
 from ..markup import SIGNS, Html, HtmlHeading, link
@@ -18,6 +18,7 @@ from .empirical import Findings
 from .pairing import ANY_READING
 from .primary import role
 from .rule import Evidence
+from .t_interval import verdicts
 from .table import claims_table as claims_table
 
 HEADLINES = {

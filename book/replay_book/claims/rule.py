@@ -1,14 +1,11 @@
-"""The rule: a 95 % t interval over seeds, against the value that the claim must beat.
-
-The statistics are those of `replay_core.compare`.
-"""
+"""The rule: a 95 % t interval over seeds, against the value that the claim must beat."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from replay_core.experiments.evidence import interval, mostly_broken, per_cent, verdicts
+from .t_interval import interval, mostly_broken, per_cent, verdicts
 
 
 class Judgement(NamedTuple):
@@ -29,13 +26,6 @@ def judge(values: np.ndarray, direction: int, threshold: float = 0) -> Judgement
     verdict = str(verdicts(values, direction, threshold))
     counts = int(valid.sum()), agree, int((~valid).sum())
     return Judgement(mean, mean - half, mean + half, *counts, verdict)
-
-
-def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's adjusted p values. A test without one still counts toward the family's size."""
-    order, adjusted = np.argsort(p_values), np.empty(len(p_values))  # NaN sorts last
-    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1)
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.evidence import ALPHA, LOWER, p_value, rank_p_value, seeds_needed
+from replay_core.experiments.rule import ALPHA, LOWER, holm
 
 from ..studies import stack
 from . import catalogue, primary
-from .rule import Evidence, Judgement, holm
+from .rule import Evidence, Judgement
+from .t_interval import p_value, rank_p_value, seeds_needed
 
 COLUMNS = [
     *("claim", "task", "reading", *Judgement._fields, "paper_effect", "paper_verdict"),

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from replay_core.experiments.evidence import HIGHER, LOWER, log_ratio
+from replay_core.experiments.rule import HIGHER, LOWER
 
 from ..studies import adaptation, sampling, scores
 from ..theory.adaptation import AdaptedMode
 from ..theory.scores import OrnsteinUhlenbeck
 from .pairing import ANY_READING
 from .rule import Claim, Evidence
+from .t_interval import log_ratio
 
 TOLERANCE = 5.0
 """A claimed equality holds if its error, in per cent, is below this."""

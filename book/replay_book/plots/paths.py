@@ -12,7 +12,7 @@ from replay_core.api import replay
 from replay_core.science import STEPS, Dynamics, Paths, Task
 from replay_core.science.running import awake_paths, fresh_paths
 from replay_core.science.running import track as run_awake
-from replay_core.store.networks import TrainedModel
+from replay_core.store.trained import TrainedModel
 
 from ..studies import stack
 from ..studies.grids import corner_name, corners, setting_label
@@ -175,7 +175,7 @@ def tracking(sweeps: Sequence[Sweep]) -> Plot:
     for each, sweep in zip(axes, sweeps, strict=True):
         model = sweep.model()
         true = fresh_paths(model, 6, "tracking")
-        decoded = Paths(run_awake(model, true, len(model.recipe.epochs)).positions, true.routes)
+        decoded = Paths(run_awake(model, true).positions, true.routes)
         for name, paths, colour in (("true", true, GREY), ("decoded", decoded, BLUE)):
             each.plot(*paths.positions.T, color=colour, linewidth=1.1, label=[name] * 6)
             rows += path_rows(paths, task=sweep.task.name, kind=name)

@@ -32,7 +32,7 @@ def recipe_lines(table: pd.DataFrame) -> Plot | None:
             each.yaxis.label.set_fontsize(9.5)
             each.set_xticks(frictions := part.friction.unique(), [f"{f:g}" for f in frictions])
             each.xaxis.set_inverted(True)
-            if metric == "reach_time":
+            if metric == "reach_time_of_arrivals":
                 each.axhline(0, color=GREY, linewidth=0.8, zorder=0)
             if metric == "path_length":
                 each.set_yscale("log")

@@ -6,7 +6,8 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
-MODULES = ("replay_core", "replay_core.metrics", "replay_core.spikes")
+MODULES = ["replay_core"]
+MODULES += [f"replay_core.{name}" for name in ("analysis", "metrics", "plot", "spikes")]
 
 
 def fill(app: Sphinx, text: str) -> str:

@@ -12,7 +12,7 @@ from replay_core.metrics import first_arrival
 from replay_core.science import NEGATIVE_SLOPES, READINGS, Maze, Task, get_task, label
 from replay_core.science.codes.base import BLOWN_UP
 from replay_core.science.running import awake_paths
-from replay_core.store.networks import TrainedModel
+from replay_core.store.trained import TrainedModel
 
 from ..plots.style import COLOURS
 from ..shipped import MAZES, default_seeds, runs_of

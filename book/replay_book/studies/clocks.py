@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.measure import Bench, Measurement
-from replay_core.experiments.runner import Wanted, cached_or_measured, prepare, received
+from replay_core.experiments.bench import Bench, Measurement
 from replay_core.experiments.workers import Workers
 from replay_core.generative import Runs
 from replay_core.machine import one_thread
 from replay_core.science import STEPS, Dynamics
 from replay_core.store.networks import NetworkSpec
 
+from ..cached import Wanted, cached_or_measured, prepare, received
 from ..design import Design
 from ..shipped import runs_of
 from ..sweep import AWAKE, Sweep

@@ -24,9 +24,9 @@ def default_frictions(task: Task) -> list[float]:
     return sorted([n / 10 for n in range(1, 11)] + between, reverse=True)
 
 
-def _compression(sweep: Sweep, setting: Dynamics) -> np.ndarray:
+def _compression(sweep: Sweep, setting: Dynamics, time: str = "reach_time") -> np.ndarray:
     with np.errstate(divide="ignore"):
-        return sweep.per_seed("reach_time", AWAKE) / sweep.per_seed("reach_time", setting)
+        return sweep.per_seed(time, AWAKE) / sweep.per_seed(time, setting)
 
 
 def speed_and_fidelity(sweep: Sweep, setting: Dynamics) -> dict:
@@ -40,7 +40,7 @@ def speed_and_fidelity(sweep: Sweep, setting: Dynamics) -> dict:
 
 
 def law(sweeps: Sequence[Sweep]) -> pd.DataFrame:
-    """Median reach time as a share of awake: measured, and as the two forms of the law have it."""
+    """The arrivals' median time as a share of awake: measured, and by the two forms of the law."""
     parts = []
     for sweep in sweeps:
         awake = sweep.pooled("reach_time", AWAKE)
@@ -49,7 +49,7 @@ def law(sweeps: Sequence[Sweep]) -> pd.DataFrame:
             parts.append(
                 shared
                 | {"source": "replay", "seed": np.array(sweep.seeds)}
-                | {"Reach time / awake": 1 / _compression(sweep, setting)}
+                | {"Reach time / awake": 1 / _compression(sweep, setting, "reach_time_of_arrivals")}
                 | {"Share that arrives": sweep.per_seed("reach_fraction", setting)}
                 | {"diverged": sweep.per_seed("diverged", setting)}
             )

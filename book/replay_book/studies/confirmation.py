@@ -12,14 +12,14 @@ import numpy as np
 from torch import Tensor
 
 from replay_core import Maze, fast, metrics
-from replay_core.experiments import runner
-from replay_core.experiments.measure import Measurement, position_error
+from replay_core.experiments.bench import Measurement, position_error
 from replay_core.experiments.workers import Workers
 from replay_core.machine import one_thread
 from replay_core.science import Dynamics, Paths, Task, running
 from replay_core.store.files import digest
 from replay_core.store.networks import NetworkSpec
 
+from .. import cached
 from ..sweep import AWAKE, Sweep
 from .learning import stage_losses
 
@@ -52,14 +52,14 @@ def without_kick(friction: float) -> Dynamics:
 
 def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
     """Fill in `sweeps` with this module's few metrics, which cost far less than the usual ones."""
-    runner.prepare(sweeps, workers)
+    cached.prepare(sweeps, workers)
     wanted = [
-        runner.Wanted(s, seed, (s.n_paths, s.steps), setting, _key(s, seed, setting))
+        cached.Wanted(s, seed, (s.n_paths, s.steps), setting, _key(s, seed, setting))
         for s in sweeps
         for seed in s.seeds
         for setting in ((AWAKE, *s.settings) if s.settings else ())
     ]
-    found = runner.cached_or_measured(_measure, wanted, workers, "Replays")
+    found = cached.cached_or_measured(_measure, wanted, workers, "Replays")
     for each, measurement in zip(wanted, found, strict=True):
         each.sweep.measured[each.seed, each.case] = measurement
 
@@ -70,12 +70,12 @@ def _key(sweep: Sweep, seed: int, setting: Dynamics | None) -> list:
 
 def tracking_errors(sweep: Sweep, workers: Workers) -> np.ndarray:
     """Each network's tracking error as it is, and with its input weights at 0: (seeds, 2)."""
-    runner.prepare([sweep], workers)
+    cached.prepare([sweep], workers)
     wanted = [
-        runner.Wanted(sweep, seed, (), None, [CODE, "tracking", sweep.key(seed, AWAKE)])
+        cached.Wanted(sweep, seed, (), None, [CODE, "tracking", sweep.key(seed, AWAKE)])
         for seed in sweep.seeds
     ]
-    found = runner.cached_or_measured(_track, wanted, workers, "Tracking")
+    found = cached.cached_or_measured(_track, wanted, workers, "Tracking")
     return np.array([each["errors"] for each in found])
 
 
@@ -114,7 +114,7 @@ def describe(task: Task, paths: Paths) -> dict[str, float]:
 
 def _track(spec: NetworkSpec, network: Path | bytes, _: list) -> list[Measurement]:
     with one_thread():
-        model = runner.received(spec, network)
+        model = cached.received(spec, network)
         intact = position_error(model)
         model.network.input.weight.zero_()
         return [{"errors": np.array([intact, position_error(model)])}]
@@ -124,7 +124,7 @@ def _measure(
     spec: NetworkSpec, network: Path | bytes, n_paths: int, steps: int, settings: list
 ) -> list[Measurement]:
     with one_thread():
-        model, found = runner.received(spec, network), []
+        model, found = cached.received(spec, network), []
         asleep, awake = fast.for_shared_noise(model), running.awake_paths(model, n_paths, steps)
         compiled = [setting for setting in settings if setting and not setting.mechanisms]
         noises = list(tee(running.replay_noise(asleep, n_paths), len(compiled)))

@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from replay_core import spikes
-from replay_core.experiments.runner import Wanted, cached_or_measured, prepare, received
-from replay_core.experiments.sweep import Sweep
 from replay_core.experiments.workers import Workers
 from replay_core.machine import one_thread
 from replay_core.science import Dynamics
@@ -21,8 +19,12 @@ from replay_core.spikes.decoder import BIN_SECONDS, Cells
 from replay_core.spikes.motion import movement
 from replay_core.spikes.session import along, simulator
 from replay_core.store.files import digest
-from replay_core.store.networks import NetworkSpec, TrainedModel
+from replay_core.store.networks import NetworkSpec
+from replay_core.store.trained import TrainedModel
 from replay_core.tracking import Track
+
+from ..cached import Wanted, cached_or_measured, prepare, received
+from ..sweep import Sweep
 
 ALPHA = 0.05
 LAGS = np.arange(1, 6)  # time bins

@@ -12,7 +12,7 @@ import torch
 
 from replay_core.science import torch_stream
 from replay_core.science.running import awake_paths, awake_states
-from replay_core.store.networks import TrainedModel
+from replay_core.store.trained import TrainedModel
 
 from ..sweep import Sweep
 from ..theory.scores import gaussian_score
@@ -43,7 +43,7 @@ def _compare(model: TrainedModel) -> Iterator[dict]:
     network, generator = model.network, torch_stream(model.seed, "drift")
     routes = len(model.landmarks)
     paths = awake_paths(model, PATHS_A_UNIT * network.architecture.units * routes)
-    history = list(awake_states(model, paths, len(model.recipe.epochs)))
+    history = list(awake_states(model, paths))
     for route in range(routes):
         states = torch.stack([history[t][paths.routes == route] for t in TIMES])
         flat = states.flatten(0, 1)

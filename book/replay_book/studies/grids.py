@@ -18,6 +18,7 @@ from . import stack
 from .fit import median_and_range
 
 CORNER_NAMES = ("plain replay", "momentum", "adaptation", "both")
+OF_ARRIVALS = {"reach_time_of_arrivals": "median", "reach_time_of_arrivals_mean": "mean"}
 COLOUR_SCALES = {
     "relu": {"tmaze": (-30, 120), "triangle": (-30, 110), "rat_biased": (-60, 300)},
     "tanh": {"tmaze": (-30, 40), "triangle": (-30, 90), "rat_biased": (-70, 0)},
@@ -139,7 +140,7 @@ def readings_table(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
             rows.append(
                 {"Task": sweep.label, "Reading": name, "b": strength_label(setting)}
                 | {"τ": setting.adaptation_tau, "Arrive": sweep.pooled("reach_fraction", setting)}
-                | {"Median of arrivals (%)": sweep.change("reach_time", setting)}
+                | {"Median of arrivals (%)": sweep.change("reach_time_of_arrivals", setting)}
                 | {"Restricted mean (%)": sweep.change("reach_time_restricted", setting)}
                 | {"Failed seeds": sweep.failures(setting)}
             )
@@ -152,7 +153,7 @@ def against_colour_scales(readings: dict[str, Sequence[Sweep]]) -> pd.DataFrame:
     for name, sweeps in readings.items():
         for sweep in sweeps:
             if ends := COLOUR_SCALES[sweep.identity["activation"]].get(sweep.task.name):
-                cells = product(("reach_time", "reach_time_mean"), sweep.settings)
+                cells = product(OF_ARRIVALS, sweep.settings)
                 changes = np.array([sweep.change(*cell) for cell in cells])
                 inside = np.sum((ends[0] <= changes) & (changes <= ends[1]))
                 ours = np.fmin.reduce(changes), np.fmax.reduce(changes)

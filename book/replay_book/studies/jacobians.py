@@ -12,7 +12,7 @@ from torch import Tensor
 
 from replay_core.science import STEPS, Dynamics, torch_stream
 from replay_core.science.running import awake_paths, replay_states
-from replay_core.store.networks import TrainedModel
+from replay_core.store.trained import TrainedModel
 
 PATHS_A_ROUTE = 40
 WINDOW = 20

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from replay_core.experiments.measure import FINAL_EPOCHS
+from replay_core.experiments.bench import FINAL_EPOCHS
 
 from ..sweep import AWAKE, Sweep
 from . import stack

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from replay_core.behaviour import Recording
-from replay_core.experiments.measure import ERROR_PATHS
+from replay_core.experiments.bench import ERROR_PATHS
 from replay_core.science import Paths, get_task, numpy_stream
 from replay_core.science.running import awake_paths, fresh_paths
-from replay_core.store.networks import TrainedModel
+from replay_core.store.trained import TrainedModel
 
 from ..sweep import AWAKE, Sweep
 from . import stack
@@ -25,9 +25,12 @@ AUTHORS_VALUES: dict[str, dict[float, dict[str, tuple[float, ...]]]] = {
         0: {
             "wasserstein": (0.1243, 0.1010, 0.0874, 0.0898),
             "path_length": (2.575, 2.894, 3.802, 17.38),
-            "reach_time": (292, 133, -33, -58),
+            "reach_time_of_arrivals": (292, 133, -33, -58),
         },
-        0.03: {"path_length": (3.283, 3.470, 4.333, 22.66), "reach_time": (175, 92, -33, -58)},
+        0.03: {
+            "path_length": (3.283, 3.470, 4.333, 22.66),
+            "reach_time_of_arrivals": (175, 92, -33, -58),
+        },
     },
     "rat_unbiased": {
         0: {"wasserstein": (0.1080, 0.1097, 0.1525), "path_length": (2.944, 3.693, 5.767)},

@@ -1,6 +1,7 @@
 """The two rats' networks by each training recipe, measured as the authors measured theirs."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -18,7 +19,7 @@ AUTHORS = "Printed by the authors"
 NAMES = {"reference": "Their recipe, run by us", "default": "The same, with 40 paths"}
 NAMES |= {"quick": "Our quick recipe"}
 MEASURES = {
-    "reach_time": "Reach time (% from awake)",
+    "reach_time_of_arrivals": "Reach time (% from awake)",
     "wasserstein": "Sliced Wasserstein",
     "path_length": "Path length, 500 steps (m)",
 }
@@ -73,7 +74,11 @@ def _ours(sweep: Sweep, metric: str, strength: float) -> Iterator[dict]:
         return np.r_[sweep.per_seed(metric, setting), sweep.pooled(metric, setting)]
 
     for setting in (sweep.at(friction, strength) for friction in sweep.frictions):
-        value = 100 * (at(setting) / at(AWAKE) - 1) if metric == "reach_time" else at(setting)
+        value = (
+            100 * (at(setting) / at(AWAKE) - 1)
+            if metric == "reach_time_of_arrivals"
+            else at(setting)
+        )
         shown = {"friction": setting.friction, "value": value, "failures": sweep.failures(setting)}
         yield {"seed": [*sweep.seeds, None]} | shown
 
@@ -81,7 +86,11 @@ def _ours(sweep: Sweep, metric: str, strength: float) -> Iterator[dict]:
 def _number(value: float, metric: str) -> str:
     if not np.isfinite(value):
         return "–"
-    return f"{round(value):+d}".replace("-", "−") if metric == "reach_time" else f"{value:#.3g}"
+    return (
+        f"{round(value):+d}".replace("-", "−")
+        if metric == "reach_time_of_arrivals"
+        else f"{value:#.3g}"
+    )
 
 
 def _cell(rows: pd.DataFrame, metric: str) -> str:
@@ -125,7 +134,7 @@ def kicks(sweeps: Sequence[Sweep], design: Design) -> pd.DataFrame:
     cases = {(name, f): changes[name](f) for name, f in product(changes, AUTHORS_FRICTIONS)}
     settings = tuple(filter(None, cases.values()))
     short = [
-        Sweep(sweep.task, sweep.recipe, sweep.seeds, settings, sweep.n_paths, STEPS)
+        replace(sweep, settings=settings, steps=STEPS, measured={}, _summaries={})
         for sweep in sweeps
         if sweep.task.name == "rat_biased"
     ]

@@ -9,8 +9,7 @@ from torch import Tensor
 from replay_core.metrics import first_arrival
 from replay_core.science import Dynamics
 from replay_core.science.codes.base import BLOWN_UP
-from replay_core.science.metrics import metrics_of
-from replay_core.science.tasks.mazes import TRIANGLE
+from replay_core.science.metrics.standard import REACH
 
 from . import stack
 from .fit import median_and_range
@@ -30,15 +29,15 @@ def titled(runs: Runs) -> dict[str, Tensor]:
 
 
 def arrivals(runs: Mapping[int, Runs], goals: Tensor) -> pd.DataFrame:
-    rows, pool = [], metrics_of(TRIANGLE)["arrival"].pool
-    assert pool
+    rows = []
     for seed, own in runs.items():
         for numbers, run in own.items():
             setting, distances = Dynamics(*numbers), (run - goals).norm(dim=-1).numpy().T
             row = setting.settings | {"seed": seed, "Replay": _title(setting)}
             row["diverged"] = float(not (distances < BLOWN_UP).all())
             if not row["diverged"]:
-                row |= pool([first_arrival(distances < RADIUS)], len(run) - 1)
+                times = [first_arrival(distances < RADIUS)]
+                row |= {name: pool(times, len(run) - 1) for name, pool in REACH.items()}
             rows.append(dict.fromkeys(METRICS, np.nan) | row)
     return stack(rows)
 

@@ -93,4 +93,4 @@ def on_route(trial: Any) -> float:
 
 
 MEASURES = compression, slowed_exponent, on_route, on_track
-"""For a task's `measures`. The cache's key then covers them, and all that they use."""
+"""For a task's `measures`. The cache's key then covers this file's source."""

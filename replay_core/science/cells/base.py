@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from ..built_in import is_ours
 from ..codes import Code
 from .synapses import scaled_synapses
 
@@ -77,7 +78,7 @@ class Network(nn.Module):
     @property
     def draws_own_noise(self) -> bool:
         """A user's cell may draw from torch's global generator, which is then seeded for it."""
-        return not type(self).__module__.startswith("replay_core.")
+        return not is_ours(type(self))
 
     def step(self, state: Tensor, noise: Tensor, displacement: Tensor | None = None) -> Tensor:
         """Return the next state. `displacement` is the move to follow, or None in replay."""

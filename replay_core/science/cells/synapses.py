@@ -6,8 +6,12 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.func import functional_call
 
 from ..checks import InputError
+
+# A subclass with a `forward` of its own may use the state in other ways than through its synapses.
+TORCHS_STEPS = nn.RNNCell.forward, nn.GRUCell.forward, nn.LSTMCell.forward
 
 
 def checked_efficacy(efficacy: Any, state: Tensor) -> Tensor:
@@ -48,9 +52,9 @@ def scaled_synapses(network: nn.Module, efficacy: Tensor) -> Iterator[None]:
 
     with ExitStack() as hooks:
         for name, part in network.named_modules():
-            if isinstance(part, nn.GRUCell):
+            if type(part).forward is nn.GRUCell.forward:
                 hooks.enter_context(part.register_forward_hook(after_gru))
-            if isinstance(part, nn.RNNCellBase):
+            if type(part).forward in TORCHS_STEPS:
                 hooks.enter_context(part.register_forward_pre_hook(before_cell))
             elif name.endswith("recurrent"):
                 hooks.enter_context(part.register_forward_pre_hook(before_layer))
@@ -59,4 +63,25 @@ def scaled_synapses(network: nn.Module, efficacy: Tensor) -> Iterator[None]:
         raise InputError(
             "A mechanism set an efficacy, but the network's recurrent synapses were not found."
             " Its step must call a layer whose name ends in 'recurrent', or one of torch's cells."
+            " A wrapped network may instead take an argument `efficacy`."
         )
+
+
+def scaled_layers(
+    rnn: nn.RNNBase, move: Tensor, hidden: tuple[Tensor, ...], efficacies: Tensor
+) -> list[Tensor]:
+    """One step of torch's `rnn`, taken by a cell for each layer, whose synapses can be scaled.
+
+    `hidden` has h, and an LSTM's c. They and the `efficacies` are (layers, paths, units).
+    """
+    kind = {"GRU": nn.GRUCell, "LSTM": nn.LSTMCell}.get(rnn.mode, nn.RNNCell)
+    options: Any = {"nonlinearity": rnn.nonlinearity} if kind is nn.RNNCell else {}
+    found = []
+    for layer, (efficacy, *before) in enumerate(zip(efficacies, *hidden, strict=True)):
+        cell = kind(move.shape[1], rnn.hidden_size, rnn.bias, device="meta", **options)
+        weights = {name: getattr(rnn, f"{name}_l{layer}") for name in cell.state_dict()}
+        with scaled_synapses(cell, efficacy):
+            after = functional_call(cell, weights, (move, before if before[1:] else before[0]))
+        found.append(after if before[1:] else [after])
+        move = found[-1][0]
+    return [torch.stack(part) for part in zip(*found, strict=True)]

@@ -7,21 +7,27 @@ import numpy as np
 
 from ..recipe import STEPS
 from ..tasks.base import Paths, Task
-from .distances import frechet
+from .distances import shortest_leashes
 
 
 class Trial:
-    """One network's paths, awake or replayed; and awake `reference` paths to compare them with."""
+    """One network's paths, awake or replayed. `reference()` gives awake ones to compare with."""
 
-    def __init__(self, task: Task, paths: Paths, reference: Paths, awake: bool = False):
-        self.task, self.paths, self.awake = task, paths, awake
+    def __init__(
+        self, task: Task, paths: Paths, reference: Callable[[], Paths], awake: bool = False
+    ) -> None:
+        self.task, self.paths, self._reference, self.awake = task, paths, reference, awake
         self.positions = task.space.unrolled(paths.positions)
         self.early = self.positions[:, : STEPS + 1]
-        self.reference = reference.positions[:, : self.early.shape[1]]
-        self.reference_routes = reference.routes
         self.by_route = [paths.routes == route for route in np.unique(paths.routes)]
-        self.frechet: Callable = frechet  # the caller may put a compiled form here
+        self.leashes: Callable = shortest_leashes  # the caller may put a compiled form here
         self._values: dict[str, Any] = {}
+
+    @property
+    def reference(self) -> Paths:
+        """As long as `early`."""
+        positions, routes = self._reference()
+        return Paths(positions[:, : self.early.shape[1]], routes)
 
     def value(self, name: str) -> Any:
         """The metric of that name, measured once."""
@@ -30,28 +36,40 @@ class Trial:
         return self._values[name]
 
 
+Pool = Callable[[list[np.ndarray], int], float]  # of each seed's values, and the number of steps
+
+
+def _mean(each: list[np.ndarray], _: int) -> float:
+    return np.concatenate([values.ravel() for values in each]).mean()
+
+
 class Metric(NamedTuple):
     measure: Callable[[Trial], Any]
-    pool: Callable[[list[np.ndarray], int], dict[str, float]] | None = None
+    rows: dict[str, Pool]  # of the table, by name
     on_pooled_paths: bool = False
+
+
+def averaged(name: str, measure: Callable = float) -> Metric:
+    """A metric that has one row, with the mean of its values."""
+    return Metric(measure, {name: _mean})
 
 
 METRICS: dict[str, dict[str, Metric]] = {}
 
 
 def metric(
-    group: str, name: str = "", pool: Callable | None = None, on_pooled_paths: bool = False
+    group: str, name: str = "", rows: dict[str, Pool] | None = None, on_pooled_paths: bool = False
 ) -> Callable:
     """Put a function of a `Trial` in the results of each task whose `measures` has `group`.
 
     It gives a number, an array, or None where it does not apply. The table has the mean over all
-    values; or the rows that `pool(each seed's array, steps)` gives. With `on_pooled_paths`, the
+    values; or else the `rows`. With `on_pooled_paths`, the
     row for all seeds is measured anew, on the first 100 steps of all their paths.
     """
 
     def register(measure: Callable) -> Callable:
-        declared = Metric(measure, pool, on_pooled_paths)
-        METRICS.setdefault(group, {})[name or measure.__name__] = declared
+        own = name or measure.__name__
+        METRICS.setdefault(group, {})[own] = Metric(measure, rows or {own: _mean}, on_pooled_paths)
         return measure
 
     return register
@@ -60,5 +78,8 @@ def metric(
 def metrics_of(task: Task) -> dict[str, Metric]:
     found: dict[str, Metric] = {}
     for each in task.measures:
-        found |= METRICS[each] if isinstance(each, str) else {each.__name__: Metric(each)}
+        if isinstance(each, str):
+            found |= METRICS[each]
+        else:
+            found[each.__name__] = averaged(each.__name__, each)
     return found

@@ -1,5 +1,6 @@
 """How far one set of paths is from another."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -72,47 +73,55 @@ def route_error(path: np.ndarray, route: np.ndarray) -> float:
     It is the discrete form (Eiter and Mannila, 1994), on points a 64th of the route apart.
     """
     route = checked("route", route, ("points", "dimensions"))
-    return frechet(checked("path", path, ("points", route.shape[1])), route)
+    return float(frechet([checked("path", path, ("points", route.shape[1]))], route)[0])
 
 
-def frechet(path: np.ndarray, route: np.ndarray) -> float:
+def shortest_leashes(points: np.ndarray, lengths: np.ndarray, route: np.ndarray) -> np.ndarray:
+    """The squared Frechet distance from `route` of paths whose `points` are laid end to end.
+
+    The best leash at point i of a path and j of the route comes from (i - 1, j), (i, j - 1) and
+    (i - 1, j - 1). So all pairs with one sum i + j are found at once, for every path that has any.
+    """
+    order, size = np.argsort(-lengths), len(route)
+    firsts, lengths = (lengths.cumsum() - lengths)[order, None], lengths[order]
+    axes, ends, leashes = points.T.copy(), lengths + size - 2, np.empty(len(order))
+    older, last = np.full((2, len(order), size + 1), np.inf)  # column 0 is before the route
+    older[:, 0] = 0
+    for total in range(ends[0] + 1):
+        going, width = np.count_nonzero(ends >= total), min(total + 1, size)
+        # An index past a path's end gives a pair that no pair within the path depends on.
+        indices = firsts[:going] + (total - np.arange(width))
+        gaps = sum(
+            (axis.take(indices, mode="clip") - along[:width]) ** 2
+            for axis, along in zip(axes, route.T, strict=True)
+        )
+        best = np.minimum(last[:going, :width], last[:going, 1 : width + 1])
+        older[:going, 1 : width + 1] = np.maximum(gaps, np.minimum(best, older[:going, :width]))
+        older[:, 0] = np.inf
+        older, last = last, older
+        leashes[order[:going]] = last[:going, size]
+    return leashes
+
+
+def frechet(
+    paths: Sequence[np.ndarray], route: np.ndarray, leashes: Callable = shortest_leashes
+) -> np.ndarray:
+    """The `route_error` of each of `paths`. `leashes` may be a compiled form."""
     spacing = distances_along(route)[-1] / ROUTE_POINTS
-    path, route = evenly(path, spacing), evenly(route, spacing)
-    axes, gaps, leashes = route.T.copy(), np.empty(len(route)), np.full(len(route) + 1, np.inf)
-    leashes[0] = 0
-    for i in range(len(path)):
-        gaps[:] = 0
-        for axis in range(len(axes)):
-            here = path[i, axis]
-            for j in range(len(route)):
-                gaps[j] += (here - axes[axis, j]) ** 2
-        diagonal, leashes[0], leash = leashes[0], np.inf, np.inf
-        for j in range(len(route)):
-            leash = max(gaps[j], min(min(diagonal, leashes[j + 1]), leash))
-            diagonal, leashes[j + 1] = leashes[j + 1], leash
-    return np.sqrt(leashes[-1])
+    even = [evenly(path, spacing) for path in paths]
+    lengths = np.array([len(path) for path in even])
+    return np.sqrt(leashes(np.concatenate(even), lengths, evenly(route, spacing)))
 
 
 def distances_along(curve: np.ndarray) -> np.ndarray:
-    along = np.zeros(len(curve))
-    for i in range(1, len(curve)):
-        square = 0.0
-        for axis in range(curve.shape[1]):
-            square += (curve[i, axis] - curve[i - 1, axis]) ** 2
-        along[i] = along[i - 1] + np.sqrt(square)
+    moves, along = curve[1:] - curve[:-1], np.zeros(len(curve))
+    np.sqrt(np.einsum("ij,ij->i", moves, moves)).cumsum(out=along[1:])
     return along
 
 
 def evenly(curve: np.ndarray, spacing: float) -> np.ndarray:
+    """Points along `curve`, from its start to its end, at most about `spacing` apart."""
     along = distances_along(curve)
     total = int(along[-1] / spacing + 0.5) + 2 if spacing > 0 else 2 * len(curve)
-    points, i = np.empty((total, curve.shape[1])), 0
-    for n in range(total):
-        wanted = along[-1] * n / (total - 1)
-        while i < len(curve) - 2 and along[i + 1] < wanted:
-            i += 1
-        following = min(i + 1, len(curve) - 1)
-        share = (wanted - along[i]) / max(along[following] - along[i], 1e-300)
-        for axis in range(curve.shape[1]):
-            points[n, axis] = curve[i, axis] + share * (curve[following, axis] - curve[i, axis])
-    return points
+    wanted = along[-1] / (total - 1) * np.arange(total)
+    return np.array([np.interp(wanted, along, axis) for axis in curve.T]).T

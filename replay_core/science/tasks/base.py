@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from ..built_in import is_built_in
 from ..cells import Architecture
 from ..checks import LIMITS, InputError, callable_as, letters, one_of
 from ..codes import Code, Coordinates
@@ -95,6 +96,16 @@ class Task(ABC):
         """Everything about the task that shapes a network trained on it."""
         return {}
 
+    @property
+    def has_own_code(self) -> bool:
+        """Whether a user's code has a part in it, of which `identity` can say nothing."""
+        return not is_built_in(self)
+
+    @property
+    def outline(self) -> list[np.ndarray]:
+        """Its walls or its routes, for drawing: lines through (points, dimensions) positions."""
+        return []
+
     def at_goal(self, paths: Paths) -> np.ndarray | None:
         """Return whether each path is at its goal, as (paths, steps + 1); or None if no goal."""
         return None
@@ -120,6 +131,11 @@ class Task(ABC):
     @cached_property
     def n_routes(self) -> int:
         return int(self._survey.routes.max()) + 1
+
+    def mean_routes(self) -> np.ndarray:
+        """The mean path along each route: (routes, steps + 1, dimensions)."""
+        positions, routes = self._survey
+        return np.stack([positions[routes == n].mean(axis=0) for n in range(self.n_routes)])
 
     def code(self, units: int, rng: np.random.Generator) -> Code:
         """How a network reports its position here."""
@@ -162,6 +178,14 @@ class Task(ABC):
                 " shapes (n_paths, steps + 1, dimensions) and (n_paths,)."
             )
         return paths
+
+
+def with_room(chosen: np.ndarray, roomy: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The `chosen` first samples of windows. Those that are not among the `roomy` ones, which a
+    longer window fits after, are drawn again. So a longer window starts where a usual one does."""
+    cramped = ~np.isin(chosen, roomy)
+    chosen[cramped] = rng.choice(roomy, cramped.sum())
+    return chosen
 
 
 @singledispatch

@@ -37,6 +37,14 @@ class OpenField(Task):
         return np.array([[-BOX / 2] * 2, [BOX / 2] * 2])
 
     @property
+    def outline(self) -> list[np.ndarray]:
+        if self.bounds.shape[1] == 1:
+            return []
+        (left, bottom), (right, top) = self.bounds
+        corners = (left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)
+        return [np.array(corners)]
+
+    @property
     def size(self) -> float:
         sides = np.ptp(self.bounds, axis=0)
         return float(np.sqrt(sides[0] * sides[-1]))  # of a line, its length
@@ -155,10 +163,16 @@ class ReferenceWalk(OpenField):
     def _sample(
         self, n_paths: int, rng: np.random.Generator, steps: int, as_authors: bool
     ) -> Paths:
-        shape = steps + _dropped(as_authors), n_paths
         starts = rng.uniform(-BOX / 2, BOX / 2, (n_paths, 2)) @ [1, 1j]
         angles = 2 * np.pi * rng.random(n_paths)
-        speeds, turns = rng.rayleigh(RAYLEIGH_SPEED, shape), rng.normal(0, TURN_RATE, shape)
+        # A horizon at a time, so that a longer walk only continues the one that lasts a horizon.
+        total, most = steps + _dropped(as_authors), self.horizon + _dropped(as_authors)
+        shape = min(total, most), n_paths
+        blocks = [
+            (rng.rayleigh(RAYLEIGH_SPEED, shape), rng.normal(0, TURN_RATE, shape))
+            for _ in range(0, total, most)
+        ]
+        speeds, turns = np.concatenate(blocks, axis=1)[:, :total]
         positions = self.walk(np, starts, angles, speeds, turns, as_authors)
         return Paths(positions.swapaxes(0, 1).copy(), np.zeros(n_paths, int))
 

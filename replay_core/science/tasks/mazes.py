@@ -107,6 +107,10 @@ class Maze(Task):
         return list(zip(self.goals, self.reach_radii, strict=True))
 
     @property
+    def outline(self) -> list[np.ndarray]:
+        return [np.array(route) for route in self.routes]
+
+    @property
     def bounds(self) -> np.ndarray:
         return np.quantile(np.concatenate(self.routes), [0, 1], axis=0)
 

@@ -1,11 +1,12 @@
 """A task's recipe, with a user's changes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from .. import checks, devices
 from ..cells import CELLS, Network
+from ..dynamics import Dynamics, checked_dynamics
 from ..recipe import Recipe, curriculum
 from ..tasks.base import Task
 
@@ -25,6 +26,10 @@ def make_recipe(
     epochs: int | Sequence[int] | None = None,
     recipe: str = "default",
     device: str = "cpu",
+    learning_rate: float | None = None,
+    dynamics: Dynamics | None = None,
+    penalty: Callable | None = None,
+    name: str | None = None,
 ) -> Recipe:
     """`replay_core.train` explains the settings. What is None is the cell's or the task's own."""
     recipes, fields = task.recipes(), cell_fields(cell)
@@ -44,8 +49,20 @@ def make_recipe(
         leak=leak,
         noise=usual.noise if noise is None else checks.number("noise", noise, 0),
     )
-    stages = curriculum(own.epochs, masking, epochs)
-    return replace(own, architecture=architecture, epochs=stages, device=devices.named(device))
+    if learning_rate is not None:
+        own = replace(own, learning_rate=checks.positive("learning_rate", learning_rate))
+    if penalty is not None:
+        checks.callable_as("penalty(states, network)", penalty, 0, 0)
+    checks.instance("name", name, str | None, "text")
+    return replace(
+        own,
+        architecture=architecture,
+        epochs=curriculum(own.epochs, masking, epochs),
+        device=devices.named(device),
+        dynamics=checked_dynamics(dynamics),
+        penalty=penalty,
+        name=name or "",
+    )
 
 
 def cell_fields(cell: str | type[Network]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ import torch
 from torch import Tensor, nn
 from torch.func import functional_call, vmap
 
+from ..built_in import is_built_in
 from ..codes import Population
 from ..model import Model
 from ..randomness import torch_stream
@@ -60,8 +61,7 @@ class Together:
     def suits(model: Model, recipe: Recipe) -> bool:
         """A recording would miss whatever a user's code does in Python, and the generative loss
         has shapes that depend on the data."""
-        parts = model.network, model.code
-        ours = all(type(part).__module__.startswith("replay_core.") for part in parts)
+        ours = is_built_in(model.network) and is_built_in(model.code) and not recipe.has_additions
         return recipe.device.startswith("cuda") and ours and not recipe.scoring
 
     def step(self, epoch: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """One epoch of training, in the paper's way or a quicker one; and the loop over epochs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import nullcontext
 from itertools import compress
 from typing import Any
 
@@ -11,7 +10,7 @@ from torch import Tensor
 
 from ..checks import InputError
 from ..model import Model
-from ..randomness import numpy_stream, torch_seeded_globally, torch_stream
+from ..randomness import numpy_stream, torch_stream
 from ..recipe import STEPS, Recipe
 from ..tasks.base import Paths
 from .optimisers import Adam
@@ -98,7 +97,8 @@ class Trainer:
         """Return the loss, and set `.grad` on every parameter."""
         noise = self.draw_noise(epoch, paths.positions.shape[1] - 1, self.recipe.batch)
         self.model.network.zero_grad()
-        loss = self.model.loss(paths, masking, noise, scored)
+        additions = self.recipe.dynamics, self.recipe.penalty
+        loss = self.model.loss(paths, masking, noise, scored, *additions)
         loss.backward()
         return loss.item()
 
@@ -145,14 +145,13 @@ def fit(
 ) -> None:
     """Train through `epochs`, offering a `checkpoint` after each. `step(epoch)` trains all the
     `models` once and gives their losses, which fill in the (models, epochs) `losses`."""
-    model, epoch = models[0], losses.shape[1]
-    patience, own = min(PATIENCE, epoch // 4), model.network.draws_own_noise
+    epoch = losses.shape[1]
+    patience = min(PATIENCE, epoch // 4)
     for epoch in epochs:
-        with torch_seeded_globally(model.seed, "own training", epoch) if own else nullcontext():
-            try:
-                losses[:, epoch] = step(epoch)
-            except torch.linalg.LinAlgError:
-                raise _diverged(models, epoch) from None
+        try:
+            losses[:, epoch] = step(epoch)
+        except torch.linalg.LinAlgError:
+            raise _diverged(models, epoch) from None
         if epoch >= patience and not np.isfinite(losses[:, epoch]).all():
             hopeless = ~np.isfinite(losses[:, epoch - patience : epoch + 1]).any(axis=1)
             if hopeless.any():
@@ -166,5 +165,5 @@ def _diverged(models: Sequence[Model], epoch: int) -> InputError:
     seeds = " or ".join(str(model.seed) for model in models)
     return InputError(
         f"Training {models[0].task.name}, seed {seeds}: the loss is not finite at epoch {epoch}."
-        " Try less noise, more epochs or another number of units."
+        " Try less noise, a lower learning_rate, milder dynamics, or another number of units."
     )

@@ -1,4 +1,4 @@
-"""The statistics of one effect for each seed. `compare` and the book's verdicts both use these.
+"""The statistics behind `claims.csv`: a t interval over seeds.
 
 Effects are (..., seeds) arrays, in which NaN is a seed that gave no effect.
 """
@@ -9,10 +9,10 @@ from bisect import bisect_left
 import numpy as np
 from scipy.special import nctdtr, stdtr, stdtrit
 
-ALPHA, POWER = 0.05, 0.8
+from replay_core.experiments.rule import ALPHA, POWER
+
 LEAST_SEEDS, MOST_SEEDS = 3, 10_000
 MOST_FAILED = 0.25
-LOWER, HIGHER = -1, 1
 
 
 def log_ratio(after: np.ndarray, before: np.ndarray) -> np.ndarray:

@@ -1,50 +1,21 @@
-"""Fill in sweeps: train what is not stored, and measure what is not cached."""
+"""Fill in the chapters' sweeps: train what is not stored, and measure what is not cached."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from ..machine import one_thread
-from ..science import Dynamics, Model, devices
-from ..science.training.together import capacity
-from ..store import cache, files, fingerprint
-from ..store.networks import NetworkSpec, TrainedModel, checked, from_record
-from ..store.training import train_group, train_to
-from .measure import Bench, Measurement
+from replay_core.experiments.bench import Bench, Measurement
+from replay_core.experiments.training import ensure_trained
+from replay_core.experiments.workers import Workers
+from replay_core.machine import one_thread
+from replay_core.science import Dynamics
+from replay_core.store import cache, files
+from replay_core.store.networks import NetworkSpec, checked, from_record
+from replay_core.store.trained import TrainedModel
+
 from .sweep import AWAKE, Sweep
-from .workers import Workers
 
 CASES_A_JOB = 32  # enough to be worth loading a network for; a killed job loses no more
-
-
-def ensure_trained(
-    specs: Iterable[NetworkSpec], workers: Workers, folder: Path | None = None
-) -> None:
-    """Train the networks that are neither shipped nor stored. With `folder`, those not in it."""
-    targets = {(folder / spec.path.name if folder else spec.path): spec for spec in specs}
-    missing = [(spec, path) for path, spec in targets.items() if not path.exists()]
-    missing.sort(key=lambda job: -job[0].recipe.architecture.units)  # the long ones first
-    if workers.scheduler:
-        jobs = [(spec, folder is not None) for spec, _ in missing]
-        for index, data in workers.run(_train_remotely, jobs, "Networks"):
-            files.decode(data, f"The worker's {missing[index][0].name}")
-            files.write(missing[index][1], data)
-    elif {devices.available(spec.recipe.device) for spec in targets.values()} <= {"cpu"}:
-        list(workers.run(train_to, missing, "Networks"))
-    else:  # several processes would only queue for the one device
-        list(Workers(1).run(train_group, [(group,) for group in _groups(missing)], "Networks"))
-
-
-def _groups(jobs: list[tuple[NetworkSpec, Path]]) -> Iterator[dict[Path, NetworkSpec]]:
-    """The networks that differ only in their seed, as many at a time as their device can take."""
-    alike: dict[str, list[tuple[Path, NetworkSpec]]] = {}
-    for spec, path in jobs:
-        alike.setdefault(files.digest(spec.origin | {"seed": None}), []).append((path, spec))
-    for members in alike.values():
-        spec = members[0][1]
-        size = capacity(Model.untrained(spec.task, spec.recipe.architecture, 0), spec.recipe)
-        yield from (dict(members[n : n + size]) for n in range(0, len(members), size))
 
 
 class Wanted(NamedTuple):
@@ -58,11 +29,9 @@ class Wanted(NamedTuple):
 
 
 def prepare(sweeps: Sequence[Sweep], workers: Workers) -> None:
-    """Train the networks of `sweeps`, and note the code and the checksums that their keys need."""
+    """Train the networks of `sweeps`, and note the checksums that their keys need."""
     ensure_trained((sweep.spec(seed) for sweep in sweeps for seed in sweep.seeds), workers)
-    codes = fingerprint.of_networks(sweep.spec(sweep.seeds[0]) for sweep in sweeps)
-    for sweep, code in zip(sweeps, codes, strict=True):
-        sweep.code = code
+    for sweep in sweeps:
         for spec in map(sweep.spec, sweep.seeds):
             sweep.checksums[spec.seed] = checked(spec, files.read(spec.path)).checksum
 
@@ -70,12 +39,12 @@ def prepare(sweeps: Sequence[Sweep], workers: Workers) -> None:
 def cached_or_measured(
     job: Callable, wanted: Sequence[Wanted], workers: Workers, label: str
 ) -> list[Measurement]:
-    """Each of `wanted`: from the cache, or else measured once, and kept if it may be."""
+    """Each of `wanted`: from the cache, or else measured once and kept."""
     found: dict[str, Measurement | None] = {}
     missing: dict[tuple, list[Wanted]] = {}
     for each in wanted:
         if (name := repr(each.key)) not in found:
-            found[name] = cache.load(each.key) if each.sweep.cacheable else None
+            found[name] = cache.load(each.key)
             if not found[name]:
                 same_network = each.sweep.code, each.sweep.checksums[each.seed]
                 missing.setdefault((*same_network, each.shared), []).append(each)
@@ -90,8 +59,7 @@ def cached_or_measured(
     for index, measurements in workers.run(job, jobs, label):
         for each, measurement in zip(batches[index], measurements, strict=True):
             found[repr(each.key)] = measurement
-            if each.sweep.cacheable:
-                cache.save(each.key, measurement)
+            cache.save(each.key, measurement)
     return [found[repr(each.key)] or {} for each in wanted]
 
 
@@ -107,12 +75,6 @@ def fill(sweeps: Sequence[Sweep], workers: Workers) -> None:
     found = cached_or_measured(_measure, wanted, workers, "Replays")
     for each, measurement in zip(wanted, found, strict=True):
         each.sweep.measured[each.seed, each.case[1]] = measurement
-
-
-def _train_remotely(spec: NetworkSpec, afresh: bool) -> bytes:
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, spec.own_path.name) if afresh else spec.own_path
-        return train_to(spec, path).read_bytes()
 
 
 def received(spec: NetworkSpec, network: Path | bytes) -> TrainedModel:

@@ -1,0 +1,69 @@
+"""A network's mean step with no input."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..api.runs import A_MODEL
+from ..machine import one_thread
+from ..science import Model, Network, checks, torch_stream
+from ..science.built_in import is_exactly
+from ..science.cells.gru import GRU
+from ..science.cells.leaky import FixedLeak, LearnedNoise
+from ..science.metrics.arrays import checked
+from ..science.randomness import seeded_for_users
+
+DRAWS = 64
+CHUNK = 2**17  # values of the state that take their step at once, which fit in a processor's cache
+
+
+@checks.explained
+def drift(model: Model, states: Any) -> np.ndarray:
+    """The mean step from each of `states`, (..., units), with no input and plain dynamics.
+
+    That is `E[f(r)] - r`, where the mean is over the noise. It has the shape of `states`. It
+    differs from the step without noise wherever the noise goes through a nonlinearity, or has a
+    mean.
+    """
+    checks.instance("model", model, Model, A_MODEL)
+    states = states.detach().cpu() if torch.is_tensor(states) else states
+    states = checked("states", states, (..., model.network.architecture.units), finite=False)
+    rows = model.like_weights(torch.tensor(np.ascontiguousarray(states)).view(-1, states.shape[-1]))
+    with one_thread(), torch.no_grad():
+        return mean_step(model)(rows).cpu().numpy().reshape(states.shape)
+
+
+def mean_step(model: Model) -> Callable[[Tensor], Tensor]:
+    """`drift`, as a smooth function of (n, units) tensors that passes gradients."""
+    network, noise = model.network, model.like_weights(_even_noise(model.network))
+
+    def of_chunk(states: Tensor) -> Tensor:
+        each = states.repeat_interleave(len(noise), dim=0)
+        change = network.step(each.clone(), noise.repeat(len(states), 1), None) - each
+        return change.unflatten(0, (len(states), len(noise))).mean(dim=1)
+
+    def step(states: Tensor) -> Tensor:
+        with seeded_for_users(model.seed, "drift"):
+            return torch.cat([*map(of_chunk, states.split(max(1, CHUNK // noise.numel())))])
+
+    return step
+
+
+def _even_noise(network: Network) -> Tensor:
+    """(draws, units). Each unit gets evenly spaced quantiles of its noise, in an order of its own.
+
+    If a unit's next value depends only on its own noise, as in all our cells, their mean is far
+    more exact than that of as many random draws.
+    """
+    design = network.architecture
+    if is_exactly(network, FixedLeak, LearnedNoise, GRU):  # they only add their noise to the state
+        return torch.full((1, design.units), design.noise * network.sampler_mean)
+    quantiles = (torch.arange(DRAWS) + 0.5) / DRAWS
+    if network.sampler is torch.randn:
+        quantiles = torch.special.ndtri(quantiles)
+        quantiles /= quantiles.std(correction=0)  # the outermost fall a little short of the tails
+    order = torch.rand(DRAWS, design.units, generator=torch_stream(0, "drift")).argsort(dim=0)
+    return design.noise * quantiles[order]

@@ -1,0 +1,148 @@
+"""Three ways to get a network: train it, load it, or wrap your own."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from os import PathLike
+from typing import Any, overload
+
+import numpy as np
+
+from ..experiments.training import trained
+from ..experiments.workers import Workers
+from ..generative import Runs
+from ..generative.measures import caution
+from ..science import InputError, Model, Network, Task, checks, get_task, make_recipe
+from ..science.training.continuing import Start, carried_landmarks, continued_recipe
+from ..store import files, loading, wrapped
+from ..store.networks import NetworkSpec
+from ..store.stored_tasks import as_trained
+from ..store.trained import TrainedModel
+
+
+@overload
+def train(task: str | Task, seed: int = 0, **training: Any) -> TrainedModel: ...
+@overload
+def train(task: str | Task, seed: Sequence[int], **training: Any) -> list[TrainedModel]: ...
+@partial(checks.explained, passes_to=make_recipe)
+def train(
+    task: str | Task,
+    seed: int | Sequence[int] = 0,
+    *,
+    start_from: TrainedModel | Sequence[TrainedModel] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **training: Any,
+) -> TrainedModel | list[TrainedModel]:
+    """Return the network for `task` and `seed`; or for a list of seeds, a list of networks. Unless
+    one comes with the package or is stored already, it is trained now. Each setting defaults to the
+    task's or the cell's own.
+
+    - `cell` is the kind of network: "leaky", "gru", "layer_norm" or your subclass of `Network`.
+    - `activation` is "relu" or "tanh". With `leak`, each of the `units` keeps a share of its state
+      from step to step. `noise` is the size of the network's noise.
+    - `masking` is k: by the end of training, the network is told only every k-th move.
+    - `epochs` is a total, or one count for each k from 1 up. `learning_rate` is the optimiser's.
+    - `recipe` is "default"; "quick"; "reference", the authors' own; or "generative", for replay
+      that moves like the animal of a `Recording` or `AgentWalk`, or that chooses its own route in a
+      `Maze`.
+    - `dynamics` acts while the network learns, by the same update as in replay. Gradients pass
+      through your mechanisms, so write them in torch. Only the network's weights are learned.
+    - `penalty(states, network)` returns a number, which is added to the loss and so to `losses`.
+      `states` is a tensor of shape (paths, steps + 1, units).
+    - `start_from` is a network to go on from, or a list with one for each seed. It is not changed.
+      Its settings become the defaults, but for `dynamics` and `penalty`, and it stays at its last
+      k. The task may be another, in which each route keeps the cue of the one most like it.
+    - `name` stores a network in which your own code has a part: a task, cell, mechanism or penalty.
+      The same name and settings then resume it after a kill, or return it. So when you change the
+      code, change the name. With no name it is trained on every call. Other networks need none.
+    - `device` is the torch device to train on. On "cuda", a list of seeds trains all at once. The
+      networks are returned on the CPU. `measure` explains `workers` and `scheduler`.
+    """
+    several = np.iterable(seed) and not isinstance(seed, str)
+    specs = planned(task, checks.listed("seeds", seed, "seeds"), start_from, **training)
+    models = trained(specs, Workers(workers, scheduler))
+    return models if several else models[0]
+
+
+def planned(task: Any, seeds: list, start_from: Any = None, **training: Any) -> list[NetworkSpec]:
+    """What `train` is to train. Bad settings are refused here, before any work."""
+    task, seeds = get_task(task), [checks.count("seed", each, 0) for each in seeds]
+    if start_from is None:
+        task = task.for_recipe(training.get("recipe", "default"))
+        recipe = make_recipe(task, **training)
+        specs = [NetworkSpec(task, recipe, seed) for seed in seeds]
+    else:
+        starts = list(start_from) if np.iterable(start_from) else [start_from] * len(seeds)
+        if len(starts) != len(seeds):
+            raise InputError(
+                f"start_from has {len(starts)} networks, so it needs as many seeds, such as"
+                " [model.seed for model in start_from]."
+            )
+        specs = [_continued(task, *pair, training) for pair in zip(seeds, starts, strict=True)]
+    if isinstance(task := specs[0].task, Runs) and (reason := caution(task)):
+        warnings.warn(f"{task.name}: {reason}", stacklevel=4)  # at the user's own call
+    return specs
+
+
+def _continued(task: Task, seed: int, earlier: Any, training: dict[str, Any]) -> NetworkSpec:
+    checks.instance("start_from", earlier, TrainedModel, "a network from train, or from its file")
+    task = as_trained(task, earlier.recipe).for_recipe(training.get("recipe", "default"))
+    recipe = continued_recipe(task, earlier.recipe, earlier.task.name, **training)
+    landmarks = carried_landmarks(earlier, Model.untrained(task, recipe.architecture, seed))
+    weights = {name: each.clone() for name, each in earlier.plain_weights().items()}
+    checksum = files.digest([earlier.checksum, landmarks])
+    return NetworkSpec(task, recipe, seed, Start(weights, landmarks, checksum))
+
+
+@checks.explained
+def load(
+    path: str | PathLike,
+    task: str | Task | None = None,
+    *,
+    cell: type[Network] | None = None,
+    modules: Mapping[str, Callable] | None = None,
+) -> Any:
+    """Open the network in the file at `path`, which `model.save` or any release may have written.
+
+    A built-in task or a `Maze` is rebuilt from the file. For any other task, the file holds only
+    where replay starts (or nothing, in format 1), so pass that `task` if you need more.
+
+    A file holds no code. If the network is of your own class, pass that class as `cell`. A wrapped
+    network's plain torch layers are rebuilt. Pass its other parts as `modules`, such as
+    `{"rnn": MyRNN()}`, and the stored weights are loaded into them.
+    """
+    checks.instance("modules", modules, Mapping | None, "like {'rnn': MyRNN()}")
+    given = None if task is None else get_task(task)
+    return loading.load(files.named(path), given, cell, modules or {})
+
+
+@checks.explained
+def wrap(
+    rnn: Callable,
+    task: str | Task,
+    *,
+    readout: Callable,
+    start: Callable,
+    noise: float = 0.0,
+    seed: int = 0,
+) -> Model:
+    """Let the package replay your own torch RNN, which you trained to follow the paths of `task`.
+
+    `rnn` is one of torch's cells; an `RNN`, `GRU` or `LSTM`, or a subclass; or any module or
+    function `rnn(displacement, state)` that returns the next (paths, units) state. The displacement
+    is the step's move, (paths, dimensions), and is 0 in replay. `readout(state)` returns positions,
+    and `start(positions)` the first state; it is also given `routes` if it has that argument. For
+    an LSTM, `readout` is given h, and `start` returns h or (h, c). With several layers, `readout`
+    is given the last one's, and `start` returns (layers, paths, units), or one state for them all.
+
+    Your modules are called as they are, in evaluation mode, and are neither copied nor changed.
+
+    Each step adds Gaussian noise, with standard deviation `noise`, to the state. `seed` sets that
+    noise, the starting points, and whatever `rnn` draws from a global generator, so give each
+    network its own. A mechanism's efficacy scales the recurrent weights of torch's cells and RNNs,
+    and any layer whose name ends in "recurrent"; if `rnn` has an argument `efficacy`, it goes there
+    instead. A subclass with its own `forward` needs that argument.
+    """
+    noise, seed = checks.number("noise", noise, 0), checks.count("seed", seed, 0)
+    return wrapped.wrap(get_task(task), noise, seed, rnn=rnn, readout=readout, start=start)

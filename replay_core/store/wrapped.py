@@ -1,0 +1,85 @@
+"""A wrapped network as a `Model`, and as the contents of a file."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from os import PathLike
+from typing import Any
+
+import torch
+from torch import nn
+
+from ..science import InputError, Model, Task, checks
+from ..science.built_in import is_altered
+from ..science.wrapped import wrapped
+from . import files
+from .trained import metadata_of
+
+_KINDS = nn.Linear, nn.RNN, nn.GRU, nn.LSTM, nn.RNNCell, nn.GRUCell, nn.LSTMCell
+LAYERS = {kind.__name__: kind for kind in _KINDS}
+"""Torch's layers that a file can rebuild, from those of these `SETTINGS` that they have."""
+SETTINGS = (
+    "in_features", "out_features", "input_size", "hidden_size", "num_layers", "nonlinearity",
+    "batch_first", "proj_size",
+)  # fmt: skip
+
+
+class WrappedModel(Model):
+    def on(self, device: str | None) -> Model:
+        if device is not None:  # a copy would leave behind whatever the user's functions refer to
+            raise InputError("A wrapped network runs where its weights are, so drop device.")
+        return self
+
+    def save(self, path: str | PathLike) -> None:
+        """Write the weights of the wrapped modules to a file that `load` opens."""
+        path, metadata = files.named(path), metadata_of(self, None)
+        parts: dict[str, Any] = self.network.parts  # type: ignore[assignment]
+        arrays = {"landmarks": self.landmarks.numpy()}
+        for name, part in parts.items():
+            if isinstance(part, nn.Module):
+                weights = part.state_dict(prefix=f"{name}.")
+                arrays |= {key: each.cpu().numpy() for key, each in weights.items()}
+            else:
+                lack = "the file holds neither its code nor any weights that it uses"
+                warnings.warn(f"{name} is no torch module, so {lack}.", stacklevel=2)
+        metadata["description"]["wrapped"] = {name: _recipe(part) for name, part in parts.items()}
+        metadata["description"]["noise"] = self.network.architecture.noise
+        files.write(path, files.encode(arrays, metadata))
+
+
+def wrap(task: Task, noise: float, seed: int, **parts: Callable) -> WrappedModel:
+    return WrappedModel(**vars(wrapped(task, noise, seed, **parts)))
+
+
+def assemble(task: Task, record: files.Record, given: Mapping[str, Any]) -> WrappedModel:
+    """The `given` modules receive their stored weights. The others are rebuilt."""
+    description, parts = record.metadata["description"], {}
+    given = {checks.one_of("module", name, description["wrapped"]): given[name] for name in given}
+    if lacking := [n for n, how in description["wrapped"].items() if not how and n not in given]:
+        example = ", ".join(f"{name!r}: ..." for name in lacking)
+        raise InputError(f"A file holds no code, so give yours: load(path, modules={{{example}}}).")
+    for name, how in description["wrapped"].items():
+        parts[name] = part = (
+            given[name] if name in given else LAYERS[how[0]](**how[1], device="meta")
+        )
+        weights = {
+            key.removeprefix(f"{name}."): torch.tensor(array)
+            for key, array in record.arrays.items()
+            if key.startswith(f"{name}.")
+        }
+        if weights:
+            checks.instance(name, part, nn.Module, "a torch module, for its stored weights")
+            try:
+                part.load_state_dict(weights, assign=name not in given)
+            except RuntimeError as error:
+                raise files.StoreError(f"The stored weights do not fit {name}: {error}") from None
+    return wrap(task, description["noise"], record.metadata["seed"], **parts)
+
+
+def _recipe(part: Any) -> tuple[str, dict[str, Any]] | None:
+    """How to build `part` again, if it is one of torch's layers and nothing more."""
+    if type(part) not in _KINDS or is_altered(part):
+        return None
+    settings = {name: value for name in SETTINGS if (value := getattr(part, name, None))}
+    return type(part).__name__, settings | {
+        "bias": part.bias is not None and part.bias is not False
+    }
