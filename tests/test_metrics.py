@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from replay_core import InputError, fast, metrics
-from replay_core.science.metrics.distances import shortest_leashes
+from replay_core.science.metrics.distances import frechet, shortest_leashes
 
 
 def paths(seed, n=300, times=4):
@@ -163,6 +163,12 @@ def test_both_forms_of_the_frechet_distance_are_its_recursion(lengths, points, d
     wanted = [by_definition(cdist(curve, route, "sqeuclidean")) for curve in curves]
     for form in (shortest_leashes, fast.shortest_leashes()):
         assert form(np.concatenate(curves), np.array(lengths), route) == pytest.approx(wanted)
+
+
+def test_a_paths_route_error_does_not_depend_on_the_paths_beside_it():
+    curves, route = [path[: 1 + n] for n, path in enumerate(paths(0, 9, 12))], paths(1)[0]
+    alone = [metrics.route_error(curve, route) for curve in curves]
+    assert frechet(curves, route) == pytest.approx(alone)
 
 
 @pytest.mark.parametrize(

@@ -86,11 +86,8 @@ def test_every_example_of_an_idea_has_a_test_here():
 
 
 def test_a_mechanism_gets_its_verdict(example):
-    assert set(example("From a mechanism").table.metric) == {
-        "reach_time",
-        "route_error",
-        "diverged",
-    }
+    table = example("From a mechanism").table
+    assert set(table.metric) == {"reach_time", "route_error", "diverged"}
 
 
 def test_training_with_momentum_undoes_much_of_its_gain(example):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 import torch
@@ -74,14 +75,19 @@ def scaled_layers(
 
     `hidden` has h, and an LSTM's c. They and the `efficacies` are (layers, paths, units).
     """
-    kind = {"GRU": nn.GRUCell, "LSTM": nn.LSTMCell}.get(rnn.mode, nn.RNNCell)
-    options: Any = {"nonlinearity": rnn.nonlinearity} if kind is nn.RNNCell else {}
     found = []
     for layer, (efficacy, *before) in enumerate(zip(efficacies, *hidden, strict=True)):
-        cell = kind(move.shape[1], rnn.hidden_size, rnn.bias, device="meta", **options)
-        weights = {name: getattr(rnn, f"{name}_l{layer}") for name in cell.state_dict()}
+        cell = _blank_cell(rnn.mode, move.shape[1], rnn.hidden_size, rnn.bias)
+        weights = {name: getattr(rnn, f"{name}_l{layer}") for name, _ in cell.named_parameters()}
         with scaled_synapses(cell, efficacy):
             after = functional_call(cell, weights, (move, before if before[1:] else before[0]))
         found.append(after if before[1:] else [after])
         move = found[-1][0]
     return [torch.stack(part) for part in zip(*found, strict=True)]
+
+
+@cache
+def _blank_cell(mode: str, inputs: int, units: int, bias: bool) -> nn.Module:
+    if kind := {"GRU": nn.GRUCell, "LSTM": nn.LSTMCell}.get(mode):
+        return kind(inputs, units, bias, device="meta")
+    return nn.RNNCell(inputs, units, bias, mode.removeprefix("RNN_").lower(), device="meta")

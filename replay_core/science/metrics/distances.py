@@ -108,9 +108,7 @@ def frechet(
 ) -> np.ndarray:
     """The `route_error` of each of `paths`. `leashes` may be a compiled form."""
     spacing = distances_along(route)[-1] / ROUTE_POINTS
-    even = [evenly(path, spacing) for path in paths]
-    lengths = np.array([len(path) for path in even])
-    return np.sqrt(leashes(np.concatenate(even), lengths, evenly(route, spacing)))
+    return np.sqrt(leashes(*_each_evenly(paths, spacing), evenly(route, spacing)))
 
 
 def distances_along(curve: np.ndarray) -> np.ndarray:
@@ -121,7 +119,16 @@ def distances_along(curve: np.ndarray) -> np.ndarray:
 
 def evenly(curve: np.ndarray, spacing: float) -> np.ndarray:
     """Points along `curve`, from its start to its end, at most about `spacing` apart."""
-    along = distances_along(curve)
-    total = int(along[-1] / spacing + 0.5) + 2 if spacing > 0 else 2 * len(curve)
-    wanted = along[-1] / (total - 1) * np.arange(total)
-    return np.array([np.interp(wanted, along, axis) for axis in curve.T]).T
+    return _each_evenly([curve], spacing)[0]
+
+
+def _each_evenly(curves: Sequence[np.ndarray], spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """`evenly` for all `curves` at once: their points laid end to end, and how many each has."""
+    joined, sizes = np.concatenate(curves), np.array([len(curve) for curve in curves])
+    along, lasts = distances_along(joined), sizes.cumsum() - 1
+    starts = along[lasts - sizes + 1]
+    lengths = along[lasts] - starts
+    totals = (lengths / spacing + 0.5).astype(int) + 2 if spacing > 0 else 2 * sizes
+    ranks = np.arange(totals.sum()) - (totals.cumsum() - totals).repeat(totals)
+    wanted = starts.repeat(totals) + ranks * (lengths / (totals - 1)).repeat(totals)
+    return np.column_stack([np.interp(wanted, along, axis) for axis in joined.T]), totals
