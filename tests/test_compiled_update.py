@@ -1,5 +1,7 @@
 """The compiled replay update, and the other short cuts in measuring, against their plain forms."""
 
+from itertools import islice
+
 import numpy as np
 import ot
 import pytest
@@ -13,9 +15,10 @@ from replay_book.studies import clocks, speed_up
 from replay_core import fast
 from replay_core.experiments.bench import Bench
 from replay_core.experiments.workers import Workers
+from replay_core.fast import asleep
 from replay_core.fast.asleep import stands_for_replay
 from replay_core.generative import measures
-from replay_core.science import running
+from replay_core.science import running, unroll
 from replay_core.science.dynamics import RULES
 
 SETTINGS = [rc.Dynamics(), rc.Dynamics(step_size=30)]
@@ -42,6 +45,17 @@ def test_the_compiled_update_gives_the_plain_paths(task, training):
 def test_the_compiled_update_is_used_at_every_speed_of_the_ladder():
     ladder = [setting for speed in clocks.SPEEDS for setting in clocks.speeding(speed).values()]
     assert [each for each in SETTINGS + ladder if not stands_for_replay(each)] == []
+
+
+def test_an_edited_update_is_used_in_place_of_the_compiled_one(monkeypatch):
+    def every_other_step(step, start, dynamics):
+        return islice(unroll(step, start, dynamics), 1, None, 2)
+
+    usual = compiled_replay(model := rc.train("triangle"), rc.Dynamics())
+    monkeypatch.setattr("replay_core.science.model.unroll", every_other_step)
+    monkeypatch.setattr(asleep, "stands_for_replay", asleep.stands_for_replay.__wrapped__)
+    edited = compiled_replay(model, rc.Dynamics())
+    np.testing.assert_allclose(edited[:, :31], usual[:, ::2], atol=2e-3)
 
 
 def test_sweeps_of_one_network_share_a_bench_and_measure_what_they_would_alone(empty_store):

@@ -6,7 +6,6 @@ replaced the code that they stand in for. numba is imported only when it is need
 
 import os
 from collections.abc import Callable, Iterator
-from inspect import isfunction
 
 from ..generative.trainer import GenerativeTrainer
 from ..science import Dynamics, InputError, Model, Paths, Recipe, running
@@ -57,7 +56,7 @@ def replay_from(
     if noise and not dynamics.mechanisms and hasattr(model, "compiled_replay"):
         from .asleep import stands_for_replay
 
-        if stands_for_replay(dynamics, *filter(isfunction, vars(running).values())):
+        if stands_for_replay(dynamics):
             return model.compiled_replay(paths, dynamics, steps, noise)
     return running.replay_from(model, paths, dynamics, steps, noise)
 

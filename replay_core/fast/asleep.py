@@ -1,6 +1,6 @@
 """Replay on NumPy arrays with a compiled step, since torch's calls cost more than a small step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -82,11 +82,8 @@ def on_arrays(model: Model, code: Code) -> Model:
 
 
 @lru_cache(1024)
-def stands_for_replay(dynamics: Dynamics, *_plain_functions: Callable) -> bool:
-    """Whether the compiled replay of a tiny network is the plain one, which a user may have edited.
-
-    The functions are given only so that the answer is found anew if one is replaced in memory.
-    """
+def stands_for_replay(dynamics: Dynamics) -> bool:
+    """Whether the compiled replay of a tiny network is the plain one, which a user may edit."""
     tiny = Model.untrained(TMAZE, Architecture(3, "tanh", True, 0.05), 0)
     twin: Any = on_arrays(tiny, tiny.code)
     starts, noise = running.awake_paths(tiny, 2, 1), running.replay_noise(twin, 2)

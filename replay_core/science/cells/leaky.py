@@ -1,4 +1,7 @@
-"""The paper's two leaky networks, and ours. Every fast path is tested against these definitions."""
+"""The paper's two leaky networks, and ours. Every fast path is tested against these definitions.
+
+To try another step, subclass `Network`. Kernels and stored networks would not follow an edit here.
+"""
 
 import torch
 from torch import Tensor, nn
