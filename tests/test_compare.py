@@ -163,3 +163,22 @@ def test_rows_of_different_tasks_or_sizes_are_paired_only_on_request(name, one, 
     with pytest.raises(rc.InputError, match=f"has {name} {one!r} and the control {other!r}"):
         rc.compare(table, "speed", "new", "old")
     assert rc.compare(table, "speed", {name: one}, {name: other}).effect == 100
+
+
+def test_joined_tables_can_be_compared_by_a_replay_setting():
+    models, size = (
+        rc.train("triangle", [0, 1]),
+        {"n_paths": 12, "steps": 100, "metrics": "path_length"},
+    )
+    grid = {"frictions": [1, 0.8], "adaptation_strengths": 0}
+    table = pd.concat(rc.run(models, step_size=step, **grid, **size) for step in (1, 1.2))
+    table = pd.read_csv(io.StringIO(table.to_csv()))
+    by_step = rc.compare(table, "path_length", {"friction": 0.8}, {"friction": 1}, by="step_size")
+    assert by_step.step_size.tolist() == [1, 1.2]
+    every = rc.compare(
+        table, "path_length", {"condition": "replay"}, "awake", by=["task", "friction", "step_size"]
+    )
+    one = rc.compare(table, "path_length", rc.Dynamics(0.8, step_size=1.2), "awake")
+    assert len(every) == 4 and every.effect[3] == one.effect
+    with pytest.raises(rc.InputError, match="give expect"):
+        rc.compare(table, "path_length", rc.Dynamics(0.8), "awake", threshold=5)

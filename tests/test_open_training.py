@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 from test_mechanisms import Adaptation, Momentum, Stateless, gain, through
+from torch.nn.utils import prune
 
 import replay_core as rc
 from replay_core.science import Model, get_task, make_recipe, torch_stream
@@ -200,3 +201,21 @@ def test_what_cannot_be_trained_is_refused(settings, cause):
 def test_place_fields_that_miss_the_new_arena_are_refused():
     with pytest.raises(rc.InputError, match="do not cover 'tanni'"):
         rc.train("tanni", start_from=rc.train("sargolini"), epochs=1)
+
+
+@pytest.mark.parametrize("recipe", ["default", "quick"])
+def test_a_penalty_with_no_finite_gradient_is_an_error_and_freezes_nothing(recipe):
+    def root_of_zero(states, network):
+        return (0 * network.recurrent.weight).square().sum().sqrt()
+
+    with pytest.raises(rc.InputError, match="penalty, mechanism or cell, look for a root"):
+        rc.train("tmaze", recipe=recipe, epochs=12, penalty=root_of_zero)
+
+
+def test_a_lesion_is_never_lifted_in_silence_and_a_path_is_no_network():
+    model = rc.train("tmaze")
+    prune.l1_unstructured(model.network.recurrent, "weight", 0.5)
+    with pytest.raises(rc.InputError, match="would lift that constraint"):
+        rc.train("tmaze", start_from=model)
+    with pytest.raises(rc.InputError, match="from train or load"):
+        rc.train("tmaze", start_from="model.safetensors")

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
@@ -131,3 +132,18 @@ def test_a_changed_class_or_constant_of_ours_is_the_users_code(monkeypatch, empt
     monkeypatch.setattr("replay_core.science.tasks.fields.FIELD_WIDTH", 0.4)
     after = [rc.train(task, [0, 1], **TINY)[0].checksum for task in ("tmaze", "rat_biased")]
     assert not set(before) & set(after) and set(empty_store.rglob("*")) == stored
+
+
+def test_strengths_of_a_penalty_that_begins_at_zero_never_share_a_network():
+    start = rc.train("tmaze", 2)
+    settings = {"start_from": start, "epochs": 3, "name": "anchored"}
+
+    def anchor(states, network, strength):
+        return strength * (network.recurrent.weight - start.network.recurrent.weight).abs().sum()
+
+    sweep = [rc.train("tmaze", penalty=partial(anchor, strength=s), **settings) for s in (0.1, 9)]
+    table = rc.measure(sweep, {}, ["final_loss"])
+    assert set(table.penalty) == {"anchor(strength=0.1)", "anchor(strength=9)"}
+    rc.train("tmaze", penalty=lambda *given: anchor(*given, 0.1), **settings)
+    with pytest.raises(rc.InputError, match="has changed"):
+        rc.train("tmaze", penalty=lambda *given: anchor(*given, 0.2), **settings)

@@ -91,7 +91,7 @@ def test_a_movie_has_a_different_frame_for_each_step(model, ax, tmp_path):
 
 
 def test_a_metric_shows_medians_the_awake_level_and_what_is_missing(grid, ax):
-    rc.plot.metric(pd.read_csv(io.StringIO(grid.to_csv(index=False))), "reach_time", ax=ax)
+    rc.plot.metric(pd.read_csv(io.StringIO(grid.to_csv())), "reach_time", ax=ax)
     plain = [np.median(values(grid, friction=f, adaptation_strength=0)) for f in (0.7, 1)]
     assert ax.lines[0].get_ydata().tolist() == plain and ax.get_xlabel() == "Friction"
     assert ax.lines[-1].get_ydata()[0] == np.median(values(grid, condition="awake"))
@@ -138,3 +138,19 @@ def test_a_far_fixed_point_is_counted_and_leaves_the_view_alone(model, ax):
 def test_what_cannot_be_drawn_is_refused(call, cause, grid, ax):
     with pytest.raises(rc.InputError, match=cause):
         call(grid)
+
+
+def test_joined_tables_lose_no_row_and_a_palette_may_name_its_colours(model, ax):
+    settings = {"plain": rc.Dynamics(), "clock": rc.Dynamics(step_size=1.3)}
+    table = pd.concat(rc.measure(model, {n: d}, REACH, **SMALL) for n, d in settings.items())
+    colours = {"clock": "red", "plain": "lime"}
+    rc.plot.metric(table, "reach_time", x="step_size", hue="label", palette=colours, ax=ax)
+    assert ax.collections[0].get_offsets()[:, 0].tolist() == [1, 1.3]
+    assert mpl.colors.same_color(ax.collections[0].get_facecolors()[:, :3], ["lime", "red"])
+
+
+def test_a_reach_time_at_the_cap_is_marked_as_a_bound(ax):
+    grid = {"frictions": 1, "adaptation_strengths": [0, 0.02], "metrics": "reach_time"}
+    table = rc.run(rc.train("triangle", [0, 1]), **grid, **SMALL)
+    plain, tired = (text.get_text() for text in rc.plot.reach_times(table, ax=ax).texts)
+    assert tired.startswith("≥ ") and "stranded" in tired and "≥" not in plain

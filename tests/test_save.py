@@ -128,7 +128,9 @@ def test_a_wrapped_network_is_kept(name, reopened):
     else:
         with pytest.raises(rc.InputError, match=r"modules=\{'rnn': \.\.\.\}"):
             reopened(model)
-        reopened(model, modules={"rnn": CASES[name](1)["rnn"]})
+        blank, twin = (CASES[name](1)["rnn"] for _ in range(2))
+        reopened(model, modules={"rnn": blank})
+        torch.testing.assert_close(blank.state_dict(), twin.state_dict(), rtol=0, atol=0)
 
 
 def test_a_wrapped_function_is_said_not_to_be_kept(reopened):

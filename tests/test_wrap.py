@@ -1,6 +1,7 @@
 """A user's own torch RNN, against running it by hand."""
 
 import copy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -199,3 +200,25 @@ def test_each_layer_may_have_a_first_state_of_its_own_and_an_lstm_a_projection()
     np.testing.assert_allclose(
         rc.replay(model, starts=starts, steps=5)[0][:, 1:], wanted, atol=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    "adapted", [lambda net: lambda u, r: net.step(u, r), lambda net: partial(net.step)]
+)
+def test_a_module_that_is_never_called_is_evaluated_and_its_mixed_modes_are_put_back(adapted):
+    class Whole(nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.frozen, self.gain = nn.Dropout().eval(), 2
+
+        def train(self, mode=True):
+            self.gain = 2 if mode else 1
+            return super().train(mode)
+
+        def step(self, move, state):
+            return self.gain * nn.functional.dropout(state, 0.5, self.training)
+
+    same = {"start": lambda positions: positions, "readout": lambda state: state}
+    run = rc.replay(rc.wrap(adapted(net := Whole()), "tmaze", **same), **SMALL)
+    assert not np.diff(run.positions, axis=1).any()
+    assert (net.training, net.gain, net.frozen.training) == (True, 2, False)

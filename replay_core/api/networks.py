@@ -6,8 +6,6 @@ from functools import partial
 from os import PathLike
 from typing import Any, overload
 
-import numpy as np
-
 from ..experiments.training import trained
 from ..experiments.workers import Workers
 from ..generative import Runs
@@ -51,18 +49,18 @@ def train(
     - `penalty(states, network)` returns a number, which is added to the loss and so to `losses`.
       `states` is a tensor of shape (paths, steps + 1, units).
     - `start_from` is a network to go on from, or a list with one for each seed. It is not changed.
-      Its settings become the defaults, but for `dynamics` and `penalty`, and it stays at its last
-      k. The task may be another, in which each route keeps the cue of the one most like it.
+      Its settings become the defaults, except for its `seed`, `dynamics` and `penalty`, and it
+      stays at its last k. In another task, each route keeps the cue of the one most like it.
     - `name` stores a network in which your own code has a part: a task, cell, mechanism or penalty.
       The same name and settings then resume it after a kill, or return it. So when you change the
-      code, change the name. With no name it is trained on every call. Other networks need none.
+      code, or a number in it, change the name. With no name it is trained on every call. Other
+      networks need none.
     - `device` is the torch device to train on. On "cuda", a list of seeds trains all at once. The
       networks are returned on the CPU. `measure` explains `workers` and `scheduler`.
     """
-    several = np.iterable(seed) and not isinstance(seed, str)
     specs = planned(task, checks.listed("seeds", seed, "seeds"), start_from, **training)
     models = trained(specs, Workers(workers, scheduler))
-    return models if several else models[0]
+    return models if checks.is_several(seed) else models[0]
 
 
 def planned(task: Any, seeds: list, start_from: Any = None, **training: Any) -> list[NetworkSpec]:
@@ -73,7 +71,7 @@ def planned(task: Any, seeds: list, start_from: Any = None, **training: Any) -> 
         recipe = make_recipe(task, **training)
         specs = [NetworkSpec(task, recipe, seed) for seed in seeds]
     else:
-        starts = list(start_from) if np.iterable(start_from) else [start_from] * len(seeds)
+        starts = list(start_from) if checks.is_several(start_from) else [start_from] * len(seeds)
         if len(starts) != len(seeds):
             raise InputError(
                 f"start_from has {len(starts)} networks, so it needs as many seeds, such as"
@@ -86,11 +84,17 @@ def planned(task: Any, seeds: list, start_from: Any = None, **training: Any) -> 
 
 
 def _continued(task: Task, seed: int, earlier: Any, training: dict[str, Any]) -> NetworkSpec:
-    checks.instance("start_from", earlier, TrainedModel, "a network from train, or from its file")
+    checks.instance("start_from", earlier, TrainedModel, "a network from train or load")
     task = as_trained(task, earlier.recipe).for_recipe(training.get("recipe", "default"))
     recipe = continued_recipe(task, earlier.recipe, earlier.task.name, **training)
     landmarks = carried_landmarks(earlier, Model.untrained(task, recipe.architecture, seed))
     weights = {name: each.clone() for name, each in earlier.plain_weights().items()}
+    if weights.keys() != earlier.network.state_dict().keys():
+        raise InputError(
+            "start_from has pruned or parametrised weights, and training would lift that"
+            " constraint. To keep it, apply it in a cell of your own. To lift it, save and"
+            " load the network."
+        )
     checksum = files.digest([earlier.checksum, landmarks])
     return NetworkSpec(task, recipe, seed, Start(weights, landmarks, checksum))
 
@@ -110,7 +114,7 @@ def load(
 
     A file holds no code. If the network is of your own class, pass that class as `cell`. A wrapped
     network's plain torch layers are rebuilt. Pass its other parts as `modules`, such as
-    `{"rnn": MyRNN()}`, and the stored weights are loaded into them.
+    `{"rnn": MyRNN()}`, and copies of them get the stored weights.
     """
     checks.instance("modules", modules, Mapping | None, "like {'rnn': MyRNN()}")
     given = None if task is None else get_task(task)
@@ -140,9 +144,10 @@ def wrap(
 
     Each step adds Gaussian noise, with standard deviation `noise`, to the state. `seed` sets that
     noise, the starting points, and whatever `rnn` draws from a global generator, so give each
-    network its own. A mechanism's efficacy scales the recurrent weights of torch's cells and RNNs,
-    and any layer whose name ends in "recurrent"; if `rnn` has an argument `efficacy`, it goes there
-    instead. A subclass with its own `forward` needs that argument.
+    network its own. A mechanism's efficacy scales the recurrent weights of torch's cells, of any
+    layer whose name ends in "recurrent", and of `rnn` itself if it is a plain `RNN`, `GRU` or
+    `LSTM`. If `rnn` has an argument `efficacy`, it goes there instead. Any other network needs
+    that.
     """
     noise, seed = checks.number("noise", noise, 0), checks.count("seed", seed, 0)
     return wrapped.wrap(get_task(task), noise, seed, rnn=rnn, readout=readout, start=start)

@@ -55,7 +55,7 @@ def replay(
     A position is NaN once its path has blown up, and while place or head-direction cells show no
     clear position. An angle keeps counting past pi, so that its changes are the true turns.
     Starting points and noise depend only on the network's seed and `n_paths`. So two calls differ
-    only by their `dynamics` and `inputs`, and a short replay is the beginning of a long one.
+    only by their `dynamics` and `inputs`, and a short sleep is the beginning of a long one.
 
     `inputs`, of shape (paths, steps, dimensions), cue the sleeping network: they are moves that it
     is told of, with 0 for none. Their shape sets `n_paths` and `steps`.

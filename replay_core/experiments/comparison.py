@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..science import InputError, checks
 from . import rule
-from .pairs import paired
-from .table import with_usual_values
+from .pairs import grouped, paired
+from .table import check_columns, checked_table
 
 DIRECTIONS = {"lower": rule.LOWER, "higher": rule.HIGHER}
 ARGUMENTS = ("metric", "treatment", "control", "expect", "threshold", "relative")
@@ -102,13 +102,8 @@ def compare(
     Give lists as `metric`, `treatment` or `control` for every combination, and a column as `by` for
     each of its values. Or as `metric`, give a list of dictionaries of these arguments.
     """
-    checks.instance("table", table, pd.DataFrame, "the table that measure or run gives")
-    if missing := {"seed", "condition", "metric", "value"} - set(table.columns):
-        raise InputError(f"table must be a results table, but has no column {min(missing)!r}.")
-    table, keys = with_usual_values(table), [] if by is None else checks.listed("by", by)
-    for name in keys:
-        if name not in table:
-            raise InputError(f"The table has no column {name!r}. {checks.suggestion(name, table)}")
+    table, keys = checked_table(table), [] if by is None else checks.listed("by", by)
+    check_columns(table, keys)
     shared = {"expect": expect, "threshold": threshold, "relative": relative}
     tests = [
         _checked(shared | {"treatment": one, "control": other} | _as_test(each))
@@ -117,8 +112,7 @@ def compare(
     if not keys and not any(map(_is_several, (metric, treatment, control))):
         return _compared(table, **tests[0])
 
-    groups = list(table.groupby(keys, sort=False, dropna=False)) if keys else [((), table)]
-    cases, found = list(product(tests, groups)), []
+    cases, found = list(product(tests, grouped(table, keys))), []
     for test, (_, part) in cases:
         found.append(_compared(part, **test))
     rows, corrected = [], rule.holm([each.p for each in found])
@@ -131,7 +125,7 @@ def compare(
 
 
 def _is_several(given: Any) -> bool:
-    return np.iterable(given) and not isinstance(given, str | Mapping)
+    return checks.is_several(given) and not isinstance(given, Mapping)
 
 
 def _several(given: Any) -> list:
@@ -150,6 +144,8 @@ def _checked(test: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"compare needs a {name}.")
     if test["expect"] is not None:
         test["expect"] = checks.one_of("expect", test["expect"], DIRECTIONS)
+    elif test["threshold"]:
+        raise InputError("A threshold belongs to a claim, so give expect='lower' or 'higher' too.")
     return test | {"threshold": checks.number("threshold", test["threshold"])}
 
 
@@ -162,8 +158,6 @@ def _compared(
     threshold: float,
     relative: bool | None,
 ) -> Comparison:
-    if metric not in (known := sorted(table.metric.unique())):
-        raise InputError(f"The table has no metric {metric!r}. {checks.suggestion(metric, known)}")
     seeds = paired(table, metric, treatment, control)
     after, before = seeds.after[seeds.both], seeds.before[seeds.both]
     if ((after < 0) | (before < 0) | ((before == 0) & (after > 0))).any() and relative is not False:

@@ -30,7 +30,8 @@ def by_kind(models: Any) -> list[list[Model]]:
         if len(seeds) < len(group) or any(m.task.identity() != task.identity() for m in group):
             raise InputError(
                 f"The table could not tell these networks of {task.name!r} apart: two share a seed,"
-                " or their tasks differ under one name. Measure them in separate calls."
+                " or their tasks differ under one name. Train each kind with its own name=, or"
+                " measure them in separate calls, and join the tables with a column of your own."
             )
     return list(kinds.values())
 

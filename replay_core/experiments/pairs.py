@@ -1,22 +1,35 @@
 """Find each network's two values in the results table: under a treatment, and under its control."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..science import Dynamics, InputError, checks
-from .table import COLUMNS, OPTIONAL
+from ..science.dynamics import PLAIN
+from .table import COLUMNS, OPTIONAL, check_columns, rows_of
 
 ALIKE = ("task", "steps", "n_paths")
 """The two sides may differ in one of these only if both name it."""
 
 
+def grouped(table: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple, pd.DataFrame]]:
+    """The table's parts, by the values of `keys`. Each replay setting's part has the awake rows."""
+    if not keys:
+        yield (), table
+        return
+    of_networks = [key for key in keys if key not in PLAIN.settings]
+    is_shared = (table.condition != "replay") & (of_networks != keys)
+    for values, part in table[~is_shared].groupby(keys, sort=False, dropna=False):
+        awake = table[is_shared].merge(part[of_networks][:1]) if of_networks else table[is_shared]
+        yield values, pd.concat([part, awake], ignore_index=True)
+
+
 def paired(table: pd.DataFrame, metric: str, treatment: Any, control: Any) -> pd.DataFrame:
     """A row for each seed, with its value `after` and `before`, and whether it has `both` rows."""
     choices = _columns(table, "treatment", treatment), _columns(table, "control", control)
-    of_metric = table[table.seed.notna() & (table.metric == metric)]
+    of_metric = rows_of(table, metric)
     after = _rows(of_metric, metric, f"treatment {treatment!r}", choices[0])
     before = _rows(of_metric, metric, f"control {control!r}", choices[1])
     for name in ALIKE:
@@ -38,8 +51,7 @@ def paired(table: pd.DataFrame, metric: str, treatment: Any, control: Any) -> pd
 def _rows(rows: pd.DataFrame, metric: str, what: str, choice: Mapping[str, Any]) -> pd.DataFrame:
     """Those of `rows` that `choice` names: one for each seed."""
     for name, value in choice.items():
-        if name not in rows and name not in OPTIONAL:
-            raise InputError(f"The table has no column {name!r}. {checks.suggestion(name, rows)}")
+        check_columns(rows, {name} - OPTIONAL.keys())
         usual: Any = OPTIONAL.get(name)
         column = rows.get(name, pd.Series(usual, rows.index))
         column = column if usual is None else column.fillna(usual)
@@ -49,6 +61,7 @@ def _rows(rows: pd.DataFrame, metric: str, what: str, choice: Mapping[str, Any])
     if rows.empty:
         raise InputError(f"The table has no {metric} for the {what}.")
     keys = [name for name in COLUMNS if name in rows and name not in ("seed", "value")]
+    rows = rows.drop_duplicates([*keys, "seed", "value"])  # such as two tables' awake paths
     varied = [name for name in keys if rows[name].nunique(dropna=False) > 1]
     if varied or rows.seed.duplicated().any():
         raise InputError(

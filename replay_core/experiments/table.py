@@ -1,5 +1,6 @@
 """The one results table: its columns, and how a network's recipe is put into them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from ..generative import Runs
 from ..generative.task import TIME_CONSTANT
-from ..science import Architecture, Model, Recipe, Task
+from ..science import Architecture, InputError, Model, Recipe, Task, checks
 from ..science.dynamics import PLAIN
 from ..science.training.settings import cell_fields
 from ..store.trained import TrainedModel
@@ -42,7 +43,34 @@ def tidy(rows: list[dict[str, Any]] | pd.DataFrame) -> pd.DataFrame:
 
 def with_usual_values(table: pd.DataFrame) -> pd.DataFrame:
     """Fill the gaps that come of joining tables, of which only some have an optional column."""
-    return table.fillna({name: usual for name, usual in USUAL_NETWORK.items() if name in table})
+    table = table.fillna({name: usual for name, usual in USUAL_NETWORK.items() if name in table})
+    for name in OPTIONAL.keys() & PLAIN.settings.keys() & set(table.columns):
+        table[name] = table[name].mask(
+            table[name].isna() & (table.condition == "replay"), OPTIONAL[name]
+        )
+    return table
+
+
+def checked_table(table: Any) -> pd.DataFrame:
+    """A user's results table, which may have been joined to others, or through a CSV file."""
+    checks.instance("table", table, pd.DataFrame, "the table that measure or run gives")
+    if missing := {"seed", "condition", "metric", "value"} - set(table.columns):
+        raise InputError(f"table must be a results table, but has no column {min(missing)!r}.")
+    row_numbers = table.filter(regex=r"^(Unnamed: \d+|index|level_0)$").columns
+    table = table[table.seed.notna()].drop(columns=row_numbers).reset_index(drop=True)
+    return with_usual_values(table).drop_duplicates()
+
+
+def rows_of(table: pd.DataFrame, metric: str) -> pd.DataFrame:
+    if metric not in (known := sorted(table.metric.unique())):
+        raise InputError(f"The table has no metric {metric!r}. {checks.suggestion(metric, known)}")
+    return table[table.metric == metric]
+
+
+def check_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in table:
+            raise InputError(f"The table has no column {name!r}. {checks.suggestion(name, table)}")
 
 
 def model_columns(model: Model) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Figures of the results table."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
@@ -10,7 +11,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
-from ..experiments.table import COLUMNS, NETWORK, with_usual_values
+from ..experiments.table import COLUMNS, NETWORK, check_columns, checked_table, rows_of
 from ..science import InputError, checks
 from ..science.dynamics import PLAIN
 from ..science.randomness import seeded_globally
@@ -38,15 +39,14 @@ def metric(
     """
     replayed, awake = _rows(table, name)
     rows, awake = (replayed, awake) if len(replayed) else (awake, awake[:0])
-    for column in filter(None, (x, hue)):
-        if column not in rows:
-            raise InputError(
-                f"The table has no column {column!r}. {checks.suggestion(column, rows)}"
-            )
+    check_columns(rows, filter(None, (x, hue)))
     x = x or _next_axis(rows, [hue]) or ("label" if "label" in rows else "condition")
     hue = hue or _next_axis(rows, [x])
     _check_one_each(rows, [x, hue])
-    rows = rows.assign(**{hue: _texts(rows[hue])}) if hue else rows
+    if isinstance(palette, Mapping):
+        palette = [palette[level] for level in rows[hue].unique()] if hue else None
+    for column in filter(None, (hue, rows[x].isna().any() and x)):  # seaborn would drop a NaN
+        rows = rows.assign(**{column: _texts(rows[column])})
     ax, levels = ax or plt.gca(), list(rows[hue].unique()) if hue else [None]
     colours = dict(zip(levels, _colours(palette, len(levels)), strict=True))
     shared: dict = {"data": rows, "x": x, "y": "value", "hue": hue, "ax": ax}
@@ -77,15 +77,17 @@ def reach_times(
 ) -> Axes:
     """Draw a heat map of reach time over friction and adaptation strength, as the paper does.
 
-    A cell has the median network's change from awake, in per cent, and under it the share of paths
-    that arrive. Networks with no value, as when their replay failed, are counted. The paper's own
-    statistic is `name="reach_time_of_arrivals"`.
+    A cell has the median network's change from awake, in per cent, with "≥" if most of its paths
+    never arrive. Under that is the share that arrives, if the table has `reach_fraction`. Networks
+    with no value, as when their replay failed, are counted. The paper's own statistic is
+    `name="reach_time_of_arrivals"`.
     """
     rows, awake = _rows(table, name)
     if rows.empty or awake.empty:
         raise InputError(f"The table needs {name} both for the awake paths and for replay.")
     _check_one_each(rows, GRID)
-    _check_one_each(awake, [])
+    _check_one_each(awake := awake.drop_duplicates(["seed", "value"]), [])
+    is_capped = rows.assign(value=rows.value >= rows.get("steps", np.inf))
     awake_times = awake.set_index("seed").value.reindex(rows.seed).to_numpy()
     rows = rows.assign(value=100 * (rows.value / awake_times - 1))
 
@@ -94,9 +96,13 @@ def reach_times(
 
     changes, failed = grid(rows, "median"), grid(rows, lambda values: values.isna().sum())
     notes = changes.map(lambda change: f"{round(change):+d} %" if np.isfinite(change) else "")
+    capped = grid(is_capped, "mean") >= 0.5
+    notes = notes.mask(capped, "≥ " + notes)
     if (table.metric == "reach_fraction").any():
         shares = grid(_rows(table, "reach_fraction")[0], "mean").reindex_like(changes)
         notes += shares.map(lambda share: f"\n{share:.2f} arrive" if np.isfinite(share) else "")
+    else:
+        notes = notes.mask(capped, notes + "\nmost stranded")
     notes += failed.map(lambda n: f"\n{n:.0f} left out" if n > 0 else "")
     known = changes.to_numpy()[np.isfinite(changes)]
     low, high = 10 * np.floor(known.min(initial=-50) / 10), 10 * np.ceil(known.max(initial=50) / 10)
@@ -124,21 +130,17 @@ def reach_times(
 
 def _rows(table: pd.DataFrame, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each network's rows of that metric: in replay, and otherwise."""
-    checks.instance("table", table, pd.DataFrame, "the table that measure or run gives")
-    if missing := {"seed", "condition", "metric", "value"} - set(table.columns):
-        raise InputError(f"table must be a results table, but has no column {min(missing)!r}.")
-    rows = with_usual_values(table[table.seed.notna()]).reset_index(drop=True)
-    if name not in (known := sorted(rows.metric.unique())):
-        raise InputError(f"The table has no metric {name!r}. {checks.suggestion(name, known)}")
-    rows = rows[rows.metric == name]
+    rows = rows_of(checked_table(table), name)
     return rows[rows.condition == "replay"], rows[rows.condition != "replay"]
 
 
 def _varying(rows: pd.DataFrame, chosen: list) -> list[str]:
     """The columns in which rows still differ, where they agree in the `chosen` ones."""
+    known = [column for column in AXES if column in rows]
     own = [column for column in rows if column not in COLUMNS]  # which a user has added
+    offered = known + own * bool(rows.duplicated([*known, "seed"]).any())
     groups = rows.groupby([column for column in chosen if column] or "metric", dropna=False)
-    counts = groups[[column for column in [*AXES, *own] if column in rows]].nunique(dropna=False)
+    counts = groups[offered].nunique(dropna=False)
     return [column for column in counts if counts[column].max() > 1]
 
 

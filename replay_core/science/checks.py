@@ -93,10 +93,13 @@ def callable_as(usage: str, function: Any, *arguments: Any, **options: Any) -> N
         raise InputError(f"The call {usage} does not fit: {error}.") from None
 
 
+def is_several(value: Any) -> bool:
+    return np.iterable(value) and not isinstance(value, str)
+
+
 def listed(what: str, value: Any, limit: str = "grid points", low: int = 1) -> list:
     """Several values as a list, and one value as a list of it."""
-    several = np.iterable(value) and not isinstance(value, str)
-    values = list(islice(value if several else [value], 10**6))
+    values = list(islice(value if is_several(value) else [value], 10**6))
     count(f"The length of {what}", len(values), low, limit)
     return values
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -78,8 +80,12 @@ class Recipe:
 
 
 def _name_of(code: Any) -> str:
-    code = getattr(code, "func", code)  # of a functools.partial
-    return getattr(code, "__name__", type(code).__name__)
+    """With the numbers that a `functools.partial` gives it, so that a sweep's rows differ."""
+    if not isinstance(code, partial):
+        return getattr(code, "__name__", type(code).__name__)
+    numbers = [f"{value}" for value in code.args if isinstance(value, Real)]
+    numbers += [f"{key}={value}" for key, value in code.keywords.items() if isinstance(value, Real)]
+    return _name_of(code.func) + f"({','.join(numbers)})" * bool(numbers)
 
 
 def curriculum(default: Sequence[int], masking: int | None, epochs: Any) -> tuple[int, ...]:

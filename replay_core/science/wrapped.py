@@ -2,8 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from threading import get_ident
 from typing import Any
 
@@ -43,6 +44,7 @@ class Wrapped(Network):
         self.layers = rnn.num_layers if in_sequences else 1
         is_lstm = isinstance(rnn, nn.LSTM | nn.LSTMCell)
         self.memory_units = self.layers * rnn.hidden_size if is_lstm else 0  # an LSTM's c
+        self.behind = {name: _modules_behind(part) for name, part in self.parts.items()}
         self.takes_efficacy = _takes(rnn, "efficacy")
 
     @property
@@ -52,7 +54,7 @@ class Wrapped(Network):
     def start(self, positions: Tensor, routes: np.ndarray) -> Tensor:
         numbers = torch.tensor(routes, device=positions.device)
         cue = {"routes": numbers} if _takes(self.to_state, "routes") else {}
-        with _evaluating(self.to_state):
+        with _evaluating(self.behind["start"]):
             state = self.to_state(positions, **cue)
         parts = [state] if torch.is_tensor(state) or not self.memory_units else list(state)
         if self.in_sequences:  # one layer's state serves them all
@@ -66,7 +68,7 @@ class Wrapped(Network):
     ) -> Tensor:
         move, parts = self._move(state, displacement), self._split(state)
         hidden = parts if self.memory_units else parts[0]
-        with _evaluating(self.rnn):
+        with _evaluating(self.behind["rnn"]):
             if self.in_sequences:
                 _, after = self.rnn(move.unsqueeze(int(self.rnn.batch_first)), hidden, **scaled)
             else:
@@ -85,7 +87,7 @@ class Wrapped(Network):
         if rnn._forward_pre_hooks:  # such as the one that renews pruned weights
             self.step(state, noise, displacement)
         move, efficacies = self._move(state, displacement), self._split(efficacy)[0]
-        with _evaluating(rnn):
+        with _evaluating([rnn]):
             return self._joined(scaled_layers(rnn, move, self._split(state), efficacies)) + noise
 
     def widened(self, noise: Tensor, spread: float) -> Tensor:
@@ -95,7 +97,7 @@ class Wrapped(Network):
 
     def readout(self, states: Tensor) -> Tensor:  # type: ignore[no-redef]
         hidden = self._split(states.flatten(0, -2))[0]
-        with _evaluating(self.to_position):
+        with _evaluating(self.behind["readout"]):
             positions = self.to_position(hidden[-1] if self.in_sequences else hidden)
         return positions.unflatten(0, states.shape[:-1])
 
@@ -125,26 +127,40 @@ class _OwnStart(Coordinates):
 
 
 @contextmanager
-def _evaluating(function: Callable) -> Iterator[None]:
-    """Put each module that `function` calls in evaluation mode, and afterwards back as it was.
+def _evaluating(modules: Sequence[nn.Module]) -> Iterator[None]:
+    """Put `modules`, and any other that gets called, in evaluation mode; and afterwards back.
 
     In training mode, dropout would be on and BatchNorm would overwrite its statistics.
     """
-    thread, switched = get_ident(), []
+    thread = get_ident()
 
-    def switch(called: Any, *_: Any) -> None:
-        if isinstance(called, nn.Module) and get_ident() == thread:
-            for module in filter(lambda each: each.training, called.modules()):
-                switched.append(module)
-                module.training = False
+    def switch(module: nn.Module, *_: Any) -> None:
+        modes = [(each, each.training) for each in module.modules()]
+        if any(mode for _, mode in modes) and get_ident() == thread:
+            for each, mode in reversed(modes):  # so that parents are put back before their parts
+                stack.callback(each.train, mode)
+            module.eval()
 
-    switch(getattr(function, "__self__", function))
-    try:
-        with register_module_forward_pre_hook(switch):
-            yield
-    finally:
-        for module in switched:
-            module.training = True
+    with ExitStack() as stack:
+        for module in modules:
+            switch(module)
+        stack.enter_context(register_module_forward_pre_hook(switch))
+        yield
+
+
+def _modules_behind(code: Any, depth: int = 4) -> list[nn.Module]:
+    """The modules that a function refers to. It may use their methods without calling them."""
+    if isinstance(code, nn.Module) or not depth:
+        return [code] if isinstance(code, nn.Module) else []
+    parts: list = []
+    if inspect.ismethod(code):
+        parts = [code.__self__]
+    elif isinstance(code, partial):
+        parts = [code.func, *code.args, *code.keywords.values()]
+    elif inspect.isfunction(code):
+        known = inspect.getclosurevars(code)
+        parts = [*known.nonlocals.values(), *known.globals.values(), *(code.__defaults__ or ())]
+    return [module for part in parts for module in _modules_behind(part, depth - 1)]
 
 
 def _takes(function: Any, argument: str) -> bool:

@@ -17,8 +17,8 @@ class MissingCode:
 
     def start(self, *_: Any) -> NoReturn:
         raise InputError(
-            f"The network was trained with your {self.__name__}, but a file holds no code. Give"
-            " the dynamics that it was trained with."
+            f"The network was trained with your {self.__name__}, but a file holds no code. Run"
+            " it awake with the dynamics that it learned with: replay(model, dynamics, awake=True)."
         )
 
     step = __call__ = start

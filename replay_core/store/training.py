@@ -1,7 +1,6 @@
 """One training run from start to stored file: locked, checkpointed and resumable."""
 
 import errno
-import math
 import os
 import time
 import warnings
@@ -59,21 +58,27 @@ def check_unchanged(spec: NetworkSpec) -> None:
     We cannot always see it, so the name remains their word that it has not.
     """
     for path in filter(Path.is_file, (spec.path, spec.path.with_suffix(".checkpoint"))):
-        where, then = files.read(path).metadata["description"]["first_loss"]
+        where, then = files.read(path).metadata["description"]["first_losses"]
         if where != processor():  # another kind rounds otherwise, and draws other noise
             continue
-        now = _first_loss(spec)
-        if not math.isclose(now, then, rel_tol=1e-5) and now == _first_loss(spec):
+        now = _first_losses(spec)
+        if not np.allclose(now, then, 1e-5, 0, equal_nan=True) and now == _first_losses(spec):
             raise InputError(
-                f"Your code has changed since {spec.recipe.name!r} was trained: its first loss was"
-                f" {then:.6g}, and would now be {now:.6g}. Give a new name, or delete {path}."
+                f"Your code has changed since {spec.recipe.name!r} was trained: it now gives"
+                f" another loss at the start. Give a new name, or delete {path}."
             )
 
 
-def _first_loss(spec: NetworkSpec) -> float:
-    plain = replace(spec, recipe=replace(spec.recipe, engine="autograd", device="cpu"))
-    with one_thread(), seeded_for_users(spec.seed, "own training"):
-        return _trainer(plain).step(0)
+def _first_losses(spec: NetworkSpec) -> list[float]:
+    """At the first weights, and near them, since a penalty on their change begins at 0."""
+    plain, losses = replace(spec, recipe=replace(spec.recipe, engine="autograd", device="cpu")), []
+    for nudge in (0, 0.01):
+        with one_thread(), seeded_for_users(spec.seed, "own training"):
+            trainer = _trainer(plain)
+            for weights in trainer.model.network.parameters():
+                weights.data += nudge * weights.data.abs().mean() * torch.randn_like(weights)
+            losses.append(trainer.step(0))
+    return losses
 
 
 def _trainer(spec: NetworkSpec) -> Trainer:
@@ -107,7 +112,7 @@ class _Run:
         self.trainer = _trainer(spec)
         self.model, self.description = self.trainer.model, dict[str, Any]()
         if spec.has_own_code and spec.is_kept:
-            self.description["first_loss"] = processor(), _first_loss(spec)
+            self.description["first_losses"] = processor(), _first_losses(spec)
         self.losses = np.zeros(sum(spec.recipe.epochs), np.float32)
         self.first, self.earlier_seconds = 0, 0.0
         if self.checkpoint.exists():

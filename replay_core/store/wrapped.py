@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from os import PathLike
 from typing import Any
 
@@ -51,9 +52,10 @@ def wrap(task: Task, noise: float, seed: int, **parts: Callable) -> WrappedModel
 
 
 def assemble(task: Task, record: files.Record, given: Mapping[str, Any]) -> WrappedModel:
-    """The `given` modules receive their stored weights. The others are rebuilt."""
+    """Copies of the `given` modules receive their stored weights. The others are rebuilt."""
     description, parts = record.metadata["description"], {}
     given = {checks.one_of("module", name, description["wrapped"]): given[name] for name in given}
+    given = _copied(given)
     if lacking := [n for n, how in description["wrapped"].items() if not how and n not in given]:
         example = ", ".join(f"{name!r}: ..." for name in lacking)
         raise InputError(f"A file holds no code, so give yours: load(path, modules={{{example}}}).")
@@ -73,6 +75,17 @@ def assemble(task: Task, record: files.Record, given: Mapping[str, Any]) -> Wrap
             except RuntimeError as error:
                 raise files.StoreError(f"The stored weights do not fit {name}: {error}") from None
     return wrap(task, description["noise"], record.metadata["seed"], **parts)
+
+
+def _copied(parts: dict[str, Any]) -> dict[str, Any]:
+    """torch refuses to copy a computed weight, such as a pruned one. Each call renews it anyway."""
+    layers = (
+        each for part in parts.values() if isinstance(part, nn.Module) for each in part.modules()
+    )
+    computed = (
+        value for layer in layers for value in vars(layer).values() if torch.is_tensor(value)
+    )
+    return deepcopy(parts, {id(value): value.detach().clone() for value in computed})
 
 
 def _recipe(part: Any) -> tuple[str, dict[str, Any]] | None:

@@ -1,5 +1,6 @@
 """One epoch of training, in the paper's way or a quicker one; and the loop over epochs."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
 from typing import Any
@@ -18,6 +19,7 @@ from .optimisers import Adam
 PATIENCE = 200  # epochs in a row without a finite loss, after which training is given up
 WARM_UP = 0.03  # a share of the run
 LEAST_WARM_UP = 60  # steps: SOAP's first changes of basis can make very long moves
+OWN_GRADIENT = "In your own penalty, mechanism or cell, look for a root or a logarithm of 0."
 ROTATED_AXES = {"recurrent.weight": (0, 1), "readout.weight": (1,), "encoder.weight": (1,)}
 
 
@@ -111,6 +113,7 @@ class SoapTrainer(Trainer):
     def __init__(self, model: Model, recipe: Recipe, precision: Any = torch.float32) -> None:
         super().__init__(model, recipe, precision)
         tuning, self.rates = recipe.tuning, {}
+        self.skipped = Counter[str]()  # epochs in a row, for each weight
         for name, parameter in model.network.named_parameters():
             scale = model.task.input_scale if name.endswith("input.weight") else 1
             parameter.data *= scale * _for(name, tuning.scales, 1)
@@ -131,6 +134,18 @@ class SoapTrainer(Trainer):
             if optimiser.normalise():  # an exploding batch is skipped
                 share, decay = self.rates[name]
                 optimiser.step(age, rate * share, decay, self.recipe.tuning.longest_move)
+                self.skipped[name] = 0
+            elif not optimiser.gradient.isfinite().all():
+                self._count_skip(name)
+
+    def _count_skip(self, name: str) -> None:
+        """A weight that is always skipped would stay as it is, beside a loss that looks well."""
+        self.skipped[name] += 1
+        if self.skipped[name] > np.clip(sum(self.recipe.epochs) // 2, 1, 2 * PATIENCE):
+            raise InputError(
+                f"Training {self.model.task.name}, seed {self.model.seed}: the gradient of {name}"
+                f" has not been finite for {self.skipped[name]} epochs. {OWN_GRADIENT}"
+            )
 
 
 TRAINERS = {"adam": Trainer, "soap": SoapTrainer}
@@ -166,4 +181,5 @@ def _diverged(models: Sequence[Model], epoch: int) -> InputError:
     return InputError(
         f"Training {models[0].task.name}, seed {seeds}: the loss is not finite at epoch {epoch}."
         " Try less noise, a lower learning_rate, milder dynamics, or another number of units."
+        f" {OWN_GRADIENT}"
     )
