@@ -213,9 +213,9 @@ def test_stranding_the_slow_paths_does_not_look_like_speed():
     capped, arrived = times.clip(max=100), times[np.isfinite(times)]
     wanted = {"reach_time": np.median(capped), "reach_time_of_arrivals": np.median(arrived)}
     wanted |= {"reach_time_mean": capped.mean(), "reach_time_of_arrivals_mean": arrived.mean()}
-    assert {name: value(table, name, label="tiring") for name in wanted} == pytest.approx(wanted)
-    assert wanted["reach_time_of_arrivals"] < value(table, "reach_time", label="awake")
-    assert wanted["reach_time"] > value(table, "reach_time", label="awake")
+    assert {name: value(table, name, 4, label="tiring") for name in wanted} == pytest.approx(wanted)
+    assert wanted["reach_time_of_arrivals"] < value(table, "reach_time", 4, label="awake")
+    assert wanted["reach_time"] > value(table, "reach_time", 4, label="awake")
 
 
 def test_a_sweep_over_a_training_setting_has_its_column_even_at_the_default():

@@ -19,12 +19,14 @@ _ADDITIONS |= dict.fromkeys(
     ["training_mechanisms", "penalty", "start_from", "training_name"], "none"
 )
 
-NETWORK = ["task", "cell", "activation", "leak", "recipe", *_SETTINGS, "time_constant"]
-NETWORK += [*_ADDITIONS, "training"]
+_KIND = ["task", "cell", "activation", "leak", "recipe"]
+_DETAILS = [*_SETTINGS, "time_constant", *_ADDITIONS]
+
+NETWORK = [*_KIND, *_DETAILS, "training"]
 """The columns that say which kind of network a row is about."""
 
-COLUMNS = [*NETWORK, "seed", "condition", "label", *PLAIN.settings]
-COLUMNS += ["n_paths", "steps", "metric", "value"]
+COLUMNS = [*_KIND, "training", "seed", "condition", "label", *PLAIN.settings]
+COLUMNS += ["n_paths", "steps", "metric", "value", *_DETAILS]
 
 USUAL_NETWORK = {"cell": "leaky", "recipe": "default", "training": "usual"} | _ADDITIONS
 OPTIONAL = USUAL_NETWORK | dict.fromkeys([*_SETTINGS, "label"]) | {"time_constant": TIME_CONSTANT}
