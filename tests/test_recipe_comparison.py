@@ -67,7 +67,7 @@ def test_what_the_chapter_says_of_the_printed_values(built):
     lengths = pooled.loc["path_length"].query("friction >= 0.5")
     misses = (lengths[[THEIRS, DEFAULT]].div(lengths[recipes.AUTHORS], axis=0) - 1).abs()
     assert misses.max(axis=None) < 0.2
-    reach = pooled.loc["reach_time"]
+    reach = pooled.loc["reach_time_of_arrivals"]
     assert (np.sign(reach).nunique(axis=1) == 1).all()
     assert (reach.query("friction == 0.5") < 0).all(axis=None)
 

@@ -84,9 +84,9 @@ def compare(
     a label, "awake", a `Dynamics`, or a dictionary of columns such as `{"friction": 0.7}`.
 
     The rule counts the networks that change in one direction, and a sign test gives `.p`. A tie
-    does not count, and nor does a *broken* seed, which lacks a value on either side because its
-    replay failed. `.verdict` is "lower" or "higher" if p is under 0.05, which takes at least six
-    seeds. Otherwise it is "inconclusive", or "broken" if most seeds are.
+    counts against that, and so does a *broken* seed, which lacks a value on one side or both, as
+    when its replay failed. `.verdict` is "lower" or "higher" if p is under 0.05, which takes at
+    least six seeds. Otherwise it is "inconclusive", or "broken" if most seeds are.
 
     To test a claim, give `expect="lower"` or `"higher"`. A network then passes if its change is on
     that side of `threshold`, and the verdict is "holds", "fails" or "inconclusive".

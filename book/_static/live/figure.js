@@ -200,7 +200,7 @@
       const ratio = replay.pace(maze.pace.lag) / maze.pace.distance;
       part("reach").textContent = ratio && !diverged ? `${ratio.toFixed(1)} × the rat's` : "–";
     } else {
-      const time = Number.isFinite(median) ? median : `over ${replay.time}`;
+      const time = Number.isFinite(median) ? median : `>${replay.time}`;
       part("reach").textContent = `${diverged ? "–" : time} (awake ${maze.awakeReach})`;
     }
   }
