@@ -400,9 +400,7 @@ def test_each_preset_makes_its_point_and_stays_on_the_canvas(visit):
         picture(page)
         assert button.get_attribute("aria-pressed") == "true"
         arrived[name], reach[name] = (
-            float(
-                page.inner_text(f"#live-{part}").removeprefix(">").split()[0].replace("–", "0")
-            )
+            float(page.inner_text(f"#live-{part}").removeprefix(">").split()[0].replace("–", "0"))
             for part in ("arrived", "reach")
         )
         assert page.evaluate(EDGE_IS_BLANK), name

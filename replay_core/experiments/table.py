@@ -26,7 +26,7 @@ NETWORK = [*_KIND, *_DETAILS, "training"]
 """The columns that say which kind of network a row is about."""
 
 COLUMNS = [*_KIND, "training", "seed", "condition", "label", *PLAIN.settings]
-COLUMNS += ["n_paths", "steps", "metric", "value", *_DETAILS]
+COLUMNS += [*_DETAILS, "n_paths", "steps", "metric", "value"]  # a printed table shows its last few
 
 USUAL_NETWORK = {"cell": "leaky", "recipe": "default", "training": "usual"} | _ADDITIONS
 OPTIONAL = USUAL_NETWORK | dict.fromkeys([*_SETTINGS, "label"]) | {"time_constant": TIME_CONSTANT}
