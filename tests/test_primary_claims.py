@@ -11,7 +11,13 @@ from scipy import stats
 from replay_book.claims import catalogue, report
 from replay_book.claims.empirical import within_networks
 from replay_book.claims.rule import Evidence
-from replay_book.claims.t_interval import counted_against, p_value
+from replay_book.claims.t_interval import (
+    counted_against,
+    interval,
+    p_value,
+    rank_p_value,
+    seeds_needed,
+)
 from replay_book.design import Design
 from replay_book.studies import grids
 from replay_core.experiments.rule import LOWER, holm
@@ -44,6 +50,28 @@ def test_a_test_without_a_p_value_still_costs_the_others():
 def test_the_p_value_is_scipys(seed, n, threshold):
     values = np.random.default_rng(seed).normal(size=n)
     assert p_value(values, threshold) == pytest.approx(stats.ttest_1samp(values, threshold).pvalue)
+
+
+@given(st.integers(3, 25), st.floats(-0.5, 0.5), st.integers(0, 99))
+def test_the_interval_and_the_rank_test_are_scipys(n_seeds, shift, seed):
+    values = np.random.default_rng(seed).normal(shift, 0.3, n_seeds)
+    mean, half = interval(values)
+    wanted = stats.ttest_1samp(values, 0).confidence_interval()
+    assert [mean - half, mean + half] == pytest.approx(list(wanted))
+    assert rank_p_value(values) == pytest.approx(stats.wilcoxon(values).pvalue)
+
+
+@pytest.mark.parametrize("size", [0.3, 0.8])
+def test_the_seeds_needed_find_the_effect_four_times_in_five(size):
+    needed = seeds_needed(size + np.array([-1, 0, 1.0]))
+    trials = np.random.default_rng(0).normal(size, 1, (20_000, needed))
+    assert 0.79 < np.mean(stats.ttest_1samp(trials, 0, axis=1).pvalue < 0.05) < 0.83
+
+
+def test_exact_ties_are_no_evidence():
+    ties = np.zeros(4)
+    assert (p_value(ties), rank_p_value(ties), seeds_needed(ties)) == (1, 1, np.inf)
+    assert p_value(np.full(5, 0.1)) == stats.binomtest(5, 5).pvalue
 
 
 def test_a_sure_but_tiny_effect_fails_a_primary_claim_only():
