@@ -140,7 +140,7 @@ def _printed(values: pd.DataFrame) -> list[list[str]]:
     pooled = values[values.seed.isna() & values.friction.isin([1, recipes.STRONG])]
     sources = recipes.AUTHORS, recipes.NAMES["default"], recipes.NAMES["reference"]
     names = {
-        "reach_time_of_arrivals": "reach time, % from awake",
+        "reach_time_of_arrivals": "reach time of arrivals, % from awake",
         "wasserstein": "Wasserstein distance",
     }
     names["path_length"] = "path length, m"

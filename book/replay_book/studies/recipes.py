@@ -114,7 +114,10 @@ def side_by_side(table: pd.DataFrame) -> pd.DataFrame:
             cells = {n: _cell(each, str(metric)) for n, each in level.groupby("source", sort=False)}
             rows.append({"Friction λ": f"{friction:g}"} | cells)
     shown = pd.DataFrame(rows, dtype=object).fillna("")
-    shown.attrs["note"] = "Networks are pooled. In brackets are the lowest and the highest network."
+    shown.attrs["note"] = (
+        "Networks are pooled. In brackets are the lowest and the highest network."
+        " Reach time is the median among the paths that arrive."
+    )
     return shown
 
 
