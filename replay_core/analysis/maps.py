@@ -9,9 +9,8 @@ from scipy import sparse
 from torch import Tensor
 
 from ..api import Run, replay
-from ..api.runs import A_MODEL
 from ..machine import one_thread
-from ..science import STEPS, InputError, Model, checks
+from ..science import STEPS, InputError, Model, check_model, checks
 from .steps import drift
 
 USUAL_PATHS = 240
@@ -91,7 +90,7 @@ def positions_of(model: Model, states: np.ndarray | Tensor) -> np.ndarray:
 
 
 def _checked_run(model: Model, run: Any) -> Run:
-    checks.instance("model", model, Model, A_MODEL)
+    check_model(model)
     if model.code.shape[1] > 3:
         raise InputError(f"A map has up to 3 dimensions, but the task has {model.code.shape[1]}.")
     if run is None:

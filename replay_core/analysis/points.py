@@ -8,10 +8,9 @@ import torch
 from torch import Tensor
 
 from ..api import states as states_of
-from ..api.runs import A_MODEL
 from ..machine import one_thread
 from ..progress import progress
-from ..science import STEPS, Model, checks, numpy_stream
+from ..science import STEPS, Model, check_model, checks, numpy_stream
 from ..science.metrics.arrays import checked
 from .maps import positions_of
 from .steps import mean_step
@@ -52,10 +51,9 @@ def fixed_points(model: Model, guesses: Any = None) -> FixedPoints:
     points, so give more guesses if you need to be surer. Points that are only slow are left out. On
     a whole line of fixed points, you get a sample.
     """
-    checks.instance("model", model, Model, A_MODEL)
+    check_model(model)
     units = model.network.architecture.units
     guesses = _replayed_states(model) if guesses is None else guesses
-    guesses = guesses.detach().cpu() if torch.is_tensor(guesses) else guesses
     guesses = checked("guesses", guesses, (..., units)).reshape(-1, units)
     checks.count("guesses x units x units", guesses.size * units, limit="state values")
     with one_thread(), torch.no_grad():

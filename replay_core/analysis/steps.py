@@ -7,9 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..api.runs import A_MODEL
 from ..machine import one_thread
-from ..science import Model, Network, checks, torch_stream
+from ..science import Model, Network, check_model, checks, torch_stream
 from ..science.built_in import is_exactly
 from ..science.cells.gru import GRU
 from ..science.cells.leaky import FixedLeak, LearnedNoise
@@ -28,8 +27,7 @@ def drift(model: Model, states: Any) -> np.ndarray:
     differs from the step without noise wherever the noise goes through a nonlinearity, or has a
     mean.
     """
-    checks.instance("model", model, Model, A_MODEL)
-    states = states.detach().cpu() if torch.is_tensor(states) else states
+    check_model(model)
     states = checked("states", states, (..., model.network.architecture.units), finite=False)
     rows = model.like_weights(torch.tensor(np.ascontiguousarray(states)).view(-1, states.shape[-1]))
     with one_thread(), torch.no_grad():

@@ -9,13 +9,12 @@ import torch
 from torch import Tensor
 
 from ..machine import one_thread
-from ..science import InputError, Model, Paths, Task, checks, running
+from ..science import InputError, Model, Paths, Task, check_model, checks, running
 from ..science.dynamics import Dynamics, checked_dynamics
 from ..science.metrics.arrays import checked
 from ..science.randomness import seeded_for_users
 from ..science.starts import first_positions
 
-A_MODEL = "a network from train, load or wrap"
 _IN_DYNAMICS = "Replay settings go in dynamics=Dynamics(friction=...)."
 
 
@@ -123,30 +122,28 @@ class _Trip:
         routes: Any,
         device: str | None,
     ) -> None:
-        checks.instance("model", model, Model, A_MODEL)
+        check_model(model)
         checks.instance("awake", awake, bool | np.bool_, "True or False")
         if awake and not (starts is None and routes is None):
             raise InputError("An awake network follows its task's paths, so it cannot take starts.")
         task, self.model, self.awake = model.task, model.on(device), awake
         if inputs is not None:
-            inputs = inputs.detach().cpu() if torch.is_tensor(inputs) else inputs
             shape = n_paths or "paths", steps or "steps", model.code.shape[1]
             n_paths, steps = (inputs := checked("inputs", inputs, shape)).shape[:2]
         usual = min(task.horizon, task.longest) if awake else task.horizon
         self.steps = usual if steps is None else steps
         running.check_size(1 if n_paths is None else n_paths, self.steps)
-        self.paths = first_positions(model, n_paths, starts, routes)
-        running.check_size(n_paths := len(self.paths.routes), self.steps)
+        if awake:
+            self.paths = _awake_paths(model, n_paths, self.steps)
+        else:
+            self.paths = first_positions(model, n_paths, starts, routes)
+            running.check_size(len(self.paths.routes), self.steps)
 
         self.inputs: Tensor | None = None  # (steps, paths, dimensions)
-        if awake:
-            task.identity()  # refuses a task of which a file has kept too little
-            self.paths = running.awake_paths(model, n_paths, self.steps)
-            if self.steps > task.longest:  # the task says so if it has no paths of this length
-                self.paths = running.fresh_paths(model, n_paths, "awake", self.steps)
-            self.inputs = self.model.inputs(self.model.positions(self.paths), model.masking)
         if inputs is not None:
             self.inputs = self.model.like_weights(torch.tensor(inputs.copy()).transpose(0, 1))
+        elif awake:
+            self.inputs = self.model.inputs(self.model.positions(self.paths), model.masking)
 
     def states(self, dynamics: Dynamics | None) -> Iterator[Tensor]:
         chosen = checked_dynamics(dynamics)
@@ -161,3 +158,13 @@ class _Trip:
         checks.count("n_paths x steps x units", values, limit="state values")
         each = self.states(dynamics)
         return torch.stack([next(each) for _ in range(self.steps + 1)], 1)
+
+
+def _awake_paths(model: Model, n_paths: int | None, steps: int) -> Paths:
+    task = model.task
+    n_paths = task.default_paths if n_paths is None else n_paths
+    running.check_size(n_paths, steps)
+    task.identity()  # refuses a task of which a file has kept too little
+    if steps > task.longest:  # the task says so if it has no paths of this length
+        return running.fresh_paths(model, n_paths, "awake", steps)
+    return running.awake_paths(model, n_paths, steps)

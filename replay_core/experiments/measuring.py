@@ -5,7 +5,7 @@ from typing import Any
 
 from ..machine import one_thread
 from ..progress import progress
-from ..science import Dynamics, InputError, Model, Task, checks
+from ..science import Dynamics, InputError, Model, Task, check_model, checks
 from ..science.built_in import is_built_in
 from ..science.metrics import metrics_of
 from ..store import keys
@@ -22,7 +22,7 @@ def by_kind(models: Any) -> list[list[Model]]:
     """The networks, in groups whose rows differ only in their seed."""
     kinds: dict[tuple, list[Model]] = {}
     for model in checks.listed("models", models, "seeds"):
-        checks.instance("Each of models", model, Model, "a network from train, load or wrap")
+        check_model(model, "Each of models")
         model.task.identity()  # raises if a loaded file holds too little of its task
         kinds.setdefault(tuple(model_columns(model).items()), []).append(model)
     for group in kinds.values():

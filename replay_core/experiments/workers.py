@@ -29,9 +29,7 @@ class Workers:
 
     count: int | None = None
     scheduler: str | None = None
-    afresh: bool = (
-        False  # whether local processes start anew, with this moment's files and environment
-    )
+    afresh: bool = False  # start local processes anew, with the present files and environment
 
     def __post_init__(self) -> None:
         if self.count is not None:

@@ -4,7 +4,7 @@ from . import checks, devices, metrics, running, starts, wrapped
 from .cells import CELLS, NEGATIVE_SLOPES, Architecture, Network
 from .checks import InputError
 from .dynamics import Dynamics, simulate, unroll
-from .model import Model, masked_inputs
+from .model import Model, check_model, masked_inputs
 from .randomness import numpy_stream, stream_key, torch_stream
 from .recipe import STEPS, Recipe
 from .tasks import LABELS, get_task, label

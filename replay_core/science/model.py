@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from . import devices
+from . import checks, devices
 from .cells import Architecture, Network
 from .cells.synapses import checked_efficacy
 from .checks import InputError
@@ -170,3 +170,7 @@ def masked_inputs(positions: Tensor, masking: int, from_first: bool = False) -> 
     """The moves between `positions` (steps + 1, paths, ...), with all but every k-th set to 0."""
     times = torch.arange(1, len(positions), device=positions.device) - int(from_first)
     return positions.diff(dim=0) * (times % masking == 0)[:, None, None]
+
+
+def check_model(given: Any, what: str = "model") -> None:
+    checks.instance(what, given, Model, "a network from train, load or wrap")

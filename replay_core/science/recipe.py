@@ -92,7 +92,7 @@ def curriculum(default: Sequence[int], masking: int | None, epochs: Any) -> tupl
     """Return the epochs at each masking k. A total is divided in the proportions of `default`."""
     if masking is not None:
         checks.number("masking", checks.count("masking", masking), 1, STEPS)
-    if np.iterable(epochs) and not isinstance(epochs, str):
+    if checks.is_several(epochs):
         stages = [checks.count("epochs", length) for length in epochs]
         if not 1 <= len(stages) <= STEPS or masking not in (None, len(stages)):
             raise checks.InputError(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..machine import one_thread
 from ..progress import progress
-from ..science import Dynamics, InputError, Model, Paths, checks, numpy_stream
+from ..science import Dynamics, InputError, Model, Paths, check_model, checks, numpy_stream
 from ..science.dynamics import checked_dynamics
 from ..science.starts import first_positions
 from ..tracking.samples import warn
@@ -151,7 +151,7 @@ def _checked_networks(given: Any, maps: RateMaps) -> list[Model]:
     points = maps.graph.points(maps.places[:, 0]) if maps.graph else maps.places
     ends = np.array([points.min(axis=0), points.max(axis=0)])
     for model in networks:
-        checks.instance("each network", model, Model, "a network from train, load or wrap")
+        check_model(model, "each network")
         own = np.array(model.task.bounds)
         if own.shape != ends.shape or abs(own - ends).max() > model.task.size / 3:
             raise InputError(

@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..machine import one_thread
-from ..science import STEPS, Dynamics, InputError, Model, Paths, checks, numpy_stream, running
+from ..science import (
+    STEPS,
+    Dynamics,
+    InputError,
+    Model,
+    Paths,
+    check_model,
+    checks,
+    numpy_stream,
+    running,
+)
 from ..science.dynamics import checked_dynamics
 from ..science.spaces import Ring
 from ..science.starts import first_positions
@@ -71,7 +81,7 @@ def simulate_session(
     An event starts `skip_steps` into its replay, which begins where it usually does, or at
     `starts` as in `replay`. `seed` draws the cells, the runs and the spikes.
     """
-    checks.instance("model", model, Model, "a network from train, load or wrap")
+    check_model(model)
     dynamics, times = checked_dynamics(dynamics), (step_seconds, event_seconds, awake_seconds)
     how = peak_rate, *times, field_width, skip_steps, seed, starts
     return simulator(model, n_cells, n_events, *how)(dynamics, n_cells)

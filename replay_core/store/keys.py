@@ -36,9 +36,9 @@ def identity(task: Task, recipe: Recipe | None) -> dict[str, Any]:
     return task.identity() | _changed_constants(task, recipe)
 
 
-def is_data(task: Task) -> bool:
+def is_data(task: Task, recipe: Recipe | None = None) -> bool:
     """Whether the task is nothing but settings and data in one of our classes."""
-    return not (task.has_own_code or _changed_constants(task, None))
+    return not (task.has_own_code or _changed_constants(task, recipe))
 
 
 def says_all(task: Task, recipe: Recipe) -> bool:
@@ -47,7 +47,7 @@ def says_all(task: Task, recipe: Recipe) -> bool:
     architecture = recipe.architecture
     if recipe.penalty or recipe.dynamics.mechanisms or not is_ours(architecture.build):
         return False
-    if task.has_own_code or _changed_constants(task, recipe):
+    if not is_data(task, recipe):
         return False
     code = task.code(2, numpy_stream(0, "probe"))
     network = architecture.build(replace(architecture, units=2), code, torch.Generator())
@@ -87,6 +87,5 @@ def _probe(task: Task, n_paths: int) -> str:
     with seeded_globally(0):
         paths, code = task.sample(n_paths, rng, STEPS, training=True), task.code(2, rng)
     parts = [*paths, *(getattr(code, each.name) for each in fields(code))]
-    return digest([(np.asarray(part, float).round(5) + 0).tolist() for part in parts])[
-        :PROBE_DIGITS
-    ]
+    rounded = [(np.asarray(part, float).round(5) + 0).tolist() for part in parts]
+    return digest(rounded)[:PROBE_DIGITS]

@@ -146,8 +146,8 @@ def _settings(
 
 def _time_range(given: Any) -> np.ndarray:
     if not (isinstance(given, dict) or hasattr(given, "columns")):
-        given = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-        if all(isinstance(end, str) or not np.iterable(end) for end in given):
+        given = list(given) if checks.is_several(given) else [given]
+        if not any(map(checks.is_several, given)):
             if len(given) != 2:
                 raise InputError(f"time_range must be (start, stop), or several: {given!r:.60}.")
             given = [

@@ -35,9 +35,8 @@ def paired(
         new, old = values(after, name), values(before, name)
         return log_ratio(new, old) if claim.relative else new - old
 
-    papers = (
-        change("reach_time_of_arrivals") if metric == REACH else None
-    )  # which leaves out what fails
+    # The paper's statistic leaves out the paths that never arrive.
+    papers = change("reach_time_of_arrivals") if metric == REACH else None
     counted = counted_against(change(metric), broken, claim.direction, claim.threshold)
     return Evidence(claim, task, reading, counted, papers, broken)
 

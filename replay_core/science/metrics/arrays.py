@@ -1,12 +1,15 @@
 """Refuse an array that a metric would misread."""
 
 import numpy as np
+import torch
 
 from ..checks import InputError
 
 
 def checked(what: str, values: object, shape: tuple, finite: bool = True) -> np.ndarray:
     """`values` as floats. In `shape`, a name is any length, and `...` any number of axes."""
+    if isinstance(values, torch.Tensor):
+        values = values.detach().cpu()
     try:
         array = np.asanyarray(values, float)
     except (TypeError, ValueError):

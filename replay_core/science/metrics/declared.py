@@ -63,8 +63,8 @@ def metric(
     """Put a function of a `Trial` in the results of each task whose `measures` has `group`.
 
     It gives a number, an array, or None where it does not apply. The table has the mean over all
-    values; or else the `rows`. With `on_pooled_paths`, the
-    row for all seeds is measured anew, on the first 100 steps of all their paths.
+    values; or else the `rows`. With `on_pooled_paths`, the row for all seeds is measured anew, on
+    the first 100 steps of all their paths.
     """
 
     def register(measure: Callable) -> Callable:
